@@ -1,0 +1,3 @@
+subdir('libmfl')
+subdir('python')
+subdir('mflctl')

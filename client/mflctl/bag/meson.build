@@ -1,0 +1,1 @@
+bag_commands_dep = declare_dependency(dependencies: file_dep)

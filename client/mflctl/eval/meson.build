@@ -1,0 +1,1 @@
+eval_commands_dep = declare_dependency(dependencies: [file_dep, draw_dep])

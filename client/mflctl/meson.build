@@ -1,0 +1,7 @@
+subdir('survey')
+subdir('map')
+subdir('live')
+subdir('rig')
+subdir('bag')
+subdir('eval')
+subdir('sim')

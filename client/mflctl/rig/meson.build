@@ -1,0 +1,1 @@
+rig_commands_dep = declare_dependency(dependencies: [file_dep])

@@ -1,0 +1,1 @@
+sim_commands_dep = declare_dependency(dependencies: file_dep)

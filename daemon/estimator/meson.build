@@ -1,0 +1,1 @@
+estimator_dep = declare_dependency(dependencies: field_dep)

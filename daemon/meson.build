@@ -1,0 +1,3 @@
+subdir('estimator')
+subdir('serial')
+subdir('service')

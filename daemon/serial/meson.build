@@ -1,0 +1,1 @@
+port_dep = declare_dependency(dependencies: serial_dep)

@@ -1,0 +1,1 @@
+fit_dep = declare_dependency(dependencies: [field_dep, file_dep])

@@ -1,0 +1,4 @@
+subdir('field')
+subdir('store')
+subdir('fit')
+subdir('draw')

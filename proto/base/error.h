@@ -1,0 +1,20 @@
+/* An error keeps its cause all the way to the user: the function that meets it writes the text, callers pass
+ * the negative errno up, and main or the control reply shows the text once. */
+#pragma once
+
+#include <errno.h>
+
+/* Negated like an errno. The command line was wrong, so the exit status is 2. */
+#define MFL_EUSAGE 4096
+
+struct mfl_err {
+    char text[1024];
+};
+
+__attribute__((format(printf, 2, 3))) void mfl_err_set(struct mfl_err *err, const char *format, ...);
+/* Puts context in front of the text: "context: cause". */
+__attribute__((format(printf, 2, 3))) void mfl_err_prefix(struct mfl_err *err, const char *format, ...);
+
+/* Both yield code. They are macros so that the compiler sees a failure as non-zero. */
+#define mfl_fail(err, code, ...) (mfl_err_set(err, __VA_ARGS__), (code))
+#define mfl_fail_within(err, code, ...) (mfl_err_prefix(err, __VA_ARGS__), (code))

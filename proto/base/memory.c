@@ -1,0 +1,47 @@
+#include "proto/base/memory.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+static void *checked(void *memory)
+{
+    if (!memory) {
+        fputs("out of memory\n", stderr);
+        _Exit(EXIT_FAILURE);
+    }
+    return memory;
+}
+
+void *mfl_alloc(size_t count, size_t size)
+{
+    return checked(calloc(MFL_MAX(count, 1), size));
+}
+
+void *mfl_realloc(void *items, size_t count, size_t size)
+{
+    return checked(reallocarray(items, MFL_MAX(count, 1), size));
+}
+
+char *mfl_strdup(const char *text)
+{
+    return checked(strdup(text));
+}
+
+char *mfl_format(const char *format, ...)
+{
+    char *text;
+    va_list args;
+    va_start(args, format);
+    int length = vasprintf(&text, format, args);
+    va_end(args);
+    return checked(length < 0 ? NULL : text);
+}
+
+void *mfl_reserve(void *items, size_t *capacity, size_t needed, size_t size)
+{
+    if (items && needed <= *capacity)
+        return items;
+    *capacity = MFL_MAX(needed, *capacity + *capacity / 2 + 8);
+    return mfl_realloc(items, *capacity, size);
+}

@@ -1,0 +1,1 @@
+config_dep = declare_dependency(dependencies: [file_dep, wire_dep, serial_dep])

@@ -1,0 +1,1 @@
+file_dep = declare_dependency(dependencies: proto_dep)

@@ -1,0 +1,4 @@
+subdir('accuracy')
+subdir('speed')
+subdir('fleet')
+subdir('maps')
