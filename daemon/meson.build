@@ -1,3 +1,6 @@
 subdir('estimator')
 subdir('serial')
 subdir('service')
+
+mfld = executable('mfld', 'main.c', 'replay.c', install: true,
+  dependencies: [service_dep, estimator_dep, store_dep, file_dep])

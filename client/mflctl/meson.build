@@ -5,3 +5,6 @@ subdir('rig')
 subdir('bag')
 subdir('eval')
 subdir('sim')
+
+mflctl = executable('mflctl', 'main.c', install: true, dependencies: [survey_commands_dep, map_commands_dep,
+  live_commands_dep, rig_commands_dep, bag_commands_dep, eval_commands_dep, sim_commands_dep])

@@ -1,0 +1,3 @@
+#include "client/mflctl/commands.h"
+
+const struct mfl_command_group bag_commands = {"Recordings", (const struct mfl_command *const[]){NULL}};

@@ -1,0 +1,3 @@
+#include "daemon/commands.h"
+
+const struct mfl_command replay_command = {.name = "replay"};
