@@ -1,1 +1,1 @@
-store_dep = declare_dependency(dependencies: field_dep)
+store_dep = declare_dependency(dependencies: [field_dep, dependency('jansson')])
