@@ -1,0 +1,19 @@
+/* Numbers to and from text: correctly rounded, in any locale, and several times as fast as strtod and printf. */
+#pragma once
+
+#include <stdbool.h>
+
+/* Room for any number written here. */
+#define MFL_NUMBER_SIZE 32
+
+/* Reads a decimal number at the start of text, with `mark` before its fraction. Returns its end, or NULL. */
+const char *mfl_scan_number(const char *text, char mark, double *out);
+
+/* These return the end of what they wrote, and add no NUL. What is not finite is written as nothing. */
+
+/* Rounded to at most 9 decimals, without trailing zeros. */
+char *mfl_put_rounded(char *out, double value, int decimals);
+/* Rounded to six significant digits. */
+char *mfl_put_significant(char *out, double value);
+/* With the digits that it takes to read back exactly. */
+char *mfl_put_exact(char *out, double value);

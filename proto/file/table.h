@@ -1,0 +1,38 @@
+/* Rows and columns in a text file, as a stream. The reader finds the header below any title, the separator (comma,
+ * semicolon, tab, bar or blanks) and the decimal mark, and skips blank rows and comments. Errors name path and line. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "proto/base/error.h"
+
+#define MFL_MAX_COLUMNS 1024
+
+struct mfl_table;
+
+/* What the caller wants of a file. Below, a column is an index into `names`, wherever it stands in the file. */
+struct mfl_table_format {
+    const char *const *names; /* Matched whatever their case. "t|time" accepts either. */
+    size_t count;
+    size_t required;      /* The first so many must be there. */
+    bool header_optional; /* Without a header, a row holds just the required columns, in order. */
+};
+
+/* Borrows the names. */
+int mfl_table_open(const char *path, const struct mfl_table_format *format, struct mfl_table **out,
+                   struct mfl_err *err);
+void mfl_table_close(struct mfl_table **table); /* Clears *table; harmless if already NULL. */
+bool mfl_table_has(const struct mfl_table *table, size_t column);
+/* Returns 1 on a row, 0 at the end, or a negative errno. A last line that was cut off is left out, with a warning. */
+int mfl_table_next(struct mfl_table *table, struct mfl_err *err);
+
+/* "" for an empty cell or an absent column. */
+const char *mfl_table_text(const struct mfl_table *table, size_t column);
+/* Reads `count` columns from `first` on. What is empty, absent, NaN or infinite gives NaN. */
+int mfl_table_numbers(struct mfl_table *table, size_t first, size_t count, double *out, struct mfl_err *err);
+/* From seconds, a count of smaller units since 1970, or ISO 8601. It must be there. */
+int mfl_table_time(struct mfl_table *table, size_t column, double *t_s, struct mfl_err *err);
+/* Sets "PATH:LINE: cause" for the current row and returns -EINVAL. */
+__attribute__((format(printf, 3, 4))) int mfl_table_fail(const struct mfl_table *table, struct mfl_err *err,
+                                                         const char *format, ...);

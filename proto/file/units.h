@@ -1,0 +1,19 @@
+/* The units in which magnetometers report, and telling from the size of their readings which is meant. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "proto/base/error.h"
+
+/* The Earth's field is 22 to 67 uT, wherever one stands. */
+#define MFL_TYPICAL_FIELD_UT 48.0
+
+/* uT, nT, mT, T, G or mG, or their names in full, in any case. */
+bool mfl_unit_from_name(const char *name, double *ut_per_unit);
+/* NULL if no unit has that size. */
+const char *mfl_unit_name(double ut_per_unit);
+/* The unit in which a field indoors would have this size, or NULL if there is none, as with raw counts. */
+const char *mfl_likely_unit(double size);
+/* size_ut is the usual (say, median) size of readings that were taken to be in ut_per_unit. Returns 0 if a field
+ * indoors can have that size, or else -ERANGE with a sentence that names the size seen and the likely unit. */
+int mfl_check_field_size(double size_ut, double ut_per_unit, struct mfl_err *err);
