@@ -1,0 +1,32 @@
+/* Who may connect. ipc is guarded by its file's permissions and never encrypted. TCP uses CURVE whenever keys are
+ * given, and without them must stay on loopback or be declared insecure. */
+#pragma once
+
+#include <zmq.h>
+
+#include "proto/wire/endpoint.h"
+#include "proto/wire/keys.h"
+
+/* All optional and borrowed. */
+struct mfl_security {
+    const char *secret_key;      /* The file of this side's key pair. */
+    const char *authorized_keys; /* To bind with CURVE: the file that lists the clients. */
+    const char *server_key;      /* To connect with CURVE: the other side's public key, or its file. */
+    bool insecure;
+};
+
+/* Who sent a request. */
+struct mfl_peer {
+    enum mfl_role role;
+    char description[192]; /* For logs: "uid 1000 pid 4242", "key alice at 10.0.0.7" or "127.0.0.1". */
+};
+
+bool mfl_security_uses_curve(const struct mfl_security *security, const char *endpoint, enum mfl_side side);
+/* Everything that can be known without opening a socket: the endpoint's form, the rule above and the key files.
+ * Fails with -EPERM, and only then, when the endpoint leaves loopback with neither keys nor `insecure`. */
+int mfl_security_check(const struct mfl_security *security, const char *endpoint, enum mfl_side side,
+                       struct mfl_err *err);
+/* For a part that arrived on a socket bound with this security. Peers without CURVE are operators. When the list of
+ * keys cannot be read this fails, and *out still describes the peer, with no role. */
+int mfl_peer_identify(const struct mfl_security *security, const zmq_msg_t *part, struct mfl_peer *out,
+                      struct mfl_err *err);
