@@ -29,6 +29,7 @@ struct mfl_command {
     const char *details; /* Optional. */
     const char *example;
     const struct mfl_option *options; /* Ends with {0}; may be NULL. */
+    /* Returns 0, a negative errno with its cause in err, or 1 for a failure that it has already shown. */
     int (*run)(const struct mfl_args *args, struct mfl_err *err);
 };
 

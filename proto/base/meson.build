@@ -1,2 +1,3 @@
+base_sources = files('error.c', 'memory.c', 'output.c', 'text.c', 'cli/args.c', 'cli/dispatch.c', 'cli/help.c')
 base_dep = declare_dependency(dependencies: libc_dep,
-  link_with: static_library('base', 'error.c', 'memory.c', dependencies: libc_dep))
+  link_with: static_library('base', base_sources, dependencies: libc_dep))

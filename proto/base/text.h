@@ -27,3 +27,12 @@ int mfl_parse_numbers(const char *text, double *out, int most);
 
 /* Edits that turn one word into the other, for "did you mean". */
 size_t mfl_edit_distance(const char *a, const char *b);
+
+/* Looks for the word that was meant: set typed, offer every candidate, and read best, which is NULL if none is close.
+ */
+struct mfl_nearest {
+    const char *typed, *best;
+    size_t edits;
+};
+
+void mfl_nearest_offer(struct mfl_nearest *nearest, const char *candidate);
