@@ -23,4 +23,4 @@ static inline bool in_family(const struct mfl_command *command, const char *word
 }
 
 #define FOR_EACH_OPTION(option, command)                                                                               \
-    for (const struct mfl_option *option = (command)->options; (option) && (option)->name; (option)++)
+    for (const struct mfl_option *(option) = (command)->options; (option) && (option)->name; (option)++)

@@ -1,0 +1,84 @@
+"""Fixtures for the end-to-end tests, which run the programs in $MFLD_BUILD (default: build/)."""
+import json
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = (ROOT / os.environ.get("MFLD_BUILD", "build")).resolve()
+SHARED = ROOT.parent / "shared"
+
+# Sanitizers exit with 1 by default, which would pass for a proper refusal.
+for sanitizer in ("ASAN", "UBSAN", "TSAN"):
+    os.environ.setdefault(f"{sanitizer}_OPTIONS", "halt_on_error=1:exitcode=99")
+
+
+class Program:
+    """Call it to run it to its end. It also serves as a path: subprocess.Popen([mfld, "-c", config])."""
+
+    def __init__(self, path):
+        assert path.exists(), f"{path} is not built; ./run test builds it"
+        self.path = path
+
+    def __fspath__(self):
+        return str(self.path)
+
+    __str__ = __fspath__
+
+    def __call__(self, *args, status=0, timeout=300, **options):
+        """Returns the finished process. Fails the test on any other exit status; None allows 0, 1 and 2."""
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
+        done = subprocess.run([self.path, *map(str, args)], timeout=timeout, **options)
+        allowed = (0, 1, 2) if status is None else (status,)
+        assert done.returncode in allowed, f"{self.path.name} {args} exited with {done.returncode}:\n{done.stderr}"
+        return done
+
+    def json(self, *args, **options):
+        return json.loads(self(*args, "--json", **options).stdout)
+
+
+@pytest.fixture(scope="session")
+def mflctl():
+    return Program(BUILD / "client/mflctl/mflctl")
+
+
+@pytest.fixture(scope="session")
+def mfld():
+    return Program(BUILD / "daemon/mfld")
+
+
+@pytest.fixture(scope="session")
+def source_dir():
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def build_dir():
+    return BUILD
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """Recordings that the project may not carry."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("the recordings in ../shared/data are absent")
+    return SHARED / "data"
+
+
+@pytest.fixture
+def short_tmp():
+    """For ipc sockets, whose paths must fit in 107 bytes."""
+    with tempfile.TemporaryDirectory(prefix="mfl-", dir="/tmp") as path:
+        yield Path(path)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the tests marked opt_in")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("opt_in") and not item.config.getoption("--all"):
+        pytest.skip("opt-in: ./run test --all")
