@@ -1,0 +1,36 @@
+/* The SQLite side of the store: the connection, its transactions, and its errors in a user's words. */
+#pragma once
+
+#include <sqlite3.h>
+
+#include "maps/store/store.h"
+
+struct mfl_store {
+    sqlite3 *db;
+    char *path;
+};
+
+/* Turns the connection's last error into err, and returns its code. */
+int mfl_db_fail(struct mfl_store *store, struct mfl_err *err);
+/* Yields -EBADMSG, with the text "PATH is damaged: ...". */
+#define mfl_db_damaged(store, err, ...)                                                                                \
+    (mfl_err_set(err, __VA_ARGS__), mfl_fail_within(err, -EBADMSG, "%s is damaged", (store)->path))
+/* An error's text as a JSON string, which a path that is not UTF-8 could not be. */
+json_t *mfl_db_error_json(const struct mfl_err *err);
+
+/* Binds :map and :number, where the statement has them, to ref, which must outlive it. ref may be NULL. */
+int mfl_db_prepare(struct mfl_store *store, const char *sql, const struct mfl_map_ref *ref, sqlite3_stmt **out,
+                   struct mfl_err *err);
+/* 1 for a row, 0 at the end, or a negative errno. */
+int mfl_db_step(struct mfl_store *store, sqlite3_stmt *statement, struct mfl_err *err);
+/* Runs one statement. *out, unless NULL, takes the first value of its first row, or 0. */
+int mfl_db_run(struct mfl_store *store, const char *sql, const struct mfl_map_ref *ref, int64_t *out,
+               struct mfl_err *err);
+
+int mfl_db_begin_reading(struct mfl_store *store, struct mfl_err *err);
+int mfl_db_begin_writing(struct mfl_store *store, struct mfl_err *err);
+/* Commits if result is 0 and rolls back otherwise. Returns result, or why the commit failed. */
+int mfl_db_end(struct mfl_store *store, int result, struct mfl_err *err);
+
+/* Has SQLite check the pages and the index of one table, or with NULL of the whole file. */
+int mfl_db_check(struct mfl_store *store, const char *table, struct mfl_err *err);

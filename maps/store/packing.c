@@ -1,0 +1,130 @@
+#include "maps/store/packing.h"
+
+#include <endian.h>
+#include <string.h>
+
+enum {
+    NODE_VALUES = 4,
+    ROW_VALUES = NODE_VALUES * MFL_TILE_NODES,
+    SHEET_VALUES = ROW_VALUES * MFL_TILE_NODES,
+};
+
+_Static_assert(sizeof(((struct mfl_sheet *)0)->nodes) == 2 * (size_t)SHEET_VALUES, "nodes have no padding");
+_Static_assert(MFL_TILE_NODES == 17 && MFL_FLOOR_NODES == 9, "stored tiles have this shape for good");
+
+/* Processors differ in the NaN that they make. */
+#define NO_HEIGHT_BITS 0x7fc00000u
+
+static void put_u32(uint8_t **at, uint32_t value)
+{
+    value = htole32(value);
+    memcpy(*at, &value, sizeof value);
+    *at += sizeof value;
+}
+
+static uint32_t take_u32(const uint8_t **at)
+{
+    uint32_t value;
+    memcpy(&value, *at, sizeof value);
+    *at += sizeof value;
+    return le32toh(value);
+}
+
+/* The field is smooth, so differences along both axes are small. Folding their signs leaves the high bytes nearly
+ * all zero, and these are kept apart from the low ones. */
+static void pack_nodes(const struct mfl_sheet *sheet, uint8_t *low, uint8_t *high)
+{
+    uint16_t values[SHEET_VALUES];
+    memcpy(values, sheet->nodes, sizeof values);
+    for (int k = SHEET_VALUES - 1; k >= ROW_VALUES; k--)
+        values[k] -= values[k - ROW_VALUES];
+    for (int k = SHEET_VALUES - 1; k >= NODE_VALUES; k--)
+        values[k] -= values[k - NODE_VALUES];
+    for (int k = 0; k < SHEET_VALUES; k++) {
+        uint16_t folded = (uint16_t)(values[k] << 1 ^ -(values[k] >> 15));
+        low[k] = (uint8_t)folded;
+        high[k] = (uint8_t)(folded >> 8);
+    }
+}
+
+static void unpack_nodes(const uint8_t *low, const uint8_t *high, struct mfl_sheet *sheet)
+{
+    uint16_t values[SHEET_VALUES];
+    for (int k = 0; k < SHEET_VALUES; k++) {
+        uint16_t folded = (uint16_t)(low[k] | high[k] << 8);
+        values[k] = (uint16_t)(folded >> 1 ^ -(folded & 1));
+    }
+    for (int k = NODE_VALUES; k < SHEET_VALUES; k++)
+        values[k] += values[k - NODE_VALUES];
+    for (int k = ROW_VALUES; k < SHEET_VALUES; k++)
+        values[k] += values[k - ROW_VALUES];
+    memcpy(sheet->nodes, values, sizeof values);
+}
+
+static void pack_floor(const struct mfl_floor_patch *floor, uint8_t **at)
+{
+    for (int j = 0; j < MFL_FLOOR_NODES; j++)
+        for (int i = 0; i < MFL_FLOOR_NODES; i++) {
+            uint32_t bits = NO_HEIGHT_BITS;
+            if (isfinite(floor->height_m[j][i]))
+                memcpy(&bits, &floor->height_m[j][i], sizeof bits);
+            put_u32(at, bits);
+        }
+}
+
+static void unpack_floor(const uint8_t **at, struct mfl_floor_patch *floor)
+{
+    for (int j = 0; j < MFL_FLOOR_NODES; j++)
+        for (int i = 0; i < MFL_FLOOR_NODES; i++) {
+            uint32_t bits = take_u32(at);
+            float height_m;
+            memcpy(&height_m, &bits, sizeof bits);
+            floor->height_m[j][i] = isfinite(height_m) ? height_m : NAN;
+        }
+}
+
+static uint64_t size_for(uint64_t sheet_count, uint64_t floor_count)
+{
+    return MFL_PACKED_HEADER_BYTES + sheet_count * MFL_PACKED_SHEET_BYTES +
+           floor_count * (uint64_t)MFL_PACKED_FLOOR_BYTES;
+}
+
+size_t mfl_packed_size(const struct mfl_tile *tile)
+{
+    return size_for(tile->sheet_count, tile->floor_count);
+}
+
+void mfl_pack_tile(const struct mfl_tile *tile, uint8_t *out)
+{
+    put_u32(&out, (uint32_t)tile->ix);
+    put_u32(&out, (uint32_t)tile->iy);
+    put_u32(&out, tile->sheet_count);
+    put_u32(&out, tile->floor_count);
+    for (size_t s = 0; s < tile->sheet_count; s++)
+        put_u32(&out, (uint32_t)tile->sheets[s].layer);
+    for (size_t f = 0; f < tile->floor_count; f++)
+        pack_floor(&tile->floors[f], &out);
+    for (size_t s = 0; s < tile->sheet_count; s++)
+        pack_nodes(&tile->sheets[s], out + s * SHEET_VALUES, out + (tile->sheet_count + s) * SHEET_VALUES);
+}
+
+struct mfl_tile *mfl_unpack_tile(const uint8_t *bytes, size_t size)
+{
+    if (size < MFL_PACKED_HEADER_BYTES)
+        return NULL;
+    int32_t ix = (int32_t)take_u32(&bytes);
+    int32_t iy = (int32_t)take_u32(&bytes);
+    uint32_t sheet_count = take_u32(&bytes);
+    uint32_t floor_count = take_u32(&bytes);
+    if (size != size_for(sheet_count, floor_count))
+        return NULL;
+
+    struct mfl_tile *tile = mfl_tile_create(ix, iy, sheet_count, floor_count);
+    for (size_t s = 0; s < sheet_count; s++)
+        tile->sheets[s].layer = (int32_t)take_u32(&bytes);
+    for (size_t f = 0; f < floor_count; f++)
+        unpack_floor(&bytes, &tile->floors[f]);
+    for (size_t s = 0; s < sheet_count; s++)
+        unpack_nodes(bytes + s * SHEET_VALUES, bytes + (sheet_count + s) * SHEET_VALUES, &tile->sheets[s]);
+    return tile;
+}

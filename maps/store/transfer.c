@@ -1,0 +1,181 @@
+/* Export and import. Both load the version, which checks all of it, and store it afresh, so that an export's bytes do
+ * not depend on the history of the database that it came from. */
+#include <sys/stat.h>
+
+#include "maps/store/record.h"
+#include "maps/store/tiles.h"
+#include "proto/base/output.h"
+
+struct parcel {
+    struct mfl_record record;
+    struct mfl_map *map;
+};
+
+static void release_parcel(struct parcel *parcel)
+{
+    mfl_record_release(&parcel->record);
+    mfl_map_release(&parcel->map);
+}
+
+static int read_parcel(struct mfl_store *store, const struct mfl_map_ref *ref, size_t max_bytes, struct parcel *parcel,
+                       struct mfl_err *err)
+{
+    int rc = mfl_db_begin_reading(store, err);
+    if (rc == 0)
+        rc = mfl_record_read(store, ref, &parcel->record, err);
+    if (rc == 0 && max_bytes && parcel->record.packed_bytes > max_bytes)
+        rc = mfl_fail(err, -EFBIG, "map %s takes %.1f MiB of memory, and the limit is %.1f MiB", ref->name,
+                      (double)parcel->record.packed_bytes / (1 << 20), (double)max_bytes / (1 << 20));
+    if (rc == 0)
+        rc = mfl_record_load(store, &parcel->record, &parcel->map, err);
+    return mfl_db_end(store, rc, err);
+}
+
+static bool same_file(const char *a, const char *b)
+{
+    struct stat first, second;
+    return stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
+           first.st_ino == second.st_ino;
+}
+
+static int write_export(const struct mfl_output *output, const struct parcel *parcel, struct mfl_err *err)
+{
+    struct mfl_store *file = NULL;
+    struct mfl_map_ref ref = parcel->record.version.ref;
+    int rc = mfl_store_open(output->partial_path, MFL_STORE_CREATE, &file, err);
+    if (rc < 0)
+        return rc;
+    rc = mfl_db_begin_writing(file, err);
+    if (rc == 0)
+        rc = mfl_record_append(file, &ref, parcel->map, parcel->record.json, true, err);
+    rc = mfl_db_end(file, rc, err);
+    mfl_store_close(&file);
+    return rc;
+}
+
+int mfl_store_export(struct mfl_store *store, const struct mfl_map_ref *ref, const char *path,
+                     struct mfl_version *exported, struct mfl_err *err)
+{
+    if (same_file(path, store->path))
+        return mfl_fail(err, -EINVAL, "cannot export to %s: that is the database itself", path);
+    struct parcel parcel = {0};
+    struct mfl_output output = {0};
+    int rc = read_parcel(store, ref, 0, &parcel, err);
+    if (rc == 0)
+        rc = mfl_output_open(&output, path, err);
+    if (rc == 0 && !output.partial_path)
+        rc = mfl_fail(err, -EINVAL, "cannot export to %s: an export must be a regular file", path);
+    if (rc == 0)
+        rc = write_export(&output, &parcel, err);
+    if (rc == 0)
+        rc = mfl_output_commit(&output, err);
+    if (rc == 0 && exported)
+        *exported = parcel.record.version;
+    mfl_output_discard(&output);
+    release_parcel(&parcel);
+    return rc;
+}
+
+static int pick_only_map(struct mfl_store *file, struct mfl_map_ref *pick, struct mfl_err *err)
+{
+    mfl_ref_list refs = {0};
+    int rc = mfl_db_check(file, "version", err);
+    if (rc == 0)
+        rc = mfl_record_list(file, NULL, &refs, err);
+    if (rc == 0 && refs.count == 0)
+        rc = mfl_fail(err, -ENOENT, "%s holds no maps", file->path);
+    else if (rc == 0 && strcmp(refs.items[0].name, refs.items[refs.count - 1].name) != 0)
+        rc = mfl_fail(err, -EINVAL, "%s holds several maps, such as %s and %s; name one", file->path,
+                      refs.items[0].name, refs.items[refs.count - 1].name);
+    else if (rc == 0)
+        memcpy(pick->name, refs.items[0].name, sizeof pick->name);
+    free(refs.items);
+    return rc;
+}
+
+static int read_import(const char *path, const struct mfl_import *options, struct parcel *parcel, struct mfl_err *err)
+{
+    struct mfl_store *file = NULL;
+    struct mfl_map_ref pick = options->pick;
+    int rc = mfl_store_open(path, MFL_STORE_READ, &file, err);
+    if (rc == 0 && !pick.name[0])
+        rc = pick_only_map(file, &pick, err);
+    if (rc == 0)
+        rc = read_parcel(file, &pick, options->max_bytes, parcel, err);
+    mfl_store_close(&file);
+    return rc;
+}
+
+/* The numbers that an arriving version and its parent already have here, or 0. */
+struct relatives {
+    int itself, parent;
+};
+
+static int find_relatives(struct mfl_store *store, const char *name, const struct mfl_record *arrival,
+                          struct relatives *out, struct mfl_err *err)
+{
+    const char *parent_checksum = json_string_value(json_object_get(arrival->json, "parent_checksum"));
+    mfl_ref_list refs = {0};
+    int rc = mfl_record_list(store, name, &refs, err);
+    for (size_t i = 0; rc == 0 && i < refs.count; i++) {
+        struct mfl_version here;
+        if (mfl_record_summarise(store, &refs.items[i], &here, err) < 0)
+            continue; /* A damaged version is nobody's relative. */
+        if (strcmp(here.checksum, arrival->version.checksum) == 0 && here.created_s == arrival->version.created_s)
+            out->itself = here.ref.version;
+        if (parent_checksum && strcmp(here.checksum, parent_checksum) == 0)
+            out->parent = here.ref.version;
+    }
+    free(refs.items);
+    return rc;
+}
+
+/* For a version that is here already. Putting its tiles again repairs any that are damaged. */
+static int refresh(struct mfl_store *store, const struct mfl_map_ref *ref, const struct parcel *parcel, bool activate,
+                   struct mfl_err *err)
+{
+    struct mfl_head head;
+    int rc = mfl_tiles_put(store, parcel->map, parcel->record.tiles, err);
+    if (rc < 0 || !activate)
+        return rc;
+    rc = mfl_head_recover(store, ref->name, &head, err);
+    return rc < 0 ? rc : mfl_head_write(store, ref->name, (struct mfl_head){ref->version, head.last}, err);
+}
+
+static int adopt(struct mfl_store *store, struct mfl_map_ref *ref, const struct parcel *parcel, bool activate,
+                 struct mfl_err *err)
+{
+    struct relatives relatives = {0};
+    int rc = find_relatives(store, ref->name, &parcel->record, &relatives, err);
+    if (rc < 0)
+        return rc;
+    if (relatives.itself) {
+        ref->version = relatives.itself;
+        return refresh(store, ref, parcel, activate, err);
+    }
+    json_object_set_new(parcel->record.json, "parent", json_integer(relatives.parent));
+    return mfl_record_append(store, ref, parcel->map, parcel->record.json, activate, err);
+}
+
+int mfl_store_import(struct mfl_store *store, const char *path, const struct mfl_import *options,
+                     struct mfl_version *imported, struct mfl_err *err)
+{
+    static const struct mfl_import defaults;
+    options = options ? options : &defaults;
+    struct parcel parcel = {0};
+    int rc = options->name ? mfl_name_check("map", options->name, err) : 0;
+    if (rc == 0)
+        rc = read_import(path, options, &parcel, err);
+
+    struct mfl_map_ref ref = parcel.record.version.ref;
+    if (options->name)
+        snprintf(ref.name, sizeof ref.name, "%s", options->name);
+    if (rc == 0)
+        rc = mfl_db_begin_writing(store, err);
+    if (rc == 0)
+        rc = adopt(store, &ref, &parcel, options->activate, err);
+    if (rc == 0)
+        rc = mfl_record_summarise(store, &ref, imported, err);
+    release_parcel(&parcel);
+    return mfl_db_end(store, rc, err);
+}
