@@ -171,8 +171,7 @@ int mfl_store_remove(struct mfl_store *store, const struct mfl_map_ref *ref, str
 
 int mfl_store_remove_map(struct mfl_store *store, const char *name, struct mfl_err *err)
 {
-    struct mfl_map_ref ref = {0};
-    snprintf(ref.name, sizeof ref.name, "%s", name);
+    struct mfl_map_ref ref = mfl_map_ref_to(name, 0);
     struct mfl_head head;
     int rc = mfl_name_check("map", name, err);
     if (rc == 0)

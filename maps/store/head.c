@@ -2,20 +2,13 @@
 #include "maps/store/record.h"
 #include "maps/store/seal.h"
 
-static struct mfl_map_ref ref_to(const char *name)
-{
-    struct mfl_map_ref ref = {0};
-    snprintf(ref.name, sizeof ref.name, "%s", name);
-    return ref;
-}
-
 static bool parse_head(sqlite3_stmt *row, const char *name, struct mfl_head *out)
 {
     json_auto_t *json = mfl_unseal(row);
     const char *stored_name;
     json_int_t active, last;
     if (json_unpack(json, "{ss sI sI}", "name", &stored_name, "active", &active, "last", &last) != 0 ||
-        strcmp(stored_name, name) != 0 || active < 0 || active > last || last > MFL_STORE_MAX_VERSION)
+        strcmp(stored_name, name) != 0 || active < 0 || active > last || last > MFL_MAX_MAP_VERSION)
         return false;
     *out = (struct mfl_head){(int)active, (int)last};
     return true;
@@ -25,13 +18,13 @@ static int highest_number(struct mfl_store *store, const struct mfl_map_ref *ref
 {
     int64_t number = 0;
     int rc = mfl_db_run(store, "SELECT max(number) FROM version WHERE map = :map", ref, &number, err);
-    *out = (int)MFL_MAX(0, MFL_MIN(number, MFL_STORE_MAX_VERSION));
+    *out = (int)MFL_MAX(0, MFL_MIN(number, MFL_MAX_MAP_VERSION));
     return rc;
 }
 
 int mfl_head_read(struct mfl_store *store, const char *name, struct mfl_head *out, struct mfl_err *err)
 {
-    struct mfl_map_ref ref = ref_to(name);
+    struct mfl_map_ref ref = mfl_map_ref_to(name, 0);
     *out = (struct mfl_head){0};
     int highest;
     sqlite3_stmt *select = NULL;
@@ -51,14 +44,14 @@ int mfl_head_recover(struct mfl_store *store, const char *name, struct mfl_head 
     int rc = mfl_head_read(store, name, out, err);
     if (rc != -EBADMSG)
         return rc;
-    struct mfl_map_ref ref = ref_to(name);
+    struct mfl_map_ref ref = mfl_map_ref_to(name, 0);
     out->active = 0;
     return highest_number(store, &ref, &out->last, err);
 }
 
 int mfl_head_write(struct mfl_store *store, const char *name, struct mfl_head head, struct mfl_err *err)
 {
-    struct mfl_map_ref ref = ref_to(name);
+    struct mfl_map_ref ref = mfl_map_ref_to(name, 0);
     json_auto_t *json = json_pack("{ss si si}", "name", name, "active", head.active, "last", head.last);
     sqlite3_stmt *insert;
     int rc = mfl_db_prepare(store, "REPLACE INTO map VALUES (:map, :seal, :record)", &ref, &insert, err);

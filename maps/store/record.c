@@ -57,7 +57,7 @@ static const char *parse_record(sqlite3_stmt *row, struct mfl_record *record)
     if (json_unpack(record->json, "{ss sI sI sI ss ss sI sI sF so}", "name", &name, "version", &number, "parent",
                     &parent, "created", &created_s, "note", &note, "checksum", &checksum, "tiles", &tile_count,
                     "packed_bytes", &packed_bytes, "area_m2", &area_m2, "traits", &traits) != 0 ||
-        !parse_traits(traits, &version->traits) || parent < 0 || parent > MFL_STORE_MAX_VERSION || created_s < 0 ||
+        !parse_traits(traits, &version->traits) || parent < 0 || parent > MFL_MAX_MAP_VERSION || created_s < 0 ||
         created_s > LAST_SECOND_OF_9999 || strlen(note) > MFL_STORE_MAX_NOTE)
         return "its record is malformed";
     if (strcmp(name, version->ref.name) != 0 || number != version->ref.version)
@@ -212,12 +212,10 @@ int mfl_record_list(struct mfl_store *store, const char *name, mfl_ref_list *ref
     while (rc >= 0 && (rc = mfl_db_step(store, select, err)) > 0) {
         const char *map = (const char *)sqlite3_column_text(select, 0);
         int64_t number = sqlite3_column_int64(select, 1);
-        if (!map || mfl_name_check("map", map, err) < 0 || number < 1 || number > MFL_STORE_MAX_VERSION) {
+        if (!map || mfl_name_check("map", map, err) < 0 || number < 1 || number > MFL_MAX_MAP_VERSION) {
             rc = mfl_db_damaged(store, err, "a version has an impossible name or number");
         } else if (!name || strcmp(map, name) == 0) {
-            struct mfl_map_ref ref = {.version = (int)number};
-            snprintf(ref.name, sizeof ref.name, "%s", map);
-            *MFL_PUSH(refs) = ref;
+            *MFL_PUSH(refs) = mfl_map_ref_to(map, (int)number);
         }
     }
     sqlite3_finalize(select);

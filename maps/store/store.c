@@ -5,26 +5,6 @@
 
 #include "maps/store/record.h"
 
-int mfl_map_ref_parse(const char *text, struct mfl_map_ref *out, struct mfl_err *err)
-{
-    const char *at = strchr(text, '@');
-    char *name = mfl_format("%.*s", (int)strcspn(text, "@"), text);
-    struct mfl_map_ref ref = {0};
-    int rc = mfl_name_check("map", name, err);
-    snprintf(ref.name, sizeof ref.name, "%s", name);
-    free(name);
-    if (rc < 0)
-        return rc;
-    if (at) {
-        long number = at[1 + strspn(at + 1, "0123456789")] == '\0' ? strtol(at + 1, NULL, 10) : 0;
-        if (number < 1 || number > MFL_STORE_MAX_VERSION)
-            return mfl_fail(err, -EINVAL, "a map's version is a whole number from 1, as in %s@2", ref.name);
-        ref.version = (int)number;
-    }
-    *out = ref;
-    return 0;
-}
-
 int mfl_record_summarise(struct mfl_store *store, const struct mfl_map_ref *ref, struct mfl_version *out,
                          struct mfl_err *err)
 {
@@ -46,7 +26,7 @@ int mfl_record_append(struct mfl_store *store, struct mfl_map_ref *ref, const st
         rc = (activate ? mfl_head_recover : mfl_head_read)(store, ref->name, &head, err);
     if (rc < 0)
         return rc;
-    if (head.last == MFL_STORE_MAX_VERSION)
+    if (head.last == MFL_MAX_MAP_VERSION)
         return mfl_fail(err, -EFBIG, "map %s has used up its version numbers", ref->name);
     ref->version = head.last = MFL_MAX(ref->version, head.last + 1);
     if (activate || head.active == 0)
@@ -92,8 +72,7 @@ int mfl_store_save(struct mfl_store *store, const char *name, const struct mfl_m
     int rc = mfl_name_check("map", name, err);
     if (rc < 0)
         return rc;
-    struct mfl_map_ref ref = {0};
-    snprintf(ref.name, sizeof ref.name, "%s", name);
+    struct mfl_map_ref ref = mfl_map_ref_to(name, 0);
 
     json_auto_t *story = NULL;
     rc = mfl_db_begin_writing(store, err);

@@ -9,19 +9,10 @@
 #include <jansson.h>
 
 #include "maps/field/map.h"
-#include "proto/base/text.h"
+#include "proto/map_ref.h"
 
-#define MFL_CHECKSUM_SIZE 65            /* 64 hexadecimal digits and a NUL. */
-#define MFL_STORE_MAX_VERSION 999999999 /* Numbers start at 1 and are never used twice. */
-#define MFL_STORE_MAX_NOTE 4096         /* Bytes. */
-
-struct mfl_map_ref {
-    char name[MFL_NAME_SIZE];
-    int version; /* 0 is the active one. */
-};
-
-/* From NAME or NAME@VERSION. */
-int mfl_map_ref_parse(const char *text, struct mfl_map_ref *out, struct mfl_err *err);
+#define MFL_CHECKSUM_SIZE 65    /* 64 hexadecimal digits and a NUL. */
+#define MFL_STORE_MAX_NOTE 4096 /* Bytes. */
 
 /* What the maker of a version says about it. All of it is optional, and borrowed. */
 struct mfl_provenance {

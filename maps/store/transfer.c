@@ -88,7 +88,7 @@ static int pick_only_map(struct mfl_store *file, struct mfl_map_ref *pick, struc
         rc = mfl_fail(err, -EINVAL, "%s holds several maps, such as %s and %s; name one", file->path,
                       refs.items[0].name, refs.items[refs.count - 1].name);
     else if (rc == 0)
-        memcpy(pick->name, refs.items[0].name, sizeof pick->name);
+        *pick = mfl_map_ref_to(refs.items[0].name, 0);
     free(refs.items);
     return rc;
 }
@@ -169,7 +169,7 @@ int mfl_store_import(struct mfl_store *store, const char *path, const struct mfl
 
     struct mfl_map_ref ref = parcel.record.version.ref;
     if (options->name)
-        snprintf(ref.name, sizeof ref.name, "%s", options->name);
+        ref = mfl_map_ref_to(options->name, ref.version);
     if (rc == 0)
         rc = mfl_db_begin_writing(store, err);
     if (rc == 0)
