@@ -38,6 +38,7 @@ struct mfl_config {
     struct mfl_endpoints publish, control;
     struct mfl_security security; /* For binding those. */
     size_t workers;               /* 0 for one per core. */
+    double max_delay_s;           /* Frames that waited longer for a worker are dropped. */
     size_t max_map_bytes, max_recording_bytes;
     size_t robot_count; /* May be 0. */
     struct mfl_robot_config *robots;

@@ -1,1 +1,3 @@
-config_dep = declare_dependency(dependencies: [file_dep, wire_dep, serial_dep])
+config_deps = [proto_dep, file_dep, wire_dep, serial_dep]
+config_dep = declare_dependency(dependencies: config_deps,
+  link_with: static_library('config', 'check.c', 'config.c', 'keys.c', dependencies: config_deps))
