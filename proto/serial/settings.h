@@ -11,7 +11,7 @@ enum mfl_framing { MFL_FRAMING_BINARY, MFL_FRAMING_TEXT };
 struct mfl_serial_settings {
     unsigned baud;
     enum mfl_framing framing;
-    char columns[2048]; /* What a text line holds (see columns.h); empty for x, y, z of each sensor in turn. */
+    char columns[2048]; /* What a text line holds (see text.h); empty for x, y, z of each sensor in turn. */
 };
 
 struct mfl_serial_settings mfl_serial_settings_default(void);

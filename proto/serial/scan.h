@@ -1,0 +1,18 @@
+/* What a framing makes of the bytes at the front of the decoder's buffer. */
+#pragma once
+
+#include "proto/frame.h"
+
+enum mfl_scan_kind {
+    MFL_SCAN_INCOMPLETE, /* More bytes are needed to tell. */
+    MFL_SCAN_PADDING, /* A blank line, or the LF of a CRLF. */
+    MFL_SCAN_NOISE,     /* No frame starts here. */
+    MFL_SCAN_BAD,        /* A frame starts here but is of no use; the error says why. */
+    MFL_SCAN_FRAME,      /* Its t_s is the board's time, or NaN if the board gives none. */
+};
+
+struct mfl_scan {
+    enum mfl_scan_kind kind;
+    size_t size;       /* Bytes to drop from the buffer. */
+    uint16_t sequence; /* Of a binary frame. */
+};
