@@ -14,9 +14,9 @@ struct mfl_clock_point {
 };
 
 struct mfl_board_clock {
-    double wrap_s; /* The board's clock starts over after this long; infinite if it never does. */
-    double rate;   /* Host seconds per board second. */
-    double stamp_s; /* Of the last frame, as given. */
+    double wrap_s;                 /* The board's clock starts over after this long; infinite if it never does. */
+    double rate;                   /* Host seconds per board second. */
+    double stamp_s;                /* Of the last frame, as given. */
     struct mfl_clock_point mapped; /* Of the last frame, with wraps undone. */
     struct mfl_clock_point anchor; /* A point on the line. */
     struct mfl_clock_point promptest[MFL_CLOCK_WINDOW]; /* Oldest first; the last is of the half second under way. */

@@ -5,8 +5,8 @@
 
 enum mfl_scan_kind {
     MFL_SCAN_INCOMPLETE, /* More bytes are needed to tell. */
-    MFL_SCAN_PADDING, /* A blank line, or the LF of a CRLF. */
-    MFL_SCAN_NOISE,     /* No frame starts here. */
+    MFL_SCAN_PADDING,    /* A blank line, or the LF of a CRLF. */
+    MFL_SCAN_NOISE,      /* No frame starts here. */
     MFL_SCAN_BAD,        /* A frame starts here but is of no use; the error says why. */
     MFL_SCAN_FRAME,      /* Its t_s is the board's time, or NaN if the board gives none. */
 };

@@ -1,1 +1,1 @@
-fuzz_targets += {}
+fuzz_targets += {'serial': [files('serial.c'), serial_dep, 'seeds']}

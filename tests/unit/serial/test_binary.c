@@ -22,8 +22,10 @@ static void send_frame(struct bench *bench, uint16_t number)
 
 static void the_documented_example_is_what_the_encoder_writes(void **state)
 {
-    static const uint8_t documented[] = {0xb7, 0x4d, 0x01, 0x00, 0x0c, 0x00, 0x07, 0x00, 0x40, 0x42, 0x0f, 0x00, 0x00, 0x00,
-                                         0xa0, 0x41, 0x00, 0x00, 0xc0, 0xbf, 0x00, 0x00, 0x34, 0xc2, 0x0b, 0x8f, 0xa8, 0xd2};
+    (void)state;
+    static const uint8_t documented[] = {0xb7, 0x4d, 0x01, 0x00, 0x0c, 0x00, 0x07, 0x00, 0x40, 0x42,
+                                         0x0f, 0x00, 0x00, 0x00, 0xa0, 0x41, 0x00, 0x00, 0xc0, 0xbf,
+                                         0x00, 0x00, 0x34, 0xc2, 0x0b, 0x8f, 0xa8, 0xd2};
     uint8_t bytes[MFL_SERIAL_FRAME_SIZE(1, false)];
     assert_int_equal(mfl_serial_encode(bytes, 7, 1000000, (float[]){20, -1.5F, -45}, 1, NULL), sizeof documented);
     assert_memory_equal(bytes, documented, sizeof documented);
@@ -37,7 +39,8 @@ static void round_trip(struct mfl_random *random, size_t sensors)
         for (size_t i = 0; i < 3 * sensors; i++)
             field[i] = mfl_random_bits(random) % 20 ? (float)mfl_random_uniform(random, -100, 100) : NAN;
         uint8_t bytes[MFL_SERIAL_FRAME_SIZE(MFL_MAX_SENSORS, true)];
-        size_t size = mfl_serial_encode(bytes, (uint16_t)(65530 + n), n * 10000U, field, sensors, n % 2 ? odometry : NULL);
+        size_t size =
+            mfl_serial_encode(bytes, (uint16_t)(65530 + n), n * 10000U, field, sensors, n % 2 ? odometry : NULL);
         size_t cut = mfl_random_bits(random) % size;
         bench_feed(&bench, bytes, cut, n * 0.01);
         bench_feed(&bench, bytes + cut, size - cut, n * 0.01);
@@ -58,6 +61,7 @@ static void round_trip(struct mfl_random *random, size_t sensors)
 
 static void what_firmware_encodes_is_decoded_however_it_is_split(void **state)
 {
+    (void)state;
     struct mfl_random random = {1};
     for (size_t sensors = 1; sensors <= MFL_MAX_SENSORS; sensors++)
         round_trip(&random, sensors);
@@ -78,6 +82,7 @@ static void expect_only_that_frame_lost(const uint8_t *damaged, size_t size)
 
 static void any_flipped_bit_costs_one_frame(void **state)
 {
+    (void)state;
     for (size_t bit = 0; bit < 8 * FRAME_SIZE; bit++) {
         uint8_t bytes[FRAME_SIZE];
         encode(bytes, 1);
@@ -88,6 +93,7 @@ static void any_flipped_bit_costs_one_frame(void **state)
 
 static void any_run_of_lost_bytes_costs_one_frame(void **state)
 {
+    (void)state;
     for (size_t from = 0; from < FRAME_SIZE; from++) {
         for (size_t to = from + 1; to <= FRAME_SIZE; to++) {
             uint8_t bytes[FRAME_SIZE];
@@ -100,6 +106,7 @@ static void any_run_of_lost_bytes_costs_one_frame(void **state)
 
 static void a_restart_of_the_board_loses_no_frames(void **state)
 {
+    (void)state;
     static const char banner[] = "Sensor board 1.2\r\nready\r\n";
     struct bench bench = bench_start(mfl_serial_settings_default(), 2);
     uint8_t first[FRAME_SIZE];
@@ -117,6 +124,7 @@ static void a_restart_of_the_board_loses_no_frames(void **state)
 
 static void a_board_with_other_sensors_is_explained(void **state)
 {
+    (void)state;
     struct bench bench = bench_start(mfl_serial_settings_default(), 3);
     send_frame(&bench, 0);
     assert_int_equal(bench.counts->bad_frames, 1);

@@ -55,6 +55,7 @@ static void expect_smooth_and_true(struct link *link, double duration_s)
 
 static void jitter_drift_and_wraps_are_taken_out(void **state)
 {
+    (void)state;
     static const double rates[] = {1, 1.01, 0.99, 1.00005, 1.03, 0.97};
     for (uint64_t seed = 0; seed < 60; seed++) {
         struct link link = link_start(rates[seed % COUNT(rates)], seed);
@@ -66,6 +67,7 @@ static void jitter_drift_and_wraps_are_taken_out(void **state)
 
 static void a_burst_after_a_stall_keeps_the_boards_spacing(void **state)
 {
+    (void)state;
     struct link link = link_start(1.01, 1);
     run(&link, 40);
     link.arrival_s += 10;
@@ -75,6 +77,7 @@ static void a_burst_after_a_stall_keeps_the_boards_spacing(void **state)
 
 static void a_jump_of_the_boards_clock_starts_the_mapping_anew(void **state)
 {
+    (void)state;
     static const double jumps_s[] = {-5, -0.1, 2, 1000};
     for (size_t i = 0; i < COUNT(jumps_s); i++) {
         struct link link = link_start(1.01, i);
@@ -88,6 +91,7 @@ static void a_jump_of_the_boards_clock_starts_the_mapping_anew(void **state)
 
 static void a_clock_that_paused_is_caught_up_with(void **state)
 {
+    (void)state;
     static const double pauses_s[] = {0.1, 0.4, 1, 100, MFL_BINARY_WRAP_S};
     for (size_t i = 0; i < COUNT(pauses_s); i++) {
         struct link link = link_start(1, i);

@@ -21,6 +21,7 @@ static struct bench decode(const char *columns, size_t sensors, const char *text
 
 static void lines_read_alike_however_a_sketch_prints_them(void **state)
 {
+    (void)state;
     static const char *const cases[][2] = {
         {"", "1.5,-2,30\n"},
         {"", "1.5, -2, 30\r\n"},
@@ -45,9 +46,15 @@ static void lines_read_alike_however_a_sketch_prints_them(void **state)
 
 static void banners_and_damaged_lines_are_counted_and_never_read(void **state)
 {
+    (void)state;
     static const char *const lines[] = {
-        "Gyro offsets are 83.7, -293.8, -380.5\n", "1,2,3,4,5\n",       "1,2,3,4,5,6,7\n", "1,2,3,4,5,61,2,3,4,5,6\n",
-        "1,2,3,4,5\xff,6\n",                       "1,2,3,4.5.1,5,6\n", "1,2,3,4,5,6,,\n",
+        "Gyro offsets are 83.7, -293.8, -380.5\n",
+        "1,2,3,4,5\n",
+        "1,2,3,4,5,6,7\n",
+        "1,2,3,4,5,61,2,3,4,5,6\n",
+        "1,2,3,4,5\xff,6\n",
+        "1,2,3,4.5.1,5,6\n",
+        "1,2,3,4,5,6,,\n",
     };
     for (size_t i = 0; i < COUNT(lines); i++) {
         struct bench bench = decode("- - - m0", 1, lines[i]);
@@ -61,6 +68,7 @@ static void banners_and_damaged_lines_are_counted_and_never_read(void **state)
 
 static void the_tail_of_a_line_is_never_taken_for_a_line(void **state)
 {
+    (void)state;
     static char endless[MFL_SERIAL_FEED_SIZE];
     memset(endless, '1', sizeof endless);
     struct bench bench = bench_start(text_settings(""), 1);
@@ -76,6 +84,7 @@ static void the_tail_of_a_line_is_never_taken_for_a_line(void **state)
 
 static void a_sensor_without_a_number_is_missing(void **state)
 {
+    (void)state;
     struct bench bench = decode("m0 m1 odom_v odom_w", 2, "nan,2,3,4,5,6,0.5,0.1\n1,2,3,,,,,\n1,ovf,3,inf,5,6,1,nan\n");
     assert_int_equal(bench.frames.count, 3);
     const struct mfl_frame *frames = bench.frames.items;
@@ -87,6 +96,7 @@ static void a_sensor_without_a_number_is_missing(void **state)
 
 static void lines_of_one_read_are_spread_at_the_speed_of_the_wire(void **state)
 {
+    (void)state;
     struct bench bench = decode("", 1, "1,2,3\n4,5,6\n");
     assert_near(bench.frames.items[0].t_s, 1 - 6 * 10 / 115200.0, 1e-12);
     assert_near(bench.frames.items[1].t_s, 1, 1e-12);
@@ -95,6 +105,7 @@ static void lines_of_one_read_are_spread_at_the_speed_of_the_wire(void **state)
 
 static void a_time_column_beats_the_arrival_and_may_wrap(void **state)
 {
+    (void)state;
     static const char *const cases[][3] = {
         {"t m0", "7.00,1,2,3\n", "7.02,1,2,3\n"},
         {"t_ms m0", "4294967286,1,2,3\n", "10,1,2,3\n"},
@@ -110,9 +121,14 @@ static void a_time_column_beats_the_arrival_and_may_wrap(void **state)
 
 static void wrong_columns_are_named(void **state)
 {
+    (void)state;
     static const char *const cases[][2] = {
-        {"m0", "lacks m1_x"},           {"m0 m1_x m1_y", "lacks m1_z"},   {"m0 m1 m2", "unknown column 'm2'"},
-        {"m0 m1 m0_y", "'m0_y' repeats"}, {"t t_ms m0 m1", "'t_ms' repeats"}, {"m0 m1 odom_v", "both odom_v and odom_w"},
+        {"m0", "lacks m1_x"},
+        {"m0 m1_x m1_y", "lacks m1_z"},
+        {"m0 m1 m2", "unknown column 'm2'"},
+        {"m0 m1 m0_y", "'m0_y' repeats"},
+        {"t t_ms m0 m1", "'t_ms' repeats"},
+        {"m0 m1 odom_v", "both odom_v and odom_w"},
     };
     struct mfl_rig rig = rig_of(2);
     struct mfl_err err;
@@ -128,6 +144,7 @@ static void wrong_columns_are_named(void **state)
 
 static void a_bad_setting_changes_nothing(void **state)
 {
+    (void)state;
     struct mfl_serial_settings settings = mfl_serial_settings_default(), before = settings;
     struct mfl_err err;
     assert_int_equal(mfl_serial_settings_set(&settings, "serial_baud", "115201", &err), -EINVAL);
