@@ -1,0 +1,7 @@
+config_path = get_option('prefix') / get_option('sysconfdir') / 'mfld/mfld.conf'
+
+# systemd and udev look in lib, whatever libdir is.
+configure_file(input: 'mfld.service.in', output: 'mfld.service', install_dir: 'lib/systemd/system',
+  configuration: {'MFLD': get_option('prefix') / get_option('bindir') / 'mfld', 'CONFIG': config_path})
+install_data('mfld.sysusers', rename: 'mfld.conf', install_dir: 'lib/sysusers.d')
+install_data('70-mfld.rules', install_dir: 'lib/udev/rules.d')

@@ -5,6 +5,7 @@
 #include "proto/base/cli.h"
 #include "proto/base/cli/args.h"
 #include "proto/base/cli/help.h"
+#include "proto/base/cli/reference.h"
 #include "proto/base/cli/table.h"
 #include "proto/base/memory.h"
 #include "proto/base/text.h"
@@ -149,7 +150,11 @@ static int dispatch(const struct mfl_program *program, char **argv, const char *
     const char *family = is_family(program, outline.words[0]) ? outline.words[0] : NULL;
     *topic = command ? command->name : family ? family : "";
 
-    if (outline.version && !*outline.words[0])
+    if (*argv && strcmp(*argv, "--help=markdown") == 0)
+        mfl_reference_markdown(program);
+    else if (*argv && strcmp(*argv, "--help=words") == 0)
+        mfl_reference_words(program);
+    else if (outline.version && !*outline.words[0])
         printf("%s %s\n", program->name, MFL_VERSION);
     else if (outline.help && command && *command->name)
         mfl_help_command(program, command);
