@@ -1,1 +1,3 @@
-unit_tests += {}
+foreach name : ['cli', 'output', 'text']
+  unit_tests += {'base_' + name: [files('test_' + name + '.c'), base_dep]}
+endforeach
