@@ -75,6 +75,35 @@ def short_tmp():
         yield Path(path)
 
 
+class Site:
+    """A small simulated loop, with its map "site" and one drive of ten seconds. Shared, so copy before changing."""
+
+    def __init__(self, folder):
+        self.folder, self.map = folder, "site"
+        self.db, self.rig, self.survey = folder / "maps.db", folder / "rig.conf", folder / "survey.csv"
+        self.log, self.truth = folder / "run1.csv", folder / "run1.tum"
+
+    @property
+    def start(self):
+        """The drive's first pose: x, y, z, qx, qy, qz, qw."""
+        row = next(line for line in self.truth.read_text().splitlines() if not line.startswith("#"))
+        return [float(cell) for cell in row.split()[1:]]
+
+
+@pytest.fixture(scope="session")
+def site(mflctl, tmp_path_factory):
+    site = Site(tmp_path_factory.mktemp("site"))
+    mflctl("sim", site.folder, "--site", "corridor", "--area", 50, "--duration", 10)
+    mflctl("map", "build", site.map, "--db", site.db, "--rig", site.rig, site.survey)
+    return site
+
+
+@pytest.fixture(scope="session")
+def package():
+    """The Debian package, built afresh."""
+    return ROOT / subprocess.check_output([ROOT / "run", "package"], text=True).strip()
+
+
 def pytest_addoption(parser):
     parser.addoption("--all", action="store_true", help="also run the tests marked opt_in")
 
