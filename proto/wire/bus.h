@@ -18,6 +18,7 @@ struct mfl_pose_message {
     uint64_t seq;
     char map[MFL_NAME_SIZE]; /* Empty, and nil on the wire with its version, while the robot has none. */
     uint32_t map_version;
+    char reason[MFL_NAME_SIZE]; /* Set by the decoder alone: the word as sent, for a later daemon may know more. */
 };
 
 void mfl_mag_encode(struct mfl_packet *out, const char *robot, const struct mfl_frame *frame, size_t sensor_count);

@@ -20,6 +20,8 @@ struct mfl_grant {
     char name[MFL_NAME_SIZE]; /* What the list calls the key; may be empty. */
 };
 
+/* From its 40 characters of Z85. */
+bool mfl_key_parse(const char *text, struct mfl_key *out);
 /* Writes a new pair, and never over an existing file. Not for threaded programs: CZMQ changes the umask. */
 int mfl_key_pair_create(const char *secret_path, const char *public_path, struct mfl_key *public, struct mfl_err *err);
 int mfl_key_pair_load(const char *secret_path, struct mfl_key_pair *out, struct mfl_err *err);

@@ -5,7 +5,7 @@
 #include <czmq.h>
 
 #include "proto/base/memory.h"
-#include "proto/wire/limits.h"
+#include "proto/wire/bounds.h"
 #include "proto/wire/security.h"
 #include "proto/wire/topic.h"
 

@@ -1,0 +1,90 @@
+#include "proto/wire/keys.h"
+
+#include <czmq.h>
+
+#define MAX_CERTIFICATE_BYTES 16384
+
+bool mfl_key_parse(const char *text, struct mfl_key *out)
+{
+    static const char alphabet[] =
+        "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#";
+    uint8_t binary[32];
+    if (strlen(text) != MFL_KEY_LENGTH || strspn(text, alphabet) != MFL_KEY_LENGTH || !zmq_z85_decode(binary, text))
+        return false;
+    memcpy(out->z85, text, sizeof out->z85);
+    return true;
+}
+
+static int create_empty(const char *path, mode_t mode, struct mfl_err *err)
+{
+    int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode), cause = errno;
+    if (fd < 0)
+        return mfl_fail(err, -cause, "cannot create %s: %s", path, strerror(cause));
+    close(fd);
+    return 0;
+}
+
+/* CZMQ reports no failed write, so the files are read back. */
+static int save_new_pair(const char *secret_path, const char *public_path, struct mfl_key *public, struct mfl_err *err)
+{
+    zcert_t *certificate = zcert_new();
+    zcert_save_secret(certificate, secret_path);
+    zcert_save_public(certificate, public_path);
+    zcert_destroy(&certificate);
+    struct mfl_key_pair pair;
+    if (mfl_key_pair_load(secret_path, &pair, err) < 0 || mfl_public_key_load(public_path, public, err) < 0)
+        return mfl_fail_within(err, -EIO, "the new keys could not be written");
+    return 0;
+}
+
+int mfl_key_pair_create(const char *secret_path, const char *public_path, struct mfl_key *public, struct mfl_err *err)
+{
+    int status = create_empty(secret_path, 0600, err);
+    if (status < 0)
+        return status;
+    status = create_empty(public_path, 0644, err);
+    if (status == 0 && (status = save_new_pair(secret_path, public_path, public, err)) < 0)
+        unlink(public_path);
+    if (status < 0)
+        unlink(secret_path);
+    return status;
+}
+
+/* zcert_load would quietly prefer a neighbouring PATH_secret, and takes any 40 characters for a key. */
+static int load_key(const char *path, const char *entry, struct mfl_key *out, struct mfl_err *err)
+{
+    char text[MAX_CERTIFICATE_BYTES];
+    FILE *file = fopen(path, "re");
+    int cause = errno;
+    if (!file)
+        return mfl_fail(err, -cause, "cannot read the key file %s: %s", path, strerror(cause));
+    text[fread(text, 1, sizeof text - 1, file)] = '\0';
+    fclose(file);
+
+    bool found = false;
+    char *rest;
+    for (char *line = strtok_r(text, "\r\n", &rest); line && !found; line = strtok_r(NULL, "\r\n", &rest)) {
+        char name[16], value[MFL_KEY_LENGTH + 2];
+        found = sscanf(line, " %15[a-z-] = \"%41[^\"]", name, value) == 2 && strcmp(name, entry) == 0 &&
+                mfl_key_parse(value, out);
+    }
+    explicit_bzero(text, sizeof text);
+    return found ? 0
+                 : mfl_fail(err, -EINVAL, "%s holds no %s; 'mflctl keygen' makes NAME.key and NAME.pub", path, entry);
+}
+
+int mfl_key_pair_load(const char *secret_path, struct mfl_key_pair *out, struct mfl_err *err)
+{
+    int status = load_key(secret_path, "secret-key", &out->secret, err);
+    if (status == 0)
+        zmq_curve_public(out->public.z85, out->secret.z85);
+    return status;
+}
+
+int mfl_public_key_load(const char *path_or_key, struct mfl_key *out, struct mfl_err *err)
+{
+    /* A path of 40 characters can pass for a key, so a file comes first, and a key never ends like one. */
+    const char *ending = strrchr(path_or_key, '.');
+    bool names_file = access(path_or_key, F_OK) == 0 || (ending && strcmp(ending, ".pub") == 0);
+    return !names_file && mfl_key_parse(path_or_key, out) ? 0 : load_key(path_or_key, "public-key", out, err);
+}
