@@ -6,6 +6,7 @@
 #include "proto/base/error.h"
 
 #define MFL_MAX_INI_BYTES (1 << 20)
+#define MFL_MAX_INI_LINE_BYTES 4096
 
 /* Under "[Sensor m0]", "Position = '1 2 3' ; note" gives "sensor", "m0", "position" and "1 2 3". */
 struct mfl_ini_entry {
@@ -13,6 +14,7 @@ struct mfl_ini_entry {
     const char *name;    /* The rest of the heading as written, or "". */
     const char *key;     /* In lower case; NULL for the heading itself, which comes first. */
     const char *value;   /* Without blanks or quotes around it, or a comment after it; NULL for the heading. */
+    const char *comment; /* What follows the value on its line, or "". */
     size_t line;
 };
 

@@ -1,5 +1,5 @@
-/* The lines of a text file as UTF-8, however it was saved: with or without a byte-order mark, as UTF-8, UTF-16,
- * UTF-32 or Latin-1, ending in LF, CRLF or CR. Every reader of users' text starts here. Memory use is constant. */
+/* The lines of a text file, however it was saved: with or without a byte-order mark, ending in LF, CRLF or CR.
+ * UTF-16 and UTF-32 become UTF-8; other bytes pass as they are. Every reader of users' text starts here. */
 #pragma once
 
 #include <stdbool.h>
@@ -12,10 +12,10 @@
 struct mfl_lines;
 
 struct mfl_line {
-    char *text; /* Without its ending. The caller may change it; it lasts until the next call. */
+    char *text; /* The caller may change it; it lasts until the next call. */
     size_t size;
-    size_t number; /* From 1. */
-    bool ended;    /* False where the file stops in mid-line. */
+    size_t number;      /* From 1. */
+    const char *ending; /* "" where the file stops in mid-line. */
 };
 
 /* "-" is stdin. */
@@ -23,3 +23,25 @@ int mfl_lines_open(const char *path, struct mfl_lines **out, struct mfl_err *err
 /* Returns 1 and a line, 0 at the end, or a negative errno. */
 int mfl_lines_next(struct mfl_lines *lines, struct mfl_line *out, struct mfl_err *err);
 void mfl_lines_close(struct mfl_lines **lines); /* Clears *lines; harmless if already NULL. */
+
+/* Makes plain what editors and web pages put in unseen: no-break and zero-width spaces, and the typeset minus. */
+void mfl_line_simplify(struct mfl_line *line);
+
+static inline bool mfl_is_blank(char c)
+{
+    return c == ' ' || c == '\t';
+}
+
+static inline bool mfl_is_digit(char c)
+{
+    return c >= '0' && c <= '9';
+}
+
+/* ASCII only, so that the locale has no say. */
+static inline char mfl_lower(char c)
+{
+    return (char)(c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c);
+}
+
+/* Cuts blanks off the end, and returns the first character that is none. */
+char *mfl_trim(char *text);

@@ -1,6 +1,8 @@
 /* Points (x,y,z,bx,by,bz) and places (x,y,z): CSV in the map frame. */
 #pragma once
 
+#include <stddef.h>
+
 #include "proto/base/error.h"
 #include "proto/geometry.h"
 

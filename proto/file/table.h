@@ -6,8 +6,9 @@
 #include <stddef.h>
 
 #include "proto/base/error.h"
+#include "proto/file/units.h"
 
-#define MFL_MAX_COLUMNS 1024
+#define MFL_TIME_COLUMN "t|time|timestamp|stamp"
 
 struct mfl_table;
 
@@ -17,6 +18,7 @@ struct mfl_table_format {
     size_t count;
     size_t required;      /* The first so many must be there. */
     bool header_optional; /* Without a header, a row holds just the required columns, in order. */
+    bool timed;           /* Column 0 is the time. */
 };
 
 /* Borrows the names. */
@@ -24,6 +26,9 @@ int mfl_table_open(const char *path, const struct mfl_table_format *format, stru
                    struct mfl_err *err);
 void mfl_table_close(struct mfl_table **table); /* Clears *table; harmless if already NULL. */
 bool mfl_table_has(const struct mfl_table *table, size_t column);
+/* Where the header gives these columns a unit, as in "x [mm]", has them converted to the unit of this size. */
+int mfl_table_want_unit(struct mfl_table *table, size_t first, size_t count, enum mfl_quantity quantity, double size,
+                        struct mfl_err *err);
 /* Returns 1 on a row, 0 at the end, or a negative errno. A last line that was cut off is left out, with a warning. */
 int mfl_table_next(struct mfl_table *table, struct mfl_err *err);
 
@@ -31,8 +36,8 @@ int mfl_table_next(struct mfl_table *table, struct mfl_err *err);
 const char *mfl_table_text(const struct mfl_table *table, size_t column);
 /* Reads `count` columns from `first` on. What is empty, absent, NaN or infinite gives NaN. */
 int mfl_table_numbers(struct mfl_table *table, size_t first, size_t count, double *out, struct mfl_err *err);
-/* From seconds, a count of smaller units since 1970, or ISO 8601. It must be there. */
-int mfl_table_time(struct mfl_table *table, size_t column, double *t_s, struct mfl_err *err);
+/* Of a timed table: from seconds, a smaller unit or ISO 8601. It must be there. */
+int mfl_table_time(struct mfl_table *table, double *t_s, struct mfl_err *err);
 /* Sets "PATH:LINE: cause" for the current row and returns -EINVAL. */
 __attribute__((format(printf, 3, 4))) int mfl_table_fail(const struct mfl_table *table, struct mfl_err *err,
                                                          const char *format, ...);

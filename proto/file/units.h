@@ -1,4 +1,4 @@
-/* The units in which magnetometers report, and telling from the size of their readings which is meant. */
+/* The units that users' files name, and telling from the size of readings which unit they are in. */
 #pragma once
 
 #include <stdbool.h>
@@ -7,6 +7,19 @@
 
 /* The Earth's field is 22 to 67 uT, wherever one stands. */
 #define MFL_TYPICAL_FIELD_UT 48.0
+
+enum mfl_quantity { MFL_TIME, MFL_LENGTH, MFL_SPEED, MFL_TURN_RATE, MFL_FIELD };
+
+struct mfl_unit {
+    const char *name, *full_name;
+    enum mfl_quantity quantity;
+    double size; /* In seconds, metres, radians and microtesla. */
+};
+
+/* By either name, in any case, with "u" or the micro sign. NULL if there is none. */
+const struct mfl_unit *mfl_unit_find(const char *name);
+
+/* The rest is about the field. */
 
 /* uT, nT, mT, T, G or mG, or their names in full, in any case. */
 bool mfl_unit_from_name(const char *name, double *ut_per_unit);
