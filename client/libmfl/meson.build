@@ -1,1 +1,15 @@
-client_dep = declare_dependency(dependencies: wire_dep)
+# What libmfl and mflctl share. Only api/ is public.
+client_dep = declare_dependency(dependencies: wire_dep,
+  link_with: static_library('client', 'feed.c', 'link.c', 'requests.c', dependencies: wire_dep))
+
+libmfl = shared_library('mfl', 'api/boundary.c', 'api/control.c', 'api/publisher.c', 'api/subscriber.c',
+  dependencies: client_dep, version: '1.0.0', install: true,
+  link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'libmfl.sym', link_depends: 'libmfl.sym')
+install_headers('mfl.h')
+
+# Given the library itself, Meson would list its private dependencies, and users would need their -dev packages.
+import('pkgconfig').generate(name: 'mfl', description: 'Client library of mfld, the magnetic localization daemon',
+  libraries: ['-L${libdir}', '-lmfl'])
+
+executable('locate', 'examples/locate.c', link_with: libmfl, build_by_default: get_option('tests'))
+install_data('examples/locate.c', install_dir: get_option('datadir') / 'doc/mfld/examples')

@@ -1,0 +1,105 @@
+#include "client/libmfl/feed.h"
+
+#include "client/libmfl/deadline.h"
+
+#define QUEUE_LENGTH 10000
+#define MAX_SUBSCRIPTIONS 4096
+#define FLUSH_MS 1000
+
+int mfl_feed_open(struct mfl_feed *feed, const char *endpoint, const struct mfl_security *security, struct mfl_err *err)
+{
+    *feed = (struct mfl_feed){.endpoint = mfl_strdup(endpoint)};
+    int status = mfl_socket_open(&feed->socket, ZMQ_XPUB, MFL_MAX_INPUT_BYTES, QUEUE_LENGTH, err);
+    if (status == 0) {
+        mfl_socket_set(&feed->socket, ZMQ_LINGER, FLUSH_MS);
+        status = mfl_socket_bind(&feed->socket, endpoint, security, err);
+    }
+    if (status < 0)
+        mfl_feed_close(feed);
+    return status;
+}
+
+void mfl_feed_make_lossless(struct mfl_feed *feed, double timeout_s)
+{
+    int timeout_ms = (int)fmin(1000 * timeout_s, INT_MAX);
+    mfl_socket_set(&feed->socket, ZMQ_XPUB_NODROP, 1);
+    mfl_socket_set(&feed->socket, ZMQ_SNDTIMEO, timeout_ms);
+    mfl_socket_set(&feed->socket, ZMQ_LINGER, timeout_ms);
+}
+
+void mfl_feed_close(struct mfl_feed *feed)
+{
+    mfl_socket_close(&feed->socket);
+    free(feed->subscriptions.items);
+    free(feed->endpoint);
+    *feed = (struct mfl_feed){0};
+}
+
+/* XPUB reports a prefix behind a 1 when its first subscriber comes, and behind a 0 when its last one goes. */
+static void note_subscriptions(struct mfl_feed *feed)
+{
+    char notice[1 + MFL_TOPIC_SIZE];
+    int size;
+    while ((size = zmq_recv(feed->socket.handle, notice, sizeof notice, ZMQ_DONTWAIT)) >= 0) {
+        if (size == 0 || size >= (int)sizeof notice)
+            continue;
+        struct mfl_subscription subject = {""};
+        memcpy(subject.prefix, notice + 1, (size_t)size - 1);
+        for (size_t i = feed->subscriptions.count; i-- > 0;)
+            if (notice[0] == 0 && strcmp(feed->subscriptions.items[i].prefix, subject.prefix) == 0)
+                feed->subscriptions.items[i] = feed->subscriptions.items[--feed->subscriptions.count];
+        if (notice[0] == 1 && feed->subscriptions.count < MAX_SUBSCRIPTIONS)
+            *MFL_PUSH(&feed->subscriptions) = subject;
+    }
+}
+
+static bool is_subscribed(struct mfl_feed *feed, const char *topic)
+{
+    note_subscriptions(feed);
+    for (size_t i = 0; i < feed->subscriptions.count; i++) {
+        const char *prefix = feed->subscriptions.items[i].prefix;
+        if (strncmp(topic, prefix, strlen(prefix)) == 0)
+            return true;
+    }
+    return false;
+}
+
+int mfl_feed_wait(struct mfl_feed *feed, enum mfl_topic_kind kind, const char *robot, double timeout_s,
+                  struct mfl_err *err)
+{
+    char topic[MFL_TOPIC_SIZE];
+    int length = (int)mfl_topic(topic, kind, robot);
+    double deadline_s = mfl_deadline_s(timeout_s);
+    while (!is_subscribed(feed, topic)) {
+        int status = mfl_socket_wait(&feed->socket, ZMQ_POLLIN, mfl_time_left_s(deadline_s));
+        if (status < 0)
+            return mfl_fail(err, status,
+                            "nobody subscribed to %.*s at %s: is mfld running, with this as that robot's input?",
+                            length - 1, topic, feed->endpoint);
+    }
+    return 0;
+}
+
+int mfl_feed_send(struct mfl_feed *feed, const struct mfl_packet *packet, struct mfl_err *err)
+{
+    note_subscriptions(feed); /* Unread, they would pile up. */
+    while (zmq_send(feed->socket.handle, packet->data, packet->size, 0) < 0) {
+        if (errno != EINTR)
+            return mfl_fail(err, -ETIMEDOUT, "the subscriber at %s has stopped reading", feed->endpoint);
+    }
+    return 0;
+}
+
+int mfl_feed_send_frame(struct mfl_feed *feed, const char *robot, const struct mfl_frame *frame, size_t sensor_count,
+                        struct mfl_err *err)
+{
+    struct mfl_packet packet;
+    if (frame->has_odometry) {
+        mfl_odom_encode(&packet, robot, frame->t_s, frame->odometry);
+        int status = mfl_feed_send(feed, &packet, err);
+        if (status < 0)
+            return status;
+    }
+    mfl_mag_encode(&packet, robot, frame, sensor_count);
+    return mfl_feed_send(feed, &packet, err);
+}

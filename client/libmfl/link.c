@@ -1,0 +1,189 @@
+#include "client/libmfl/link.h"
+
+#include "client/libmfl/deadline.h"
+
+#define QUEUE_LENGTH 10000
+#define RETRY_MS 20
+
+enum {
+    HANDSHAKE_FAILED = ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL | ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL,
+    HANDSHAKE_ENDED = HANDSHAKE_FAILED | ZMQ_EVENT_HANDSHAKE_FAILED_AUTH | ZMQ_EVENT_HANDSHAKE_SUCCEEDED,
+};
+
+static int explain_absence(const struct mfl_link *link, struct mfl_err *err)
+{
+    const char *path = mfl_endpoint_path(link->endpoint);
+    int cause = path ? mfl_ipc_probe(path) : -ECONNREFUSED;
+    if (cause == -EACCES)
+        return mfl_fail(err, -EACCES,
+                        "access to %s is denied: join the group that owns it, usually with "
+                        "'sudo adduser $USER mfld', and log in again",
+                        link->endpoint);
+    if (cause == 0)
+        return mfl_fail(err, -ETIMEDOUT, "%s is open but does not answer: the daemon may be stopped or overloaded",
+                        link->endpoint);
+    return mfl_fail(err, -ECONNREFUSED, "nothing answers at %s: is mfld running there? See 'systemctl status mfld'",
+                    link->endpoint);
+}
+
+static int explain_refusal(const struct mfl_link *link, int event, struct mfl_err *err)
+{
+    if (event == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH)
+        return mfl_fail(err, -EACCES, "access to %s is denied: this key is not among its authorized keys",
+                        link->endpoint);
+    const char *key_fault = mfl_endpoint_path(link->endpoint) ? ""
+                            : link->curve                     ? "the server key is wrong, or it uses no keys, or "
+                                                              : "it wants keys and none were given, or ";
+    return mfl_fail(err, -EACCES, "%s turned the connection down: %scontrol and publish endpoints are mixed up",
+                    link->endpoint, key_fault);
+}
+
+/* The next event, or 0 at the deadline. */
+static int next_event(struct mfl_socket *monitor, double deadline_s)
+{
+    uint16_t event = 0;
+    while (mfl_socket_wait(monitor, ZMQ_POLLIN, mfl_time_left_s(deadline_s)) == -EINTR)
+        continue;
+    if (zmq_recv(monitor->handle, &event, sizeof event, ZMQ_DONTWAIT) >= 0)
+        zmq_recv(monitor->handle, (char[1]){0}, 1, 0); /* The address. */
+    return event;
+}
+
+static int await_handshake(struct mfl_link *link, struct mfl_socket *monitor, double timeout_s, struct mfl_err *err)
+{
+    const char *path = mfl_endpoint_path(link->endpoint);
+    if (path && mfl_ipc_probe(path) == -EACCES)
+        return explain_absence(link, err);
+    int event = next_event(monitor, mfl_deadline_s(timeout_s));
+    if (event == ZMQ_EVENT_HANDSHAKE_SUCCEEDED)
+        return 0;
+    return event ? explain_refusal(link, event, err) : explain_absence(link, err);
+}
+
+/* The monitor lives only this long: one that nobody reads would in the end block ZeroMQ's thread. */
+static int connect_and_wait(struct mfl_link *link, const struct mfl_security *security, double timeout_s,
+                            struct mfl_err *err)
+{
+    static _Atomic unsigned long monitors;
+    char address[64];
+    snprintf(address, sizeof address, "inproc://mfl-monitor-%lu", monitors++);
+    struct mfl_socket monitor;
+    int status = mfl_socket_open(&monitor, ZMQ_PAIR, MFL_MAX_BUS_BYTES, 0, err);
+    if (status == 0 && (zmq_socket_monitor(link->socket.handle, address, HANDSHAKE_ENDED) < 0 ||
+                        zmq_connect(monitor.handle, address) < 0))
+        status = mfl_fail(err, -EMFILE, "cannot open a socket: %s", zmq_strerror(errno));
+    if (status == 0)
+        status = mfl_socket_connect(&link->socket, link->endpoint, security, err);
+    if (status == 0)
+        status = await_handshake(link, &monitor, timeout_s, err);
+    zmq_socket_monitor(link->socket.handle, NULL, 0);
+    mfl_socket_close(&monitor);
+    return status;
+}
+
+int mfl_link_open(struct mfl_link *link, enum mfl_link_kind kind, const char *endpoint,
+                  const struct mfl_security *security, double timeout_s, struct mfl_err *err)
+{
+    *link = (struct mfl_link){.curve = mfl_security_uses_curve(security, endpoint, MFL_CONNECT)};
+    int status = kind == MFL_LINK_BUS ? mfl_socket_open(&link->socket, ZMQ_SUB, MFL_MAX_BUS_BYTES, QUEUE_LENGTH, err)
+                                      : mfl_socket_open(&link->socket, ZMQ_REQ, MFL_MAX_REPLY_BYTES, QUEUE_LENGTH, err);
+    if (status < 0)
+        return status;
+    link->endpoint = mfl_strdup(endpoint);
+    zmq_msg_init(&link->received);
+    if (mfl_endpoint_is_local(endpoint))
+        mfl_socket_set(&link->socket, ZMQ_RECONNECT_IVL, RETRY_MS);
+    if (kind == MFL_LINK_CONTROL) {
+        /* Usable after a time-out, deaf to late replies, and with no queue for a daemon that starts later. */
+        mfl_socket_set(&link->socket, ZMQ_REQ_RELAXED, 1);
+        mfl_socket_set(&link->socket, ZMQ_REQ_CORRELATE, 1);
+        mfl_socket_set(&link->socket, ZMQ_IMMEDIATE, 1);
+    }
+    status = timeout_s == 0 ? mfl_socket_connect(&link->socket, endpoint, security, err)
+                            : connect_and_wait(link, security, timeout_s, err);
+    if (status < 0)
+        mfl_link_close(link);
+    return status;
+}
+
+void mfl_link_close(struct mfl_link *link)
+{
+    if (link->endpoint)
+        zmq_msg_close(&link->received);
+    mfl_socket_close(&link->socket);
+    free(link->endpoint);
+    *link = (struct mfl_link){0};
+}
+
+static int receive(struct mfl_link *link, double deadline_s)
+{
+    while (mfl_socket_receive(&link->socket, &link->received) < 0) {
+        double left_s = mfl_time_left_s(deadline_s);
+        int status = left_s > 0 ? mfl_socket_wait(&link->socket, ZMQ_POLLIN, left_s) : -ETIMEDOUT;
+        if (status == -EINTR || left_s == 0)
+            return status;
+    }
+    return 0;
+}
+
+static int send_request(struct mfl_link *link, const json_t *request, double deadline_s)
+{
+    msgpack_sbuffer packed = {0};
+    mfl_document_encode(&packed, request);
+    int sent;
+    do {
+        mfl_socket_set(&link->socket, ZMQ_SNDTIMEO, (int)fmin(1000 * mfl_time_left_s(deadline_s), INT_MAX));
+        sent = zmq_send(link->socket.handle, packed.data, packed.size, 0);
+    } while (sent < 0 && errno == EINTR);
+    msgpack_sbuffer_destroy(&packed);
+    return sent;
+}
+
+static int refusal_in(const json_t *reply, struct mfl_err *err)
+{
+    static const struct {
+        const char *code;
+        int number;
+    } codes[] = {{"bad_request", EINVAL}, {"unknown_command", ENOSYS}, {"denied", EACCES},   {"not_found", ENOENT},
+                 {"invalid", EINVAL},     {"damaged", EBADMSG},        {"too_large", EFBIG}, {"busy", EBUSY},
+                 {"no_space", ENOSPC}};
+    const json_t *error = json_object_get(reply, "error");
+    const char *code = json_string_value(json_object_get(error, "code"));
+    const char *message = json_string_value(json_object_get(error, "message"));
+    mfl_err_set(err, "%s", message ? message : "the daemon refused and gave no reason");
+    for (size_t i = 0; code && i < COUNT(codes); i++)
+        if (strcmp(code, codes[i].code) == 0)
+            return -codes[i].number;
+    return -EIO;
+}
+
+int mfl_link_request(struct mfl_link *link, const json_t *request, double timeout_s, json_t **reply,
+                     struct mfl_err *err)
+{
+    *reply = NULL;
+    double deadline_s = mfl_deadline_s(timeout_s);
+    if (send_request(link, request, deadline_s) < 0)
+        return explain_absence(link, err);
+    int status;
+    while ((status = receive(link, deadline_s)) == -EINTR)
+        continue;
+    if (status < 0)
+        return mfl_fail(err, status, "no reply from %s within %g s; the command may still take effect", link->endpoint,
+                        timeout_s);
+    if (mfl_document_decode(mfl_msg_bytes(&link->received), MFL_MAX_REPLY_VALUES, reply, err) < 0)
+        return mfl_fail_within(err, -EPROTO, "the reply from %s makes no sense", link->endpoint);
+    return json_is_true(json_object_get(*reply, "ok")) ? 0 : refusal_in(*reply, err);
+}
+
+int mfl_link_next(struct mfl_link *link, double timeout_s, struct mfl_message *out, struct mfl_err *err)
+{
+    double deadline_s = mfl_deadline_s(timeout_s);
+    int status;
+    while ((status = receive(link, deadline_s)) == 0) {
+        if (mfl_message_split(mfl_msg_bytes(&link->received), out, err) == 0)
+            return 0;
+    }
+    if (status == -EINTR)
+        return mfl_fail(err, status, "interrupted");
+    return mfl_fail(err, status, "nothing came from %s in time", link->endpoint);
+}
