@@ -1,1 +1,1 @@
-fuzz_targets += {}
+fuzz_targets += {'config': [files('fuzz_config.c'), config_dep, 'seeds']}

@@ -1,0 +1,1 @@
+unit_tests += {'config': [files('test_config.c'), config_dep]}
