@@ -1,3 +1,5 @@
 #include "client/mflctl/commands.h"
 
-const struct mfl_command_group sim_commands = {"Simulation", (const struct mfl_command *const[]){NULL}};
+#include "client/mflctl/sim/commands.h"
+
+const struct mfl_command_group sim_commands = {"Simulation", (const struct mfl_command *const[]){&sim_command, NULL}};

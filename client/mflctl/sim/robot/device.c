@@ -1,0 +1,68 @@
+#include "client/mflctl/sim/robot/device.h"
+
+#include "client/mflctl/sim/site/chance.h"
+
+#define GAIN_ERROR 0.003
+#define MOUNTING_ERROR_RAD (0.2 * RAD_PER_DEG)
+#define READING_STEP_UT 0.01
+#define WHEEL_SCALE_ERROR 0.025
+#define WHEEL_DRIFT_RADPS 0.005
+#define WHEEL_NOISE 0.004 /* In m/s and in rad/s. */
+
+static void spoil_sensor(struct sim_device *device, size_t index, double bias_ut)
+{
+    struct mfl_sensor *sensor = &device->rig.sensors[index];
+    sensor->bias = vec3_add(sensor->bias, sim_any_direction(&device->random, bias_ut / device->rig.ut_per_unit));
+    sensor->mounting = quat_mul(sensor->mounting, quat_exp(sim_normal_vec3(&device->random, MOUNTING_ERROR_RAD)));
+    for (int axis = 0; axis < 3; axis++)
+        sensor->gain.m[axis][axis] *= 1 + GAIN_ERROR * mfl_random_normal(&device->random);
+    sensor->delay_s = 0;
+
+    struct mat3 mounting = quat_to_mat3(sensor->mounting), to_body = mat3_mul(&mounting, &sensor->gain);
+    device->to_reading[index] = mat3_inverse(&to_body);
+}
+
+void sim_device_init(struct sim_device *device, const struct mfl_rig *rig, struct sim_errors errors, uint64_t seed)
+{
+    device->rig = *rig;
+    device->noise_ut = errors.noise_ut;
+    device->random = sim_random(seed, SIM_FOR_DEVICE);
+    struct vec3 wheels = sim_normal_vec3(&device->random, 1);
+    device->speed_scale = 1 + WHEEL_SCALE_ERROR * wheels.x;
+    device->turn_scale = 1 + WHEEL_SCALE_ERROR * wheels.y;
+    device->turn_drift_radps = WHEEL_DRIFT_RADPS * wheels.z;
+    for (size_t i = 0; i < rig->sensor_count; i++)
+        spoil_sensor(device, i, errors.bias_ut);
+}
+
+/* Dividing by a power of ten gives the number that is shortest to write. */
+static double quantise(double value, double steps_per_unit)
+{
+    return round(value * steps_per_unit) / steps_per_unit;
+}
+
+void sim_device_read(struct sim_device *device, struct sim_field *field, struct transform body,
+                     const struct sim_dipole *magnet, struct mfl_frame *frame)
+{
+    double ut_per_unit = device->rig.ut_per_unit, steps = pow(10, ceil(log10(ut_per_unit / READING_STEP_UT)));
+    for (size_t i = 0; i < device->rig.sensor_count; i++) {
+        const struct mfl_sensor *sensor = &device->rig.sensors[i];
+        struct vec3 site_ut = sim_field_at(field, transform_point(body, sensor->position_m));
+        struct vec3 body_ut = quat_rotate(quat_inverse(body.attitude), site_ut);
+        if (magnet)
+            body_ut = vec3_add(body_ut, sim_dipole_field(*magnet, sensor->position_m));
+        body_ut = vec3_add(body_ut, sim_normal_vec3(&device->random, device->noise_ut));
+        struct vec3 raw = vec3_add_scaled(sensor->bias, mat3_apply(&device->to_reading[i], body_ut), 1 / ut_per_unit);
+        mfl_frame_set(frame, i, (struct vec3){quantise(raw.x, steps), quantise(raw.y, steps), quantise(raw.z, steps)});
+    }
+}
+
+struct mfl_odometry sim_device_odometry(struct sim_device *device, struct transform from, struct transform to,
+                                        double step_s)
+{
+    struct transform step = transform_mul(transform_inverse(from), to);
+    struct vec3 noise = sim_normal_vec3(&device->random, WHEEL_NOISE);
+    double speed_mps = device->speed_scale * step.position_m.x / step_s + noise.x;
+    double turn_radps = device->turn_scale * quat_log(step.attitude).z / step_s + device->turn_drift_radps + noise.y;
+    return (struct mfl_odometry){quantise(speed_mps, 1e4), quantise(turn_radps, 1e4)};
+}

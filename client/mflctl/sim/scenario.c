@@ -1,0 +1,183 @@
+#include "client/mflctl/sim/scenario.h"
+
+#include <string.h>
+#include <sys/stat.h>
+
+#include "client/mflctl/sim/drives.h"
+#include "client/mflctl/sim/robot/array.h"
+#include "client/mflctl/sim/robot/route.h"
+#include "client/mflctl/sim/site/chance.h"
+#include "client/mflctl/sim/site/steel.h"
+#include "proto/base/memory.h"
+#include "proto/base/output.h"
+#include "proto/file/rig.h"
+
+#define CHECK_POINTS 2000
+#define CHANGE_REACH_M 3.0 /* A second survey goes this far past the steel that moved. */
+
+struct writer {
+    const struct sim_scenario *scenario;
+    const char *folder;
+    struct sim_plan plan;
+    struct sim_field *field;
+    struct mfl_err *err;
+};
+
+/* The files of one drive. */
+struct recording {
+    struct sim_drive drive;
+    struct mfl_output log, trajectory;
+};
+
+void sim_scenario_init(struct sim_scenario *scenario, enum sim_kind kind)
+{
+    *scenario = (struct sim_scenario){
+        .kind = kind,
+        .area_m2 = sim_kind_usual_area_m2(kind),
+        .storeys = kind == SIM_BUILDING ? 2 : 1,
+        .seed = 1,
+        .survey = {.wanted = true, .rate_hz = 20, .lane_spacing_m = 0.55, .pose_error_m = 0.01, .errors = {0.5, 0.2}},
+        .runs = {.count = 1, .first_seed = 1, .rate_hz = 100, .duration_s = 60, .errors = {0.8, 0.2}},
+    };
+    if (kind == SIM_VOLUME)
+        sim_array_rig(SIM_USUAL_SENSORS, SIM_USUAL_WIDTH_M, 0, MFL_MOTION_FREE, &scenario->rig);
+    else
+        sim_array_rig(SIM_USUAL_SENSORS, SIM_USUAL_WIDTH_M, SIM_USUAL_HEIGHT_M, MFL_MOTION_DIFFERENTIAL,
+                      &scenario->rig);
+}
+
+static int open_file(const struct writer *writer, const char *name, const char *ending, struct mfl_output *out)
+{
+    char *path = mfl_format("%s/%s%s", writer->folder, name, ending);
+    int status = mfl_output_open(out, path, writer->err);
+    free(path);
+    return status;
+}
+
+static int write_rig(const struct writer *writer, const char *name, const char *ending, const struct mfl_rig *rig)
+{
+    struct mfl_output output;
+    int status = open_file(writer, name, ending, &output);
+    if (status < 0)
+        return status;
+    mfl_rig_write(output.stream, rig);
+    return mfl_output_commit(&output, writer->err);
+}
+
+/* Each drive is made with another copy of the rig. */
+static int start_recording(const struct writer *writer, const char *name, struct sim_errors errors, uint64_t seed,
+                           struct recording *out)
+{
+    *out = (struct recording){.drive = {.plan = &writer->plan, .field = writer->field, .seed = seed}};
+    sim_device_init(&out->drive.device, &writer->scenario->rig, errors, seed);
+    int status = write_rig(writer, name, "-true.conf", &out->drive.device.rig);
+    if (status == 0)
+        status = open_file(writer, name, ".csv", &out->log);
+    if (status == 0)
+        status = open_file(writer, name, ".tum", &out->trajectory);
+    if (status < 0)
+        mfl_output_discard(&out->log);
+    out->drive.log = out->log.stream;
+    out->drive.trajectory = out->trajectory.stream;
+    return status;
+}
+
+static int finish_recording(const struct writer *writer, struct recording *recording)
+{
+    int status = mfl_output_commit(&recording->log, writer->err);
+    if (status == 0)
+        return mfl_output_commit(&recording->trajectory, writer->err);
+    mfl_output_discard(&recording->trajectory);
+    return status;
+}
+
+static int write_survey(const struct writer *writer, const char *name, enum sim_purpose purpose, double east_edge_m)
+{
+    const struct sim_scenario *scenario = writer->scenario;
+    struct recording recording;
+    int status =
+        start_recording(writer, name, scenario->survey.errors, sim_random(scenario->seed, purpose).state, &recording);
+    if (status < 0)
+        return status;
+    sim_drive_survey(&recording.drive, &scenario->survey, east_edge_m);
+    return finish_recording(writer, &recording);
+}
+
+static int write_run(const struct writer *writer, size_t index)
+{
+    const struct sim_scenario *scenario = writer->scenario;
+    uint64_t seed = sim_random(scenario->seed, SIM_FOR_ROUTE).state + scenario->runs.first_seed + index;
+    char name[32];
+    snprintf(name, sizeof name, "run%zu", index + 1);
+    struct recording recording;
+    int status = start_recording(writer, name, scenario->runs.errors, seed, &recording);
+    if (status < 0)
+        return status;
+    sim_drive_run(&recording.drive, &scenario->runs);
+    return finish_recording(writer, &recording);
+}
+
+/* The true field at places where the first sensor could ride. */
+static int write_check_points(const struct writer *writer)
+{
+    struct mfl_output output;
+    int status = open_file(writer, "check-points", ".csv", &output);
+    if (status < 0)
+        return status;
+    const struct sim_plan *plan = &writer->plan;
+    const struct mfl_rig *rig = &writer->scenario->rig;
+    struct mfl_random random = sim_random(writer->scenario->seed, SIM_FOR_CHECKS);
+    double half_m = plan->width_m / 2 - 0.5;
+    bool carried = rig->motion == MFL_MOTION_FREE;
+    fputs("x,y,z,bx,by,bz\n", output.stream);
+    for (int i = 0; i < CHECK_POINTS; i++) {
+        const struct sim_aisle *aisle = &plan->aisles[sim_pick(&random, plan->aisle_count)];
+        struct vec3 at = sim_within(&random, (struct vec3){0, -half_m, SIM_CARRY_LOW_M},
+                                    (struct vec3){aisle->length_m, half_m, SIM_CARRY_HIGH_M});
+        struct vec3 p = sim_aisle_place(plan, aisle, at.x, at.y);
+        p.z += rig->sensors[0].position_m.z + (carried ? at.z : 0);
+        struct vec3 b = sim_field_at(writer->field, p);
+        fprintf(output.stream, "%.4f,%.4f,%.4f,%.3f,%.3f,%.3f\n", p.x, p.y, p.z, b.x, b.y, b.z);
+    }
+    return mfl_output_commit(&output, writer->err);
+}
+
+static int write_site_as_surveyed(struct writer *writer)
+{
+    writer->field = sim_steel_field(&writer->plan, writer->scenario->seed, (struct sim_change){0});
+    int status = write_survey(writer, "survey", SIM_FOR_SURVEY, INFINITY);
+    sim_field_destroy(&writer->field);
+    return status;
+}
+
+static int write_site_as_it_is_now(struct writer *writer)
+{
+    const struct sim_scenario *scenario = writer->scenario;
+    const struct sim_plan *plan = &writer->plan;
+    double share = scenario->survey.resurvey_share;
+    double east_edge_m = share > 0 ? share * (plan->length_m + plan->width_m) - plan->width_m / 2 : INFINITY;
+    writer->field = sim_steel_field(plan, scenario->seed, (struct sim_change){scenario->runs.moved_share, east_edge_m});
+    int status = write_check_points(writer);
+    if (status == 0 && share > 0)
+        status = write_survey(writer, "resurvey", SIM_FOR_RESURVEY, east_edge_m + CHANGE_REACH_M);
+    for (size_t i = 0; status == 0 && i < scenario->runs.count; i++)
+        status = write_run(writer, i);
+    sim_field_destroy(&writer->field);
+    return status;
+}
+
+int sim_scenario_write(const struct sim_scenario *scenario, const char *folder, struct mfl_err *err)
+{
+    struct writer writer = {scenario, folder, .err = err};
+    int status = sim_plan_create(scenario->kind, scenario->area_m2, scenario->storeys, &writer.plan, err);
+    if (status == 0 && mkdir(folder, 0777) < 0 && errno != EEXIST)
+        status = mfl_fail(err, -EIO, "cannot make the folder %s: %s", folder, strerror(errno));
+    if (status == 0)
+        status = write_rig(&writer, "rig", ".conf", &scenario->rig);
+    if (status == 0 && scenario->survey.wanted)
+        status = write_site_as_surveyed(&writer);
+    if (status == 0)
+        status = write_site_as_it_is_now(&writer);
+    sim_plan_free(&writer.plan);
+    return status;
+}
