@@ -1,0 +1,137 @@
+#include "client/mflctl/bag/import/results.h"
+
+#include <inttypes.h>
+#include <sys/stat.h>
+
+#include "client/mflctl/bag/import/chain.h"
+#include "client/mflctl/bag/import/merge.h"
+#include "client/mflctl/bag/import/review.h"
+#include "proto/base/cli.h"
+#include "proto/base/output.h"
+#include "proto/file/rig.h"
+#include "proto/file/trajectory.h"
+
+enum { LOG, TRAJECTORY, RIG, FILE_COUNT };
+
+struct results {
+    const struct request *request;
+    struct selection selection;
+    struct series frames;
+    struct mfl_output files[FILE_COUNT];
+    char *summaries[FILE_COUNT]; /* Of the files that were written. */
+};
+
+static double seconds(int64_t t_us)
+{
+    return (double)t_us * 1e-6;
+}
+
+static int write_log(struct results *results, struct mfl_err *err)
+{
+    const struct request *request = results->request;
+    const struct selection *selection = &results->selection;
+    int rc = mfl_output_open(&results->files[LOG], request->log_path, err);
+    if (rc < 0)
+        return rc;
+    struct series frames = results->frames =
+        merge_into_log(selection, request->ut_per_unit, results->files[LOG].stream);
+    size_t sensors = selection->rig.sensor_count;
+    results->summaries[LOG] = mfl_format(
+        "%s: %" PRIu64 " frames of %zu sensor%s%s over %.1f s", request->log_path, frames.count, sensors,
+        sensors == 1 ? "" : "s", selection->odometry ? " and odometry" : "", seconds(frames.last_us - frames.first_us));
+    return 0;
+}
+
+static int check_poses(const struct series *poses, const struct series *frames, struct mfl_err *err)
+{
+    if (poses->count == 0)
+        return mfl_fail(err, -ENODATA,
+                        "the transforms that lead to the body share no stretch of time; if their clocks "
+                        "differ, add --time received");
+    if (frames->count && (poses->first_us > frames->last_us || frames->first_us > poses->last_us))
+        return mfl_fail(err, -EINVAL,
+                        "the readings are stamped %.1f to %.1f s and the poses %.1f to %.1f s; if their "
+                        "clocks differ, add --time received",
+                        seconds(frames->first_us), seconds(frames->last_us), seconds(poses->first_us),
+                        seconds(poses->last_us));
+    return 0;
+}
+
+static int write_trajectory(struct results *results, const char *path, struct mfl_err *err)
+{
+    struct chain chain;
+    int rc = chain_find(&results->selection, results->request->world, &chain, err);
+    if (rc == 0)
+        rc = mfl_output_open(&results->files[TRAJECTORY], path, err);
+    if (rc < 0)
+        return rc;
+    struct series poses = chain_write(&chain, results->files[TRAJECTORY].stream);
+    results->summaries[TRAJECTORY] =
+        mfl_format("%s: %" PRIu64 " poses of %s in %s over %.1f s", path, poses.count, results->selection.body,
+                   chain.world, seconds(poses.last_us - poses.first_us));
+    return check_poses(&poses, &results->frames, err);
+}
+
+static int write_rig(struct results *results, const char *path, struct mfl_err *err)
+{
+    struct selection *selection = &results->selection;
+    struct stat info;
+    if (stat(path, &info) == 0 && S_ISREG(info.st_mode)) {
+        mfl_warn("%s is left as it is, since it may hold a calibration; remove it to get a new one", path);
+        return 0;
+    }
+    int rc = mfl_output_open(&results->files[RIG], path, err);
+    if (rc < 0)
+        return rc;
+    size_t placed = 0;
+    for (size_t i = 0; i < selection->rig.sensor_count; i++) {
+        struct mfl_sensor *sensor = &selection->rig.sensors[i];
+        struct transform pose;
+        if (tf_rigid_pose(selection->tree, selection->body, selection->sensors[i]->frame, &pose)) {
+            sensor->position_m = pose.position_m;
+            sensor->mounting = pose.attitude;
+            placed++;
+        } else {
+            mfl_warn("tf does not fix '%s' to '%s'; write the position and rpy_deg of sensor %s into %s",
+                     selection->sensors[i]->frame, selection->body, sensor->name, path);
+        }
+    }
+    mfl_rig_write(results->files[RIG].stream, &selection->rig);
+    results->summaries[RIG] =
+        mfl_format("%s: %s motion; %zu of %zu sensors placed on %s by tf", path, mfl_motion_name(selection->rig.motion),
+                   placed, selection->rig.sensor_count, selection->body);
+    return 0;
+}
+
+static int write_files(struct results *results, struct mfl_err *err)
+{
+    const struct request *request = results->request;
+    int rc = request->sensor_count ? write_log(results, err) : 0;
+    if (rc == 0 && request->poses) {
+        char *path = request->sensor_count ? mfl_trajectory_path_for(request->log_path) : mfl_strdup(request->log_path);
+        rc = write_trajectory(results, path, err);
+        free(path);
+    }
+    return rc == 0 && request->rig_path ? write_rig(results, request->rig_path, err) : rc;
+}
+
+int results_write(const struct contents *contents, struct mfl_err *err)
+{
+    struct results results = {contents->request};
+    int rc = selection_make(contents, &results.selection, err);
+    if (rc == 0)
+        rc = review_topics(contents->request, &results.selection, err);
+    if (rc == 0)
+        rc = write_files(&results, err);
+    if (spool_check(contents->spool, err) < 0)
+        rc = -EIO;
+    for (size_t i = 0; i < FILE_COUNT; i++) {
+        if (rc == 0 && results.summaries[i] && (rc = mfl_output_commit(&results.files[i], err)) == 0) {
+            mfl_print_escaped(stderr, results.summaries[i]);
+            fputc('\n', stderr);
+        }
+        mfl_output_discard(&results.files[i]);
+        free(results.summaries[i]);
+    }
+    return rc;
+}

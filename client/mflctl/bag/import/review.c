@@ -1,0 +1,90 @@
+#include "client/mflctl/bag/import/review.h"
+
+#include <inttypes.h>
+
+#include "proto/base/cli.h"
+#include "proto/file/units.h"
+
+#define CLOCK_STEP_US 1000000 /* Less than this may be messages that overtook each other. */
+
+static void warn_of_losses(const struct topic *topic, const struct series *series)
+{
+    const char *name = topic->name;
+    if (topic->messages == 0)
+        mfl_warn("%s has no messages", name);
+    if (topic->malformed)
+        mfl_warn("%s: left out %" PRIu64 " messages that are not a %s", name, topic->malformed, topic->type->name);
+    if (topic->empty && series != &topic->odometry)
+        mfl_warn("%s: %" PRIu64 " of %" PRIu64 " messages are NaN or zero, and count as missing", name, topic->empty,
+                 topic->messages);
+    if (topic->unstamped)
+        mfl_warn("%s: %" PRIu64 " messages have no stamp, and got the time of their receipt", name, topic->unstamped);
+    if (series->repeats)
+        mfl_warn("%s: left out %" PRIu64 " messages that repeat an earlier stamp", name, series->repeats);
+    if (series->step_back_us > CLOCK_STEP_US)
+        mfl_warn("%s: time steps back by %.1f s, and the messages were sorted; if the clock was set meanwhile, the "
+                 "overlap mixes two stretches of the drive",
+                 name, (double)series->step_back_us * 1e-6);
+}
+
+static int check_unit(const struct request *request, const struct topic *topic, struct mfl_err *err)
+{
+    double size = topic_field_size(topic);
+    if (topic->fields.count > 100 && topic->largest_field < topic->smallest_field * (1 + 1e-5) &&
+        topic->largest_field > topic->smallest_field)
+        mfl_warn("%s: every reading has the same strength; mapping needs readings that are not normalised",
+                 topic->name);
+    if (mfl_check_field_size(size * request->ut_per_unit, request->ut_per_unit, err) == 0)
+        return 0;
+    if (request->unit_given) {
+        mfl_warn("%s: %s", topic->name, err->text);
+        return 0;
+    }
+    const char *likely = mfl_likely_unit(size);
+    if (likely)
+        return mfl_fail(err, -ERANGE,
+                        "%s has readings of about %.3g, too far from the Earth's field to be tesla; add "
+                        "--unit %s",
+                        topic->name, size, likely);
+    return mfl_fail(err, -ERANGE,
+                    "%s has readings of about %.3g, which no unit makes the Earth's field; add --unit uT "
+                    "to keep them as they are, for mflctl calibrate",
+                    topic->name, size);
+}
+
+static int check_same_clock(const struct topic *a, const struct series *in_a, const struct topic *b,
+                            const struct series *in_b, struct mfl_err *err)
+{
+    bool received_together = a->first_ns < b->last_ns && b->first_ns < a->last_ns;
+    if (!received_together || (in_a->first_us <= in_b->last_us && in_b->first_us <= in_a->last_us))
+        return 0;
+    return mfl_fail(err, -EINVAL,
+                    "%s is stamped %.1f to %.1f s and %s %.1f to %.1f s, so their clocks differ; add --time received",
+                    a->name, (double)in_a->first_us * 1e-6, (double)in_a->last_us * 1e-6, b->name,
+                    (double)in_b->first_us * 1e-6, (double)in_b->last_us * 1e-6);
+}
+
+int review_topics(const struct request *request, const struct selection *selection, struct mfl_err *err)
+{
+    const struct topic *first = NULL, *odometry = selection->odometry;
+    int rc = 0;
+    for (size_t i = 0; i < selection->rig.sensor_count && rc == 0; i++) {
+        const struct topic *topic = selection->sensors[i];
+        warn_of_losses(topic, &topic->fields);
+        if (topic->fields.count == 0)
+            continue;
+        first = first ? first : topic;
+        rc = check_unit(request, topic, err);
+        if (rc == 0)
+            rc = check_same_clock(first, &first->fields, topic, &topic->fields, err);
+    }
+    if (selection->poses)
+        warn_of_losses(selection->poses, &selection->poses->poses);
+    if (rc < 0 || !odometry || !first)
+        return rc;
+    if (odometry != selection->poses)
+        warn_of_losses(odometry, &odometry->odometry);
+    if (!odometry->has_speed)
+        mfl_warn("%s: every speed is zero", odometry->name);
+    return check_same_clock(first, &first->fields, odometry, &odometry->odometry, err);
+}
