@@ -7,7 +7,7 @@ import fs from "node:fs";
 import rosmsg from "@foxglove/rosmsg";
 import common from "@foxglove/rosmsg-msgs-common";
 import cdr from "@foxglove/rosmsg2-serialization";
-import mcap from "@mcap/core";
+import * as mcap from "@mcap/core";
 
 const pipe = (program, flag, input) => execFileSync(program, [flag], { input, maxBuffer: 1 << 30 });
 
