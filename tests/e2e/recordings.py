@@ -109,14 +109,16 @@ def open_db3(path, messages, payloads, journal="delete"):
     db.executescript(f"""
         PRAGMA journal_mode = {journal}; PRAGMA synchronous = OFF;
         CREATE TABLE topics(id INTEGER PRIMARY KEY, name TEXT NOT NULL, type TEXT NOT NULL,
-            serialization_format TEXT NOT NULL, offered_qos_profiles TEXT NOT NULL, type_description_hash TEXT NOT NULL);
+            serialization_format TEXT NOT NULL, offered_qos_profiles TEXT NOT NULL,
+            type_description_hash TEXT NOT NULL);
         CREATE TABLE messages(id INTEGER PRIMARY KEY, topic_id INTEGER NOT NULL, timestamp INTEGER NOT NULL,
             data BLOB NOT NULL);
         CREATE INDEX timestamp_idx ON messages (timestamp ASC);""")
     ids = {}
     for message, payload in zip(messages, payloads):
         if message.topic not in ids:
-            row = db.execute("INSERT INTO topics VALUES (NULL, ?, ?, 'cdr', '', '')", (message.topic, ros2_type(message)))
+            row = db.execute("INSERT INTO topics VALUES (NULL, ?, ?, 'cdr', '', '')",
+                             (message.topic, ros2_type(message)))
             ids[message.topic] = row.lastrowid
         db.execute("INSERT INTO messages VALUES (NULL, ?, ?, ?)", (ids[message.topic], nanoseconds(message.t), payload))
     db.commit()

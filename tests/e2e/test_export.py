@@ -23,8 +23,8 @@ def export(mflctl, path, *options):
 
 def test_poses_become_standard_messages(mflctl, tmp_path):
     rows = [f"{START_S},searching" + "," * 16]
-    rows += [f"{START_S + i / 100},{'tracking' if i < 1000 else 'lost'},{i},2,3,{QUARTER_TURN},0,1.5,0,0,0,0.25,0.04,0.01,0.09"
-             for i in range(1, 1002)]
+    rows += [f"{START_S + i / 100},{'tracking' if i < 1000 else 'lost'},{i},2,3,{QUARTER_TURN},"
+             "0,1.5,0,0,0,0.25,0.04,0.01,0.09" for i in range(1, 1002)]
     (tmp_path / "poses.csv").write_text(POSES_HEADER + "\n".join(rows) + "\n")
     topics, chunks = export(mflctl, tmp_path / "poses.csv", "--body", "r1/base_link")
     assert chunks > 1
@@ -53,12 +53,14 @@ def test_a_trajectory_has_no_velocity_to_export(mflctl, tmp_path):
 
 def test_a_log_comes_back_from_its_bag_unchanged(mflctl, tmp_path):
     bag = recordings.write_ros1(tmp_path / "drive.bag", drive.record())
-    mflctl("import", bag, "--mag", "*/mag", "--poses", "tf", "--odom", "odom", "--rig-out", "a.conf", "-o", "a.csv", cwd=tmp_path)
+    mflctl("import", bag, "--mag", "*/mag", "--poses", "tf", "--odom", "odom", "--rig-out", "a.conf",
+           "-o", "a.csv", cwd=tmp_path)
     topics, _ = export(mflctl, tmp_path / "a.csv", "--rig", tmp_path / "a.conf")
     first = topics["/mag/left", "sensor_msgs/msg/MagneticField"][0]["magnetic_field"]
     assert first == pytest.approx(recordings.vector(drive.field_ut("left", 0) * 1e-6))
 
-    mflctl("import", "a.mcap", "--mag", "/mag/*", "--poses", "tf", "--odom", "wheel_twist", "--rig-out", "b.conf", "-o", "b.csv", cwd=tmp_path)
+    mflctl("import", "a.mcap", "--mag", "/mag/*", "--poses", "tf", "--odom", "wheel_twist", "--rig-out", "b.conf",
+           "-o", "b.csv", cwd=tmp_path)
     assert (tmp_path / "b.csv").read_text() == (tmp_path / "a.csv").read_text()
     assert len(drive.assert_poses_true(tmp_path / "b.tum")) == 201
     drive.assert_rig_true(tmp_path / "b.conf")

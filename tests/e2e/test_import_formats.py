@@ -111,7 +111,7 @@ def test_a_folder_of_parts_is_one_recording_and_is_left_untouched(mflctl, tmp_pa
 
 def test_what_rosbag2_packed_itself(mflctl, tmp_path, folder, messages, payloads):
     def zstd(data):
-        return subprocess.run(["zstd", f"--stream-size={len(data)}"], input=data, capture_output=True, check=True).stdout
+        return subprocess.check_output(["zstd", f"--stream-size={len(data)}"], input=data)
 
     (tmp_path / "whole.mcap.zstd").write_bytes(zstd((folder / "plain.mcap").read_bytes()))
     assert_whole_drive(mflctl, tmp_path, "whole.mcap.zstd")
@@ -144,7 +144,8 @@ def test_damage_is_refused_and_says_how_much_is_sound(mflctl, tmp_path, bag):
 @pytest.mark.parametrize("bag", ["lz4.bag", "drive.db3", "zstd.mcap"], indirect=True)
 def test_the_listing_suggests_the_right_command(mflctl, bag):
     listing = mflctl("import", bag).stdout
-    assert re.search(r"^/left/mag +sensor_msgs/(msg/)?MagneticField +401 +4\.0 +100\.0 +in left_link +47 uT$", listing, re.M)
+    assert re.search(r"^/left/mag +sensor_msgs/(msg/)?MagneticField +401 +4\.0 +100\.0 +in left_link +47 uT$",
+                     listing, re.M)
     assert re.search(r"^/chatter +std_msgs/(msg/)?String +21 ", listing, re.M)
     assert "map\n  odom (moves)\n    base_footprint (moves)\n      base_link\n" in listing
     command = shlex.split(listing.split("To import it:")[1].replace("\\\n", ""))

@@ -25,7 +25,8 @@ def run(mflctl, tmp_path):
 
 
 def restamped(messages, new_stamp):
-    return [m._replace(fields={**m.fields, "header": {**m.fields["header"], "stamp": new_stamp(m.t)}}) for m in messages]
+    return [m._replace(fields={**m.fields, "header": {**m.fields["header"], "stamp": new_stamp(m.t)}})
+            for m in messages]
 
 
 def test_the_order_of_messages_in_the_bag_does_not_matter(run, tmp_path):
@@ -87,7 +88,8 @@ def test_a_driver_that_sends_no_tesla_is_caught(mflctl, run, tmp_path, unit, ut_
 
 def test_an_old_driver_that_sends_vectors(run, tmp_path):
     run([Message("/left/mag", "geometry_msgs/Vector3Stamped", t,
-                 {"header": header(t, "imu"), "vector": vector(drive.field_ut("left", t) * 1e-6)}) for t in times(5)], *BOTH)
+                 {"header": header(t, "imu"), "vector": vector(drive.field_ut("left", t) * 1e-6)})
+         for t in times(5)], *BOTH)
     assert drive.assert_readings_true(drive.read_log(tmp_path / "out.csv"), "left").sum() == 21
 
 
@@ -100,8 +102,8 @@ def test_every_source_of_poses_gives_the_body_in_the_map(run, tmp_path, whole, s
 
 def test_other_frames_can_be_chosen(run, tmp_path, whole):
     run(whole, *BOTH, "--poses", "/tf", "--world", "odom", "--body", "lidar")
-    drive.assert_poses_true(tmp_path / "out.tum",
-                            lambda t: drive.chain(drive.odom_to_footprint(t), drive.FOOTPRINT_TO_BASE, drive.BASE_TO_LIDAR))
+    drive.assert_poses_true(tmp_path / "out.tum", lambda t: drive.chain(
+        drive.odom_to_footprint(t), drive.FOOTPRINT_TO_BASE, drive.BASE_TO_LIDAR))
     assert "which drifts" in run(whole, *BOTH, "--poses", "/odom")
 
 
@@ -115,7 +117,8 @@ def test_no_pose_is_made_up_while_slam_is_silent(run, tmp_path):
 
 
 def test_mounts_that_ros1_repeats_on_tf_make_a_rig(run, tmp_path):
-    edges = [("/base_link", "/bar", drive.BASE_TO_BAR), *[("/bar", f"/{s}_link", p) for s, p in drive.BAR_TO_SENSOR.items()]]
+    edges = [("/base_link", "/bar", drive.BASE_TO_BAR),
+             *[("/bar", f"/{s}_link", p) for s, p in drive.BAR_TO_SENSOR.items()]]
     messages = [tf("/tf", t, *edges) for t in times(2)] + readings("left", times(2)) + readings("right", times(2))
     assert "2 of 2 sensors placed on base_link" in run(messages, *BOTH, "--rig-out", "rig.conf")
     drive.assert_rig_true(tmp_path / "rig.conf")
@@ -125,13 +128,15 @@ def test_mounts_that_ros1_repeats_on_tf_make_a_rig(run, tmp_path):
 def test_each_robot_has_its_own_tf(run, tmp_path):
     mine = [m._replace(topic=f"/r2{m.topic}") for m in drive.record()]
     other = [tf("/r1/tf", t, ("map", "odom", drive.pose([t, 9, 9], [0, 0, 0]))) for t in times(5, 0.01)]
-    run(other + mine, "--mag", "left=/r2/left/mag", "--mag", "right=/r2/right/mag", "--poses", "/r2/tf", "--rig-out", "rig.conf")
+    run(other + mine, "--mag", "left=/r2/left/mag", "--mag", "right=/r2/right/mag", "--poses", "/r2/tf",
+        "--rig-out", "rig.conf")
     drive.assert_poses_true(tmp_path / "out.tum")
     drive.assert_rig_true(tmp_path / "rig.conf")
 
 
 def test_a_rig_is_never_replaced_and_an_unplaced_sensor_is_named(run, tmp_path):
-    assert "write the position and rpy_deg of sensor left" in run(readings("left", times(2)), *BOTH, "--rig-out", "rig.conf")
+    said = run(readings("left", times(2)), *BOTH, "--rig-out", "rig.conf")
+    assert "write the position and rpy_deg of sensor left" in said
     (tmp_path / "rig.conf").write_text("calibrated")
     assert "rig.conf is left as it is" in run(tmp_path / "in.bag", *BOTH, "--rig-out", "rig.conf")
     assert (tmp_path / "rig.conf").read_text() == "calibrated"
