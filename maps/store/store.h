@@ -1,4 +1,4 @@
-/* Named maps in an SQLite file, each a series of immutable numbered versions (see docs/map-format.md).
+/* Named maps in an SQLite file, each a series of immutable numbered versions (see docs/maps.md).
  * Every change is one transaction and every read is checked, so a call yields what was stored or names the damage.
  *
  * A store belongs to one thread at a time. It holds no lock between calls, and any number may be open on one file.

@@ -1,0 +1,18 @@
+/* What --json prints. */
+#pragma once
+
+#include <jansson.h>
+#include <math.h>
+
+/* In ASCII, so that no text in it can steer a terminal. */
+static inline void print_json(const json_t *value)
+{
+    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(15));
+    putchar('\n');
+}
+
+/* JSON has no NaN, so what is unknown is null. */
+static inline json_t *json_known(double value)
+{
+    return isfinite(value) ? json_real(value) : json_null();
+}

@@ -1,0 +1,21 @@
+/* The commands that work on a database of maps, and what they share. */
+#pragma once
+
+#include "maps/store/store.h"
+#include "proto/base/cli.h"
+
+extern const struct mfl_command map_list_command, map_show_command, map_verify_command, map_sample_command,
+    map_activate_command, map_remove_command, map_export_command, map_import_command;
+
+/* clang-format off */
+#define DB_OPTION {"db", "FILE", "The database of maps", .required = true}
+#define JSON_OPTION {"json", NULL, "Print JSON"}
+/* clang-format on */
+
+/* NAME[@VERSION] from the command line, where a malformed one is wrong usage. */
+int parse_map_operand(const char *text, struct mfl_map_ref *out, struct mfl_err *err);
+/* Opens --db. Unless ref is NULL, it takes the map that the first operand names. */
+int open_database(const struct mfl_args *args, enum mfl_store_mode mode, struct mfl_store **store,
+                  struct mfl_map_ref *ref, struct mfl_err *err);
+/* Loads the map that the first operand names. version may be NULL. */
+int load_named_map(const struct mfl_args *args, struct mfl_map **out, struct mfl_version *version, struct mfl_err *err);
