@@ -12,6 +12,8 @@
 #define BLANKS " \t"
 #define SERIAL_PREFIX "serial:"
 
+enum { MOST_NUMBERS = 7, RESPELLED_SIZE = MOST_NUMBERS * MFL_NUMBER_SIZE };
+
 struct setting {
     struct draft *draft;
     struct mfl_robot_config *robot;
@@ -154,10 +156,33 @@ static int set_map(const struct setting *s, struct mfl_err *err)
     return mfl_map_ref_parse(s->robot->map, &ref, err);
 }
 
+/* A file may have decimal commas, which the parsers shared with the command line do not take. */
+static bool respell_numbers(const struct setting *s, size_t count, char text[RESPELLED_SIZE], struct mfl_err *err)
+{
+    double numbers[MOST_NUMBERS];
+    if (mfl_ini_numbers(s->entry, numbers, count, err) < 0)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        text = mfl_put_exact(text, numbers[i]);
+        *text++ = i + 1 < count ? ' ' : '\0';
+    }
+    return true;
+}
+
 static int set_initial_pose(const struct setting *s, struct mfl_err *err)
 {
+    struct transform *pose = s->field;
+    char text[RESPELLED_SIZE];
+    if (!(respell_numbers(s, 3, text, err) || respell_numbers(s, 7, text, err)) ||
+        mfl_parse_typed_pose(text, pose, err) < 0)
+        return mfl_fail(err, -EINVAL, "%s must be X Y YAW_DEG or X Y Z QX QY QZ QW, not '%s'", s->entry->key,
+                        s->entry->value);
+    if (fabs(quat_norm(pose->attitude) - 1) > 0.1)
+        return mfl_fail(err, -EINVAL, "%s has a quaternion of length %g, not 1", s->entry->key,
+                        quat_norm(pose->attitude));
+    pose->attitude = quat_normalized(pose->attitude);
     s->robot->has_initial_pose = true;
-    return mfl_parse_typed_pose(s->entry->value, s->field, err);
+    return 0;
 }
 
 static int set_serial(const struct setting *s, struct mfl_err *err)
@@ -170,15 +195,10 @@ static int set_tuning(const struct setting *s, struct mfl_err *err)
     return mfl_tuning_set(s->field, s->entry->key, s->entry->value, err);
 }
 
-/* As set_tuning, but a decimal comma is read too. */
 static int set_tuning_number(const struct setting *s, struct mfl_err *err)
 {
-    double number;
-    char text[MFL_NUMBER_SIZE];
-    if (mfl_ini_numbers(s->entry, &number, 1, err) < 0)
-        return -EINVAL;
-    *mfl_put_exact(text, number) = '\0';
-    return mfl_tuning_set(s->field, s->entry->key, text, err);
+    char text[RESPELLED_SIZE];
+    return respell_numbers(s, 1, text, err) ? mfl_tuning_set(s->field, s->entry->key, text, err) : -EINVAL;
 }
 
 #define DAEMON(field) offsetof(struct mfl_config, field)

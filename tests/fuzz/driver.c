@@ -107,7 +107,7 @@ int main(int argc, char **argv)
     char *pattern = mfl_format("%s/*", argv[1]), *record_path = mfl_format("%s.input", argv[0]);
     size_t mutations = strtoul(argv[2], NULL, 10);
     glob_t paths;
-    REQUIRE(glob(pattern, 0, NULL, &paths) == 0);
+    REQUIRE(glob(pattern, 0, NULL, &paths) == 0 && paths.gl_pathc > 0);
     struct input *seeds = mfl_alloc(paths.gl_pathc, sizeof *seeds);
     for (size_t i = 0; i < paths.gl_pathc; i++)
         seeds[i] = read_seed(paths.gl_pathv[i]);

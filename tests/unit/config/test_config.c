@@ -84,6 +84,20 @@ static void each_robot_keeps_its_own_settings(void **state)
     assert_null(mfl_config_robot(config, "r3"));
 }
 
+static void a_pose_reads_the_same_however_it_is_spelled(void **state)
+{
+    (void)state;
+    const char *const spellings[] = {"1.5,-2,90", "1.5, -2, 90", "1,5 -2 90", "1,5; -2,0; 90", "1.5 -2 0 0 0 .71 .71"};
+    for (size_t i = 0; i < COUNT(spellings); i++) {
+        char *text = mfl_format(ROBOT "input = ipc://in\ninitial_pose = %s\n", spellings[i]);
+        assert_loads(text);
+        free(text);
+        const struct transform *pose = &config->robots[0].initial_pose;
+        assert_true(pose->position_m.x == 1.5 && pose->position_m.y == -2);
+        assert_near(quat_yaw(pose->attitude), M_PI / 2, 1e-12);
+    }
+}
+
 static void leaving_loopback_takes_keys_or_saying_so(void **state)
 {
     (void)state;
@@ -132,6 +146,8 @@ static void refusals_name_the_line_and_the_cause(void **state)
         {ROBOT "input = ipc://in\n" ROBOT, ":4:", "r1"},
         {ROBOT "map = lab@x\n", ":3:", "version is a whole number"},
         {ROBOT "initial_pose = 1,2\n", ":3:", "YAW"},
+        {ROBOT "initial_pose = 1,5 2\n", ":3:", "YAW"},
+        {ROBOT "initial_pose = 1 2 3 0 0 0 0\n", ":3:", "quaternion of length 0"},
         {ROBOT "input = /dev/ttyACM0\n", ":3:", "serial:/dev/ttyACM0"},
         {ROBOT "input = ipc:///run/mfld/pose\n", ":3:", "itself binds"},
         {ROBOT "input = ipc://in\ninput_key = own.pub\n", ":4:", "only a tcp://"},
@@ -139,7 +155,8 @@ static void refusals_name_the_line_and_the_cause(void **state)
         {ROBOT "input = serial:a\n[robot r2]\nrig = rig.conf\ninput = serial:a\n", ":6:", "r1 already reads"},
     };
     for (size_t i = 0; i < COUNT(cases); i++) {
-        assert_true(load(cases[i][0]) < 0 && !config);
+        int result = load(cases[i][0]);
+        assert_true(result < 0 && result != -MFL_EUSAGE && !config);
         assert_contains(err.text, cases[i][1]);
         assert_contains(err.text, cases[i][2]);
     }
@@ -177,6 +194,7 @@ int main(void)
         scratch_test(defaults_are_local_and_follow_the_state_directory),
         scratch_test(paths_start_from_the_files_folder),
         scratch_test(each_robot_keeps_its_own_settings),
+        scratch_test(a_pose_reads_the_same_however_it_is_spelled),
         scratch_test(leaving_loopback_takes_keys_or_saying_so),
         scratch_test(refusals_name_the_line_and_the_cause),
         scratch_test(a_fleet_reads_back_exactly_up_to_the_limit),
