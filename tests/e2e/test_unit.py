@@ -1,0 +1,113 @@
+"""The systemd unit: as systemd-analyze sees it and, on request, installed from the package under a real systemd."""
+import os
+import re
+import subprocess
+
+import pytest
+
+from container import Container, Unavailable
+
+
+@pytest.fixture
+def unit(build_dir, mfld, tmp_path):
+    """With the daemon's path in the build, since verify wants the program to exist."""
+    text = re.sub(r"=/.*/bin/mfld ", f'="{mfld}" ', (build_dir / "systemd/mfld.service").read_text())
+    (tmp_path / "mfld.service").write_text(text)
+    return tmp_path / "mfld.service"
+
+
+def analyze(*args):
+    return subprocess.run(["systemd-analyze", *args], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def test_the_unit_verifies_and_a_slip_would_not(unit):
+    verify = ("verify", "--recursive-errors=no", "--man=no", unit)
+    done = analyze(*verify)
+    assert (done.returncode, done.stdout) == (0, "")
+    unit.write_text(unit.read_text().replace("ProtectHome", "ProtectHoem"))
+    assert analyze(*verify).returncode != 0
+
+
+def test_the_unit_is_exposed_by_two_points_at_most(unit):
+    done = analyze("security", "--offline=true", "--threshold=20", unit)
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.fixture
+def machine(package, site, tmp_path):
+    if os.geteuid() != 0:
+        pytest.skip("booting systemd needs root")
+    try:
+        with Container(tmp_path, {"mfld.deb": package, "site": site.folder}) as container:
+            yield container
+    except Unavailable as reason:
+        pytest.skip(f"this machine does not permit a container: {reason}")
+
+
+def shown(machine, name):
+    return machine.run(f"systemctl show --value -p {name} mfld").strip()
+
+
+def check_fresh_install(machine):
+    machine.run("dpkg -i /given/mfld.deb")
+    assert (shown(machine, "ActiveState"), shown(machine, "UnitFileState")) == ("active", "enabled")
+    machine.wait_for("systemctl show -p StatusText mfld | grep -i robot")
+
+
+def check_permissions(machine):
+    machine.run("useradd --groups mfld fleet-operator && useradd stranger")
+    machine.run("runuser -u fleet-operator -- mflctl status")
+    assert "group" in machine.run("runuser -u stranger -- mflctl status", status=1)
+    machine.run("runuser -u stranger -- ls /var/lib/mfld", status=2)
+    process = machine.run(f"cat /proc/{shown(machine, 'MainPID')}/status")
+    assert f"Uid:\t{machine.run('id -u mfld').strip()}\t" in process
+    assert machine.run("getent group dialout").split(":")[2] in re.search("Groups:(.*)", process)[1].split()
+    assert "CapBnd:\t0000000000000000" in process and "Seccomp:\t2" in process
+
+
+def check_reload(machine):
+    pid = shown(machine, "MainPID")
+    machine.run("""cd /etc/mfld && cp /given/site/rig.conf . && chmod 644 rig.conf
+                   sed -i -E 's/^;(\\[robot|rig =|input = tcp)/\\1/; s/^;map = .*/map = site/' mfld.conf
+                   systemctl reload mfld""")
+    machine.wait_for("mflctl status | grep r1")
+    machine.run("echo 'colour = red' >>/etc/mfld/mfld.conf")
+    machine.run("systemctl reload mfld", status=1)
+    machine.run("sed -i /colour/d /etc/mfld/mfld.conf")
+    assert "r1" in machine.run("mflctl status") and shown(machine, "MainPID") == pid
+
+
+def check_tracking(machine):
+    machine.run("mflctl map export site --db /given/site/maps.db -o /tmp/site.map && mflctl map push /tmp/site.map")
+    machine.run("mflctl use-map site")
+    machine.run("mflctl play /given/site/run1.csv --rig /etc/mfld/rig.conf --robot r1"
+                " --to tcp://127.0.0.1:5555 --speed 4")
+    machine.wait_for("journalctl -u mfld | grep tracking")
+
+
+def check_restarts(machine):
+    """The daemon is stopped for the watchdog's sake, and killed for Restart's."""
+    for count, signal in enumerate(["STOP", "KILL"], start=1):
+        machine.run(f"systemctl kill --kill-whom=main --signal={signal} mfld")
+        machine.wait_for(f"systemctl show -p NRestarts mfld | grep ={count} && systemctl is-active mfld")
+    machine.run("systemctl restart mfld")
+    machine.wait_for("mflctl status | grep site@1")
+    machine.run("systemctl stop mfld")
+    assert shown(machine, "Result") == "success"
+
+
+def check_removal(machine):
+    before = machine.run("sha256sum /var/lib/mfld/maps.db")
+    machine.run("systemctl start mfld && dpkg --purge mfld")
+    machine.run("systemctl is-active mfld || test -e /usr/bin/mfld", status=1)
+    assert machine.run("sha256sum /var/lib/mfld/maps.db") == before
+
+
+@pytest.mark.opt_in
+def test_the_package_serves_under_a_real_systemd(machine):
+    check_fresh_install(machine)
+    check_permissions(machine)
+    check_reload(machine)
+    check_tracking(machine)
+    check_restarts(machine)
+    check_removal(machine)
