@@ -1,0 +1,147 @@
+#include "maps/fit/gp/gp.h"
+
+#include <cblas.h>
+#include <lapacke.h>
+
+#define PASS_LENGTH_M 1.0F /* The distance over which a pass's own error changes. */
+#define JITTER 1e-5        /* Of the prior variance: above what single precision loses. */
+#define VARIANCE_BATCH 128
+
+static void offset_of(const struct mfl_gp *gp, struct vec3 place_m, float offset_m[3])
+{
+    for (int axis = 0; axis < 3; axis++)
+        offset_m[axis] = (float)vec3_at(vec3_sub(place_m, gp->origin_m), axis);
+}
+
+/* The bins' mean is not the true mean, so the prior also has a constant field of this variance. */
+static float constant_variance(const struct mfl_gp *gp)
+{
+    return (float)mfl_prior_variance(&gp->prior);
+}
+
+static void covariance_columns(const struct mfl_gp *gp, struct vec3 place_m, float *const columns[3])
+{
+    float offset_m[3], constant = constant_variance(gp);
+    size_t n = gp->sites.count;
+    offset_of(gp, place_m, offset_m);
+    mfl_kernel_columns(&gp->prior, &gp->sites, offset_m, columns);
+    for (size_t axis = 0; axis < 3; axis++)
+        for (size_t i = 0; i < n; i++)
+            columns[axis][axis * n + i] += constant;
+}
+
+static float shared_error(const struct mfl_gp *gp, const struct mfl_bin *a, const struct mfl_bin *b)
+{
+    float shared = 0;
+#pragma omp simd reduction(+ : shared)
+    for (int slot = 0; slot < MFL_PASS_SLOTS; slot++)
+        shared += a->pass_shares[slot] * b->pass_shares[slot];
+    if (shared == 0)
+        return 0;
+    float apart = (float)vec3_distance(a->position_m, b->position_m) / PASS_LENGTH_M;
+    return (float)square(gp->prior.pass_ut) * shared * expf(-apart);
+}
+
+static bool factorise(struct mfl_gp *gp, const struct mfl_bins *bins, double jitter)
+{
+    size_t n = bins->count, size = 3 * n;
+    for (size_t j = 0; j < n; j++) {
+        const struct mfl_bin *bin = &bins->items[j];
+        float *const columns[3] = {gp->factor + j * size, gp->factor + (n + j) * size, gp->factor + (2 * n + j) * size};
+        covariance_columns(gp, bin->position_m, columns);
+        double own = square(gp->prior.stroke_ut) / bin->weight + jitter * mfl_prior_variance(&gp->prior);
+        for (size_t i = j; i < n; i++) {
+            float error = shared_error(gp, bin, &bins->items[i]) + (i == j ? (float)own : 0);
+            for (size_t axis = 0; axis < 3; axis++)
+                columns[axis][axis * n + i] += error;
+        }
+    }
+    return LAPACKE_spotrf_work(LAPACK_COL_MAJOR, 'L', gp->size, gp->factor, gp->size) == 0;
+}
+
+struct mfl_gp mfl_gp_fit(const struct mfl_prior *prior, const struct mfl_bins *bins)
+{
+    size_t n = bins->count;
+    float *offsets_m = mfl_alloc(3 * n, sizeof *offsets_m);
+    struct mfl_gp gp = {.prior = *prior,
+                        .origin_m = bins->items[0].position_m,
+                        .sites = {n, offsets_m, offsets_m + n, offsets_m + 2 * n},
+                        .size = (int)(3 * n),
+                        .factor = mfl_realloc(NULL, 9 * n * n, sizeof(float)),
+                        .weights = mfl_alloc(3 * n, sizeof(float))};
+    for (size_t i = 0; i < n; i++)
+        gp.mean_ut = vec3_add_scaled(gp.mean_ut, bins->items[i].field_ut, 1 / (double)n);
+    for (size_t i = 0; i < n; i++) {
+        for (int axis = 0; axis < 3; axis++) {
+            offsets_m[axis * n + i] = (float)vec3_at(vec3_sub(bins->items[i].position_m, gp.origin_m), axis);
+            gp.weights[axis * n + i] = (float)vec3_at(vec3_sub(bins->items[i].field_ut, gp.mean_ut), axis);
+        }
+    }
+    double jitter = JITTER;
+    while (!factorise(&gp, bins, jitter) && jitter < 1)
+        jitter *= 10;
+    cblas_strsv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, gp.size, gp.factor, gp.size, gp.weights, 1);
+    cblas_strsv(CblasColMajor, CblasLower, CblasTrans, CblasNonUnit, gp.size, gp.factor, gp.size, gp.weights, 1);
+    double totals[3] = {0};
+    for (size_t i = 0; i < 3 * n; i++)
+        totals[i / n] += gp.weights[i];
+    gp.mean_ut = vec3_add_scaled(gp.mean_ut, vec3_from(totals), constant_variance(&gp));
+    return gp;
+}
+
+void mfl_gp_free(struct mfl_gp *gp)
+{
+    free(gp->sites.x_m);
+    free(gp->factor);
+    free(gp->weights);
+    *gp = (struct mfl_gp){0};
+}
+
+struct vec3 mfl_gp_field(const struct mfl_gp *gp, struct vec3 place_m)
+{
+    float offset_m[3], field_ut[3];
+    offset_of(gp, place_m, offset_m);
+    mfl_kernel_apply(&gp->prior, &gp->sites, offset_m, gp->weights, field_ut);
+    return vec3_add(gp->mean_ut, (struct vec3){field_ut[0], field_ut[1], field_ut[2]});
+}
+
+static void solve_lower(const struct mfl_gp *gp, float *columns, size_t count)
+{
+    cblas_strsm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasNonUnit, gp->size, (int)count, 1, gp->factor,
+                gp->size, columns, gp->size);
+}
+
+void mfl_gp_variances(const struct mfl_gp *gp, const struct vec3 *places_m, size_t count, float *variances_ut2)
+{
+    size_t size = (size_t)gp->size;
+    float *batch = mfl_realloc(NULL, 3 * size * VARIANCE_BATCH, sizeof *batch);
+    double prior_ut2 = mfl_prior_variance(&gp->prior) + constant_variance(gp);
+    for (size_t first = 0; first < count; first += VARIANCE_BATCH) {
+        size_t taken = MFL_MIN(count - first, VARIANCE_BATCH);
+        for (size_t k = 0; k < taken; k++) {
+            float *columns = batch + 3 * k * size;
+            covariance_columns(gp, places_m[first + k], (float *const[]){columns, columns + size, columns + 2 * size});
+        }
+        solve_lower(gp, batch, 3 * taken);
+        for (size_t k = 0; k < taken; k++) {
+            const float *columns = batch + 3 * k * size;
+            variances_ut2[first + k] =
+                (float)fmax(prior_ut2 - cblas_dsdot(3 * gp->size, columns, 1, columns, 1) / 3, 0);
+        }
+    }
+    free(batch);
+}
+
+void mfl_gp_whiten(const struct mfl_gp *gp, float *columns, size_t count)
+{
+    size_t n = gp->sites.count;
+    for (size_t run = 0; run < 3 * count; run++) {
+        float *component = columns + run * n;
+        double mean = 0;
+        for (size_t i = 0; i < n; i++)
+            mean += component[i] / (double)n;
+        for (size_t i = 0; i < n; i++)
+            component[i] -= (float)mean;
+    }
+    solve_lower(gp, columns, count);
+}

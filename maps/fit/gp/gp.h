@@ -1,0 +1,25 @@
+/* An exact Gaussian process on a few hundred bins, in single precision. Vectors over the bins hold all x
+ * components, then all y, then all z; matrices are stored by column. */
+#pragma once
+
+#include "maps/fit/gp/bins.h"
+#include "maps/fit/gp/kernel.h"
+
+struct mfl_gp {
+    struct mfl_prior prior;
+    struct vec3 origin_m, mean_ut;
+    struct mfl_sites sites;
+    int size;       /* Three per bin. */
+    float *factor;  /* L, the Cholesky factor of the bins' covariance K. */
+    float *weights; /* K^-1 (field - mean) */
+};
+
+/* Takes at least one bin. */
+struct mfl_gp mfl_gp_fit(const struct mfl_prior *prior, const struct mfl_bins *bins);
+void mfl_gp_free(struct mfl_gp *gp);
+
+struct vec3 mfl_gp_field(const struct mfl_gp *gp, struct vec3 place_m);
+/* Of the field's error at each place, averaged over the axes. */
+void mfl_gp_variances(const struct mfl_gp *gp, const struct vec3 *places_m, size_t count, float *variances_ut2);
+/* Turns each column v into L^-1 (v - its mean), so that dot products weigh columns as the process does. */
+void mfl_gp_whiten(const struct mfl_gp *gp, float *columns, size_t count);

@@ -1,0 +1,176 @@
+#include "maps/fit/grid/block.h"
+
+#include "maps/fit/gp/gp.h"
+
+#define MOST_BINS 256
+#define MOST_BINS_IN_VOLUME 320
+#define MARGIN_M 1.5       /* Bins beyond this say little about the block. */
+#define LEAST_MARGIN_M 0.6 /* Rather than see less of its surroundings, a block takes coarser bins. */
+#define HEADROOM_M 0.1     /* For sensors mounted higher or lower than the survey's. */
+#define VOLUME_HEADROOM_M 0.3
+
+struct vec3 mfl_block_reach_m(const struct mfl_job *job)
+{
+    double sideways_m = clamp(1.5 * job->traits.length_m, 0.6, 1.2) + job->traits.spacing_m;
+    double headroom_m = job->traits.surface == MFL_SURFACE_NONE ? VOLUME_HEADROOM_M : HEADROOM_M;
+    return (struct vec3){sideways_m, sideways_m, headroom_m + job->traits.spacing_m};
+}
+
+double mfl_block_share(const struct mfl_block *block, int axis, int32_t node)
+{
+    int32_t depth = MFL_MIN(node - block->corner[axis], block->corner[axis] + block->cells - node);
+    double rise = clamp(0.5 + depth / (2.0 * (MFL_BLOCK_SKIRT + 1)), 0, 1);
+    return rise * rise * (3 - 2 * rise);
+}
+
+static int16_t quantised(double value_ut)
+{
+    return (int16_t)lround(clamp(value_ut / MFL_NODE_UT, -INT16_MAX, INT16_MAX));
+}
+
+struct mfl_node mfl_node_from(struct vec3 field_ut, double sigma_ut)
+{
+    return (struct mfl_node){{quantised(field_ut.x), quantised(field_ut.y), quantised(field_ut.z)},
+                             quantised(fmax(sigma_ut, MFL_NODE_UT))};
+}
+
+/* Columns and rows count from the skirt's edge, layers from the lowest that is held. */
+static struct vec3 node_place(const struct mfl_job *job, const struct mfl_block *block, int column, int row, int layer)
+{
+    double spacing_m = job->traits.spacing_m;
+    return (struct vec3){(block->corner[0] - MFL_BLOCK_SKIRT + column) * spacing_m,
+                         (block->corner[1] - MFL_BLOCK_SKIRT + row) * spacing_m,
+                         job->traits.z_origin_m + (block->low_layer + layer) * spacing_m};
+}
+
+static struct mfl_node *node_at(const struct mfl_block *block, int column, int row, int layer)
+{
+    int width = mfl_block_width(block);
+    return &block->nodes[(layer * width + row) * width + column];
+}
+
+static struct mfl_box core_of(const struct mfl_job *job, const struct mfl_block *block)
+{
+    double spacing_m = job->traits.spacing_m, side_m = block->cells * spacing_m;
+    struct vec3 low_m = {block->corner[0] * spacing_m, block->corner[1] * spacing_m,
+                         job->traits.z_origin_m + block->corner[2] * spacing_m};
+    return (struct mfl_box){low_m, vec3_add(low_m, (struct vec3){side_m, side_m, side_m})};
+}
+
+/* Allocates the layers within reach of the bins, all unknown. */
+static void make_layers(const struct mfl_job *job, struct mfl_block *block, const struct mfl_bins *bins)
+{
+    double spacing_m = job->traits.spacing_m, reach_m = mfl_block_reach_m(job).z, low_m = INFINITY, high_m = -INFINITY;
+    for (size_t i = 0; i < bins->count; i++) {
+        low_m = fmin(low_m, bins->items[i].position_m.z - job->traits.z_origin_m - reach_m);
+        high_m = fmax(high_m, bins->items[i].position_m.z - job->traits.z_origin_m + reach_m);
+    }
+    double low = fmax(ceil(low_m / spacing_m), block->corner[2] - MFL_BLOCK_SKIRT);
+    double high = fmin(floor(high_m / spacing_m), block->corner[2] + block->cells + MFL_BLOCK_SKIRT);
+    if (low > high)
+        return;
+    block->low_layer = (int32_t)low;
+    block->layer_count = (int32_t)(high - low + 1);
+    size_t count = (size_t)block->layer_count * mfl_block_width(block) * mfl_block_width(block);
+    block->nodes = mfl_alloc(count, sizeof *block->nodes);
+    for (size_t i = 0; i < count; i++)
+        block->nodes[i].sigma = MFL_NODE_UNKNOWN;
+}
+
+/* Marks the nodes in an upright cylinder around a bin as known. Returns whether there were any. */
+static bool mark_known(const struct mfl_job *job, struct mfl_block *block, struct vec3 position_m)
+{
+    double per_m = 1 / job->traits.spacing_m, last = mfl_block_width(block) - 1;
+    struct vec3 at = vec3_scale(vec3_sub(position_m, node_place(job, block, 0, 0, 0)), per_m);
+    struct vec3 reach = vec3_scale(mfl_block_reach_m(job), per_m);
+    int low = (int)ceil(fmax(at.z - reach.z, 0)), high = (int)floor(fmin(at.z + reach.z, block->layer_count - 1));
+    int last_row = (int)floor(fmin(at.y + reach.y, last));
+    bool any = false;
+    for (int row = (int)ceil(fmax(at.y - reach.y, 0)); row <= last_row; row++) {
+        double half = sqrt(fmax(square(reach.x) - square(row - at.y), 0));
+        int left = (int)ceil(fmax(at.x - half, 0)), right = (int)floor(fmin(at.x + half, last));
+        any |= left <= right && low <= high;
+        for (int layer = low; layer <= high; layer++)
+            for (int column = left; column <= right; column++)
+                node_at(block, column, row, layer)->sigma = 0;
+    }
+    return any;
+}
+
+/* The variance costs far more than the field, so it is found at every second node and interpolated. */
+struct coarse {
+    int width, layer_step;
+    float *variances_ut2;
+};
+
+/* The eight coarse nodes around a node; they coincide where it lies on a coarse line. */
+static size_t coarse_corner(const struct coarse *coarse, int column, int row, int layer, int corner)
+{
+    int k = (layer + (corner >> 2) * (coarse->layer_step - 1)) / coarse->layer_step;
+    return ((size_t)k * coarse->width + (row + (corner >> 1 & 1)) / 2) * coarse->width + (column + (corner & 1)) / 2;
+}
+
+static struct coarse coarse_variances(const struct mfl_job *job, const struct mfl_block *block, const struct mfl_gp *gp)
+{
+    int width = mfl_block_width(block), side = width / 2 + 1, step = block->layer_count > 3 ? 2 : 1;
+    size_t total = (size_t)side * side * (block->layer_count / step + 1), count = 0;
+    struct coarse coarse = {side, step, mfl_alloc(total, sizeof(float))};
+    for (int n = 0; n < block->layer_count * width * width; n++)
+        for (int corner = 0; corner < 8 && block->nodes[n].sigma != MFL_NODE_UNKNOWN; corner++)
+            coarse.variances_ut2[coarse_corner(&coarse, n % width, n / width % width, n / width / width, corner)] = 1;
+    struct vec3 *places_m = mfl_alloc(total, sizeof *places_m);
+    float *found_ut2 = mfl_alloc(total, sizeof *found_ut2);
+    for (int n = 0; n < (int)total; n++)
+        if (coarse.variances_ut2[n] > 0)
+            places_m[count++] = node_place(job, block, n % side * 2, n / side % side * 2, n / side / side * step);
+    mfl_gp_variances(gp, places_m, count, found_ut2);
+    for (size_t n = 0, next = 0; n < total; n++)
+        if (coarse.variances_ut2[n] > 0)
+            coarse.variances_ut2[n] = found_ut2[next++];
+    free(places_m);
+    free(found_ut2);
+    return coarse;
+}
+
+static void predict_nodes(const struct mfl_job *job, struct mfl_block *block, const struct mfl_gp *gp)
+{
+    struct coarse coarse = coarse_variances(job, block, gp);
+    int width = mfl_block_width(block);
+    for (int n = 0; n < block->layer_count * width * width; n++) {
+        if (block->nodes[n].sigma == MFL_NODE_UNKNOWN)
+            continue;
+        int column = n % width, row = n / width % width, layer = n / width / width;
+        double variance_ut2 = 0;
+        for (int corner = 0; corner < 8; corner++)
+            variance_ut2 += coarse.variances_ut2[coarse_corner(&coarse, column, row, layer, corner)] / 8;
+        block->nodes[n] =
+            mfl_node_from(mfl_gp_field(gp, node_place(job, block, column, row, layer)), sqrt(variance_ut2));
+    }
+    free(coarse.variances_ut2);
+}
+
+void mfl_block_fit(const struct mfl_job *job, struct mfl_block *block)
+{
+    struct mfl_box core = core_of(job, block);
+    struct mfl_selection strokes =
+        mfl_strokes_within(&job->strokes, mfl_box_grown(core, (struct vec3){MARGIN_M, MARGIN_M, MARGIN_M / 2}));
+    double bin_m = mfl_job_bin_m(job);
+    struct mfl_bins bins = mfl_bins_pool(&strokes, job->survey->noise_shares, bin_m, MFL_POOL_ALL);
+    make_layers(job, block, &bins);
+    bool any = false;
+    for (size_t i = 0; i < bins.count && block->layer_count; i++)
+        any |= mark_known(job, block, bins.items[i].position_m);
+    if (any) {
+        size_t most = job->traits.surface == MFL_SURFACE_NONE ? MOST_BINS_IN_VOLUME : MOST_BINS;
+        while (mfl_bins_keep_nearest(&bins, core, most) < LEAST_MARGIN_M) {
+            free(bins.items);
+            bin_m *= 1.2;
+            bins = mfl_bins_pool(&strokes, job->survey->noise_shares, bin_m, MFL_POOL_ALL);
+        }
+        struct mfl_gp gp = mfl_gp_fit(&job->prior, &bins);
+        predict_nodes(job, block, &gp);
+        mfl_gp_free(&gp);
+    }
+    free(bins.items);
+    free(strokes.items);
+}

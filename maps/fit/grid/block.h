@@ -1,0 +1,28 @@
+/* Space is cut into cubic blocks of nodes. Each has a Gaussian process of its own on the bins in and around it, and
+ * reaches a little into its neighbours, where they are blended. */
+#pragma once
+
+#include "maps/fit/job.h"
+
+#define MFL_BLOCK_SKIRT 2 /* Nodes beyond each face. */
+
+struct mfl_block {
+    int32_t corner[3];      /* The lowest node, skirt aside: column, row and layer. */
+    int32_t cells;          /* Along each edge. */
+    int32_t low_layer;      /* Of the nodes that are held. */
+    int32_t layer_count;    /* 0 if none is known. */
+    struct mfl_node *nodes; /* [layer][row][column], skirt included. Release with free(). */
+};
+
+static inline int32_t mfl_block_width(const struct mfl_block *block)
+{
+    return block->cells + 1 + 2 * MFL_BLOCK_SKIRT;
+}
+
+/* How far from a reading the field counts as known, along each axis. */
+struct vec3 mfl_block_reach_m(const struct mfl_job *job);
+/* Fills in the nodes of a block whose corner and cells are set. */
+void mfl_block_fit(const struct mfl_job *job, struct mfl_block *block);
+/* The block's share in a node, which falls smoothly across its faces. All blocks' shares add up to 1. */
+double mfl_block_share(const struct mfl_block *block, int axis, int32_t node);
+struct mfl_node mfl_node_from(struct vec3 field_ut, double sigma_ut);

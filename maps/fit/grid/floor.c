@@ -1,0 +1,243 @@
+#include "maps/fit/grid/floor.h"
+
+#include "maps/fit/grid/block.h"
+#include "proto/base/median.h"
+
+#define SQUARE_M 0.5
+#define STOREY_GAP_M 0.7 /* Heights further apart over one place are separate surfaces. */
+#define NEAR_M 0.5       /* The width of the fit that follows ramps. */
+#define WIDE_M 3.0       /* The width of the fit that averages the trajectory's errors away. */
+#define BLEND_M 0.3
+#define LEAST_NOISE_M 0.008
+
+typedef MFL_ARRAY(const struct mfl_footing *) neighbour_list;
+
+/* ---- Footings */
+
+static int compare_squares(struct vec3 a, struct vec3 b)
+{
+    double rows = floor(a.y / SQUARE_M) - floor(b.y / SQUARE_M),
+           columns = floor(a.x / SQUARE_M) - floor(b.x / SQUARE_M);
+    return rows != 0 ? (rows > 0) - (rows < 0) : (columns > 0) - (columns < 0);
+}
+
+static int compare_places(const void *first, const void *second)
+{
+    const struct vec3 *a = first, *b = second;
+    int order = compare_squares(*a, *b);
+    return order ? order : mfl_compare_doubles(&a->z, &b->z);
+}
+
+static struct mfl_footings pooled_places(const struct mfl_survey *survey)
+{
+    MFL_ARRAY(struct vec3) places = {0};
+    for (size_t i = 0; i < survey->logs.count; i++) {
+        const struct mfl_survey_log *log = &survey->logs.items[i];
+        struct transform body;
+        for (size_t frame = 0; frame < log->times_s.count; frame++)
+            if (mfl_trajectory_at(&log->trajectory, log->times_s.items[frame], &body) &&
+                (!places.count || vec3_distance(body.position_m, places.items[places.count - 1]) > SQUARE_M / 4))
+                *MFL_PUSH(&places) = body.position_m;
+    }
+    for (size_t i = 0; i < survey->points.count; i++)
+        *MFL_PUSH(&places) = survey->points.items[i].position_m;
+    if (places.count)
+        qsort(places.items, places.count, sizeof *places.items, compare_places);
+    struct mfl_footings footings = {0};
+    for (size_t first = 0, end; first < places.count; first = end) {
+        struct vec3 start_m = places.items[first], offset_m = {0};
+        for (end = first + 1; end < places.count && !compare_squares(start_m, places.items[end]) &&
+                              places.items[end].z - places.items[end - 1].z < STOREY_GAP_M;
+             end++)
+            offset_m = vec3_add(offset_m, vec3_sub(places.items[end], start_m));
+        *MFL_PUSH(&footings) = (struct mfl_footing){vec3_add_scaled(start_m, offset_m, 1 / (double)(end - first))};
+    }
+    free(places.items);
+    return footings;
+}
+
+/* Of every storey. */
+static void find_neighbours(const struct mfl_footings *footings, struct vec3 place_m, double radius_m,
+                            neighbour_list *found)
+{
+    int rows = (int)ceil(radius_m / SQUARE_M);
+    found->count = 0;
+    for (int row = -rows; row <= rows; row++) {
+        struct vec3 left_m = {place_m.x - radius_m, place_m.y + row * SQUARE_M};
+        struct vec3 right_m = {place_m.x + radius_m, left_m.y};
+        size_t low = 0, high = footings->count;
+        while (low < high) {
+            size_t middle = (low + high) / 2;
+            if (compare_squares(footings->items[middle].position_m, left_m) < 0)
+                low = middle + 1;
+            else
+                high = middle;
+        }
+        for (; low < footings->count && compare_squares(footings->items[low].position_m, right_m) <= 0; low++) {
+            struct vec3 p = footings->items[low].position_m;
+            if (square(p.x - place_m.x) + square(p.y - place_m.y) < square(radius_m))
+                *MFL_PUSH(found) = &footings->items[low];
+        }
+    }
+}
+
+static double height_over(const struct mfl_footing *plane, struct vec3 place_m)
+{
+    return plane->position_m.z + plane->slope_x * (place_m.x - plane->position_m.x) +
+           plane->slope_y * (place_m.y - plane->position_m.y);
+}
+
+/* The plane through the neighbours that lie within tolerance of a guess. Across a lone track it comes out level. */
+static struct mfl_footing fit_plane(const struct mfl_footing *guess, const neighbour_list *neighbours, double width_m,
+                                    double tolerance_m)
+{
+    struct mat3 normal = {{{1e-9}, {0, 1e-9}, {0, 0, 1e-9}}};
+    struct vec3 moments = {0};
+    for (size_t i = 0; i < neighbours->count; i++) {
+        struct vec3 p = neighbours->items[i]->position_m, d = vec3_sub(p, guess->position_m);
+        double near = 1 - (d.x * d.x + d.y * d.y) / square(2.5 * width_m);
+        double level = 1 - square((p.z - height_over(guess, p)) / tolerance_m);
+        if (near <= 0 || level <= 0)
+            continue;
+        double weight = square(near * level) * near, terms[3] = {1, d.x, d.y};
+        for (int a = 0; a < 3; a++)
+            for (int b = 0; b < 3; b++)
+                normal.m[a][b] += weight * (terms[a] * terms[b] + (a && a == b ? square(0.15 * width_m) : 0));
+        moments = vec3_add_scaled(moments, vec3_from(terms), weight * d.z);
+    }
+    struct mat3 inverse = mat3_inverse(&normal);
+    struct vec3 plane = mat3_apply(&inverse, moments);
+    return (struct mfl_footing){vec3_add(guess->position_m, (struct vec3){0, 0, plane.x}), plane.y, plane.z};
+}
+
+struct smoothing {
+    const struct mfl_footings *rough;
+    struct mfl_footing *near, *wide;
+};
+
+static void smooth_footing(void *context, size_t index)
+{
+    const struct smoothing *smoothing = context;
+    const struct mfl_footing *rough = &smoothing->rough->items[index];
+    neighbour_list neighbours = {0};
+    find_neighbours(smoothing->rough, rough->position_m, 2.5 * WIDE_M, &neighbours);
+    smoothing->near[index] = fit_plane(rough, &neighbours, NEAR_M, 1.5 * STOREY_GAP_M);
+    struct mfl_footing guess = fit_plane(&smoothing->near[index], &neighbours, 2 * NEAR_M, 0.3);
+    smoothing->wide[index] = fit_plane(&guess, &neighbours, WIDE_M, 0.15);
+    free(neighbours.items);
+}
+
+/* The wide fit holds wherever the near one departs from it by no more than is usual, which is then taken for noise. */
+struct mfl_footings mfl_footings_find(const struct mfl_job *job)
+{
+    if (job->traits.surface == MFL_SURFACE_NONE)
+        return (struct mfl_footings){0};
+    struct mfl_footings footings = pooled_places(job->survey);
+    size_t count = footings.count;
+    struct smoothing fits = {&footings, mfl_alloc(count, sizeof *fits.near), mfl_alloc(count, sizeof *fits.wide)};
+    mfl_job_spread(job, "floor", count, smooth_footing, &fits);
+    double *departures_m = mfl_alloc(count, sizeof *departures_m);
+    for (size_t i = 0; i < count; i++)
+        departures_m[i] = fabs(fits.near[i].position_m.z - fits.wide[i].position_m.z);
+    double noise_m = fmax(LEAST_NOISE_M, 5 * mfl_median(departures_m, count));
+    for (size_t i = 0; i < count; i++) {
+        struct mfl_footing near = fits.near[i], *smooth = &footings.items[i];
+        *smooth = fits.wide[i];
+        double rise_m = near.position_m.z - smooth->position_m.z;
+        double tilt_m = NEAR_M / 2 * hypot(near.slope_x - smooth->slope_x, near.slope_y - smooth->slope_y);
+        double share = clamp(hypot(rise_m, tilt_m) / noise_m - 1, 0, 1);
+        smooth->position_m.z += share * rise_m;
+        smooth->slope_x += share * (near.slope_x - smooth->slope_x);
+        smooth->slope_y += share * (near.slope_y - smooth->slope_y);
+    }
+    free(departures_m);
+    free(fits.near);
+    free(fits.wide);
+    return footings;
+}
+
+/* ---- Patches */
+
+struct vote {
+    double height_m, weight;
+};
+
+/* Blends the planes of the footings around a node into one height for each surface there, rising. */
+static size_t heights_over(struct vec3 place_m, const neighbour_list *neighbours, double reach_m,
+                           double heights_m[MFL_MOST_FLOORS])
+{
+    struct vote *votes = mfl_alloc(neighbours->count, sizeof *votes);
+    for (size_t i = 0; i < neighbours->count; i++) {
+        struct vec3 d = vec3_sub(neighbours->items[i]->position_m, place_m);
+        double distance_m2 = d.x * d.x + d.y * d.y;
+        votes[i] = (struct vote){height_over(neighbours->items[i], place_m),
+                                 (1.001 - distance_m2 / square(reach_m)) * exp(-distance_m2 / (2 * square(BLEND_M)))};
+    }
+    qsort(votes, neighbours->count, sizeof *votes, mfl_compare_doubles);
+    size_t count = 0;
+    for (size_t first = 0, end; first < neighbours->count && count < MFL_MOST_FLOORS; first = end) {
+        double sum_m = 0, weight = 0;
+        for (end = first;
+             end < neighbours->count && (end == first || votes[end].height_m - votes[end - 1].height_m < STOREY_GAP_M);
+             end++) {
+            sum_m += votes[end].weight * votes[end].height_m;
+            weight += votes[end].weight;
+        }
+        heights_m[count++] = sum_m / weight;
+    }
+    free(votes);
+    return count;
+}
+
+/* From the height that the patch has nearest to node (i, j), less what a steep ramp could climb in between. */
+static double step_to_patch(const struct mfl_floor_patch *patch, int i, int j, double height_m)
+{
+    double step_m = INFINITY;
+    int nearest = INT32_MAX;
+    for (int row = 0; row <= j; row++) {
+        for (int column = 0; column < MFL_FLOOR_NODES; column++) {
+            int apart = abs(column - i) + j - row;
+            if (!isnan(patch->height_m[row][column]) && apart < nearest) {
+                nearest = apart;
+                step_m = apart ? fabs(patch->height_m[row][column] - height_m) - 0.05 * apart : INFINITY;
+            }
+        }
+    }
+    return step_m;
+}
+
+static void place_height(struct mfl_floor_patch *patches, size_t *count, int i, int j, double height_m)
+{
+    size_t chosen = 0;
+    while (chosen < *count && step_to_patch(&patches[chosen], i, j, height_m) > STOREY_GAP_M)
+        chosen++;
+    if (chosen == MFL_MOST_FLOORS)
+        return;
+    if (chosen == *count) {
+        for (int n = 0; n < MFL_FLOOR_NODES * MFL_FLOOR_NODES; n++)
+            patches[chosen].height_m[n / MFL_FLOOR_NODES][n % MFL_FLOOR_NODES] = NAN;
+        ++*count;
+    }
+    /* Steps of a quarter millimetre tilt nothing, and let level floors compress. */
+    patches[chosen].height_m[j][i] = (float)(round(height_m * 4096) / 4096);
+}
+
+size_t mfl_floor_patches(const struct mfl_job *job, const struct mfl_footings *footings, int32_t ix, int32_t iy,
+                         struct mfl_floor_patch patches[MFL_MOST_FLOORS])
+{
+    double step_m = job->traits.spacing_m * MFL_TILE_CELLS / MFL_FLOOR_CELLS;
+    double reach_m = mfl_block_reach_m(job).x + SQUARE_M, heights_m[MFL_MOST_FLOORS];
+    neighbour_list neighbours = {0};
+    size_t count = 0;
+    for (int j = 0; j < MFL_FLOOR_NODES; j++) {
+        for (int i = 0; i < MFL_FLOOR_NODES; i++) {
+            struct vec3 place_m = {(ix * MFL_FLOOR_CELLS + i) * step_m, (iy * MFL_FLOOR_CELLS + j) * step_m};
+            find_neighbours(footings, place_m, reach_m, &neighbours);
+            size_t found = heights_over(place_m, &neighbours, reach_m, heights_m);
+            for (size_t k = 0; k < found; k++)
+                place_height(patches, &count, i, j, heights_m[k]);
+        }
+    }
+    free(neighbours.items);
+    return count;
+}

@@ -1,0 +1,47 @@
+#include "maps/fit/job.h"
+
+#include <pthread.h>
+
+struct queue {
+    const struct mfl_job *job;
+    const char *stage;
+    mfl_part_fn *part;
+    void *context;
+    pthread_mutex_t lock;
+    size_t count, next, done;
+};
+
+static void *work(void *argument)
+{
+    struct queue *queue = argument;
+    pthread_mutex_lock(&queue->lock);
+    while (queue->next < queue->count) {
+        size_t index = queue->next++;
+        pthread_mutex_unlock(&queue->lock);
+        queue->part(queue->context, index);
+        pthread_mutex_lock(&queue->lock);
+        queue->done++;
+        if (queue->stage && queue->job->progress)
+            queue->job->progress(queue->stage, queue->done, queue->count);
+    }
+    pthread_mutex_unlock(&queue->lock);
+    return NULL;
+}
+
+void mfl_job_spread(const struct mfl_job *job, const char *stage, size_t count, mfl_part_fn *part, void *context)
+{
+    struct queue queue = {job, stage, part, context, PTHREAD_MUTEX_INITIALIZER, count};
+    pthread_t *helpers = mfl_alloc(job->threads + 1, sizeof *helpers);
+    size_t started = 0;
+    while (started + 1 < MFL_MIN(job->threads, count) && !pthread_create(&helpers[started], NULL, work, &queue))
+        started++;
+    work(&queue);
+    while (started)
+        pthread_join(helpers[--started], NULL);
+    free(helpers);
+}
+
+double mfl_job_bin_m(const struct mfl_job *job)
+{
+    return clamp(0.3 * mfl_prior_length_m(&job->prior), 0.12, 0.3);
+}

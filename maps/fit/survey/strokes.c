@@ -1,0 +1,216 @@
+#include "maps/fit/survey/strokes.h"
+
+#define STROKE_M 0.1
+#define STROKE_RAD 0.3
+#define STROKE_MAX_FRAMES 2000
+#define LEG_M 1.0
+
+struct cutter {
+    struct mfl_strokes strokes;
+    uint32_t leg;
+    struct vec3 leg_start_m;
+};
+
+static void walk_to(struct cutter *cutter, struct vec3 position_m)
+{
+    double distance_m = vec3_distance(position_m, cutter->leg_start_m);
+    if (distance_m < LEG_M)
+        return;
+    cutter->leg += distance_m < 2 * LEG_M ? 1 : 2;
+    cutter->leg_start_m = position_m;
+}
+
+static void set_mean(struct mfl_stroke *stroke, struct vec3 position_sum_m, struct vec3 field_sum_ut, size_t count)
+{
+    stroke->reading_count = (uint16_t)count;
+    if (!count)
+        return;
+    stroke->position_m = vec3_scale(position_sum_m, 1 / (double)count);
+    for (int axis = 0; axis < 3; axis++)
+        stroke->field_ut[axis] = (float)(vec3_at(field_sum_ut, axis) / (double)count);
+}
+
+/* From the nearest usable readings on either side; zero where there are none close by. */
+static struct vec3 reading_rate(const struct mfl_survey *survey, const struct mfl_survey_log *log, size_t frame,
+                                size_t sensor)
+{
+    for (size_t step = 1; step <= 4 && step <= frame && frame + step < log->times_s.count; step++) {
+        struct vec3 change_ut = vec3_sub(mfl_survey_reading(survey, log, frame + step, sensor),
+                                         mfl_survey_reading(survey, log, frame - step, sensor));
+        double span_s = log->times_s.items[frame + step] - log->times_s.items[frame - step];
+        if (!isnan(change_ut.x) && span_s > 0)
+            return vec3_scale(change_ut, 1 / span_s);
+    }
+    return (struct vec3){0};
+}
+
+static void add_slopes(struct mfl_stroke_slopes *sum, struct quat attitude, struct vec3 field_ut, struct vec3 rate)
+{
+    for (int a = 0; a < 3; a++) {
+        struct vec3 axis = quat_rotate(attitude, (struct vec3){a == 0, a == 1, a == 2});
+        sum->by_bias[a] = vec3_sub(sum->by_bias[a], axis);
+        for (int b = 0; b < 3; b++)
+            sum->by_gain[a][b] = vec3_add_scaled(sum->by_gain[a][b], axis, vec3_at(field_ut, b));
+    }
+    sum->by_delay = vec3_add(sum->by_delay, quat_rotate(attitude, rate));
+    sum->body_field_ut = vec3_add(sum->body_field_ut, field_ut);
+}
+
+static void scale_slopes(struct mfl_stroke_slopes *slopes, double factor)
+{
+    for (int a = 0; a < 3; a++) {
+        slopes->by_bias[a] = vec3_scale(slopes->by_bias[a], factor);
+        for (int b = 0; b < 3; b++)
+            slopes->by_gain[a][b] = vec3_scale(slopes->by_gain[a][b], factor);
+    }
+    slopes->by_delay = vec3_scale(slopes->by_delay, factor);
+    slopes->body_field_ut = vec3_scale(slopes->body_field_ut, factor);
+}
+
+void mfl_stroke_measure(const struct mfl_survey *survey, struct mfl_stroke *stroke, struct mfl_stroke_slopes *slopes)
+{
+    const struct mfl_survey_log *log = &survey->logs.items[stroke->log];
+    const struct mfl_correction *correction = &log->corrections[stroke->sensor];
+    struct vec3 position_sum_m = {0}, field_sum_ut = {0};
+    size_t count = 0;
+    if (slopes)
+        *slopes = (struct mfl_stroke_slopes){0};
+    for (size_t frame = stroke->first_frame; frame < stroke->first_frame + stroke->frame_count; frame++) {
+        struct vec3 reading_ut = mfl_survey_reading(survey, log, frame, stroke->sensor);
+        struct transform body;
+        if (isnan(reading_ut.x) ||
+            !mfl_trajectory_at(&log->trajectory, log->times_s.items[frame] - correction->delay_s, &body))
+            continue;
+        struct vec3 field_ut = vec3_sub(mat3_apply(&correction->gain, reading_ut), correction->bias_ut);
+        position_sum_m =
+            vec3_add(position_sum_m, transform_point(body, survey->rig.sensors[stroke->sensor].position_m));
+        field_sum_ut = vec3_add(field_sum_ut, quat_rotate(body.attitude, field_ut));
+        count++;
+        if (slopes)
+            add_slopes(slopes, body.attitude, field_ut,
+                       mat3_apply(&correction->gain, reading_rate(survey, log, frame, stroke->sensor)));
+    }
+    set_mean(stroke, position_sum_m, field_sum_ut, count);
+    if (slopes && count)
+        scale_slopes(slopes, 1 / (double)count);
+}
+
+static bool pose_of_frame(const struct mfl_survey_log *log, size_t frame, struct transform *body)
+{
+    return mfl_trajectory_at(&log->trajectory, log->times_s.items[frame] - log->corrections[0].delay_s, body);
+}
+
+/* The first frame that does not belong to the strokes which start at `first`. */
+static size_t stroke_end(const struct mfl_survey_log *log, size_t first, struct transform start, double arm_m)
+{
+    size_t end = first + 1;
+    for (struct transform body; end < log->times_s.count && end - first < STROKE_MAX_FRAMES; end++) {
+        if (!pose_of_frame(log, end, &body))
+            break;
+        struct quat turn = quat_mul(quat_inverse(start.attitude), body.attitude);
+        double angle_rad = 2 * vec3_norm((struct vec3){turn.x, turn.y, turn.z});
+        if (angle_rad > STROKE_RAD || vec3_distance(body.position_m, start.position_m) + angle_rad * arm_m > STROKE_M)
+            break;
+    }
+    return end;
+}
+
+static void cut_log(struct cutter *cutter, const struct mfl_survey *survey, size_t index)
+{
+    const struct mfl_survey_log *log = &survey->logs.items[index];
+    double arm_m = 0;
+    for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++)
+        arm_m = fmax(arm_m, hypot(survey->rig.sensors[sensor].position_m.x, survey->rig.sensors[sensor].position_m.y));
+    cutter->leg += 2;
+    for (size_t first = 0, end; first < log->times_s.count; first = end) {
+        struct transform start;
+        end = first + 1;
+        if (!pose_of_frame(log, first, &start))
+            continue;
+        end = stroke_end(log, first, start, arm_m);
+        walk_to(cutter, start.position_m);
+        for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++) {
+            struct mfl_stroke stroke = {.leg = cutter->leg,
+                                        .first_frame = (uint32_t)first,
+                                        .frame_count = (uint16_t)(end - first),
+                                        .log = (uint16_t)index,
+                                        .sensor = (uint8_t)sensor};
+            mfl_stroke_measure(survey, &stroke, NULL);
+            if (stroke.reading_count)
+                *MFL_PUSH(&cutter->strokes) = stroke;
+        }
+    }
+}
+
+static void cut_points(struct cutter *cutter, const struct mfl_points *points)
+{
+    for (size_t first = 0, end; first < points->count; first = end) {
+        struct vec3 start_m = points->items[first].position_m, position_sum_m = {0}, field_sum_ut = {0};
+        for (end = first; end < points->count && end - first < STROKE_MAX_FRAMES &&
+                          vec3_distance(points->items[end].position_m, start_m) <= STROKE_M;
+             end++) {
+            position_sum_m = vec3_add(position_sum_m, points->items[end].position_m);
+            field_sum_ut = vec3_add(field_sum_ut, points->items[end].field_ut);
+        }
+        walk_to(cutter, start_m);
+        struct mfl_stroke *stroke = MFL_PUSH(&cutter->strokes);
+        *stroke = (struct mfl_stroke){
+            .leg = cutter->leg, .first_frame = (uint32_t)first, .frame_count = (uint16_t)(end - first)};
+        set_mean(stroke, position_sum_m, field_sum_ut, end - first);
+    }
+}
+
+/* Strokes lie in rows a metre wide, and along each row by x. */
+static int compare_places(struct vec3 a, struct vec3 b)
+{
+    double row_a = floor(a.y), row_b = floor(b.y);
+    return row_a != row_b ? (row_a > row_b) - (row_a < row_b) : (a.x > b.x) - (a.x < b.x);
+}
+
+static int compare_strokes(const void *first, const void *second)
+{
+    const struct mfl_stroke *a = first, *b = second;
+    int order = compare_places(a->position_m, b->position_m);
+    if (!order)
+        order = a->log != b->log ? a->log - b->log : a->sensor - b->sensor;
+    return order ? order : (a->first_frame > b->first_frame) - (a->first_frame < b->first_frame);
+}
+
+struct mfl_strokes mfl_strokes_cut(const struct mfl_survey *survey)
+{
+    struct cutter cutter = {0};
+    for (size_t log = 0; log < survey->logs.count; log++)
+        cut_log(&cutter, survey, log);
+    cut_points(&cutter, &survey->points);
+    if (cutter.strokes.count)
+        qsort(cutter.strokes.items, cutter.strokes.count, sizeof *cutter.strokes.items, compare_strokes);
+    return cutter.strokes;
+}
+
+static size_t first_from(const struct mfl_strokes *strokes, struct vec3 place_m)
+{
+    size_t low = 0, high = strokes->count;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (compare_places(strokes->items[middle].position_m, place_m) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+struct mfl_selection mfl_strokes_within(const struct mfl_strokes *strokes, struct mfl_box box)
+{
+    struct mfl_selection found = {0};
+    for (long row = lround(floor(box.low_m.y)); (double)row <= box.high_m.y; row++) {
+        size_t end = first_from(strokes, (struct vec3){box.high_m.x, (double)row});
+        for (size_t i = first_from(strokes, (struct vec3){box.low_m.x, (double)row}); i < end; i++) {
+            struct vec3 p = strokes->items[i].position_m;
+            if (strokes->items[i].reading_count && p.y >= box.low_m.y && p.y < box.high_m.y && p.z >= box.low_m.z &&
+                p.z < box.high_m.z)
+                *MFL_PUSH(&found) = &strokes->items[i];
+        }
+    }
+    return found;
+}

@@ -1,0 +1,155 @@
+#include "maps/fit/survey/survey.h"
+
+#include <string.h>
+
+#include "maps/fit/survey/screen.h"
+#include "proto/base/median.h"
+#include "proto/file/log.h"
+#include "proto/file/units.h"
+
+#define SIZE_SAMPLES 1000
+
+static void add_frame(const struct mfl_rig *rig, const struct mfl_frame *frame, struct mfl_survey_log *log)
+{
+    *MFL_PUSH(&log->times_s) = frame->t_s;
+    for (size_t sensor = 0; sensor < rig->sensor_count; sensor++) {
+        struct vec3 field_ut = mfl_frame_has(frame, sensor) ? mfl_rig_field_ut(rig, sensor, frame->readings[sensor])
+                                                            : (struct vec3){NAN, NAN, NAN};
+        for (int axis = 0; axis < 3; axis++)
+            *MFL_PUSH(&log->readings_ut) = (float)clamp(vec3_at(field_ut, axis), -1e30, 1e30);
+    }
+}
+
+static int read_frames(const struct mfl_rig *rig, struct mfl_survey_log *log, struct mfl_err *err)
+{
+    struct mfl_log *file = NULL;
+    int status = mfl_log_open(log->path, rig, false, &file, err);
+    if (status)
+        return status;
+    struct mfl_frame frame;
+    while ((status = mfl_log_next(file, &frame, err)) > 0)
+        add_frame(rig, &frame, log);
+    mfl_log_close(&file);
+    return status;
+}
+
+static int check_units(const struct mfl_survey *survey, const struct mfl_survey_log *log, struct mfl_err *err)
+{
+    double sizes_ut[SIZE_SAMPLES];
+    size_t frames = log->times_s.count, step = frames / SIZE_SAMPLES + 1;
+    for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++) {
+        size_t count = 0;
+        for (size_t frame = 0; frame < frames; frame++) {
+            double size_ut = vec3_norm(mfl_survey_reading(survey, log, frame, sensor));
+            if (size_ut > 0) {
+                sizes_ut[count++] = size_ut;
+                frame += step - 1;
+            }
+        }
+        int status = count ? mfl_check_field_size(mfl_median(sizes_ut, count), survey->rig.ut_per_unit, err) : 0;
+        if (status)
+            return mfl_fail_within(err, status, "%s: sensor %s", log->path, survey->rig.sensors[sensor].name);
+    }
+    return 0;
+}
+
+static int check_overlap(const struct mfl_survey_log *log, const char *trajectory_path, struct mfl_err *err)
+{
+    double first_s = INFINITY, last_s = -INFINITY;
+    for (size_t frame = 0; frame < log->times_s.count; frame++) {
+        double t_s = log->times_s.items[frame];
+        struct transform body;
+        if (mfl_trajectory_at(&log->trajectory, t_s, &body))
+            return 0;
+        first_s = fmin(first_s, t_s);
+        last_s = fmax(last_s, t_s);
+    }
+    const struct mfl_trajectory *poses = &log->trajectory;
+    return mfl_fail(err, -EINVAL,
+                    "no frame has a pose: %s spans %.3f to %.3f s and %s spans %.3f to %.3f s; are they on one clock?",
+                    log->path, first_s, last_s, trajectory_path, poses->items[0].t_s,
+                    poses->items[poses->count - 1].t_s);
+}
+
+static int check_position(struct vec3 position_m, const char *path, struct mfl_err *err)
+{
+    if (fmax(fmax(fabs(position_m.x), fabs(position_m.y)), fabs(position_m.z)) < MFL_SURVEY_MAX_COORDINATE_M)
+        return 0;
+    return mfl_fail(err, -ERANGE, "%s: position %g %g %g is over %.0f km from the origin; move the origin nearer", path,
+                    position_m.x, position_m.y, position_m.z, MFL_SURVEY_MAX_COORDINATE_M / 1000);
+}
+
+int mfl_survey_add_log(struct mfl_survey *survey, const char *log_path, const char *trajectory_path,
+                       struct mfl_err *err)
+{
+    if (survey->logs.count == MFL_SURVEY_MAX_LOGS)
+        return mfl_fail(err, -E2BIG, "a survey has at most %d logs", MFL_SURVEY_MAX_LOGS);
+    struct mfl_survey_log *log = MFL_PUSH(&survey->logs);
+    *log = (struct mfl_survey_log){.path = mfl_strdup(log_path)};
+    for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++) {
+        log->corrections[sensor] =
+            (struct mfl_correction){.gain = MAT3_IDENTITY, .delay_s = survey->rig.sensors[sensor].delay_s};
+        survey->noise_shares[sensor] = 1;
+    }
+    int status = read_frames(&survey->rig, log, err);
+    if (!status)
+        status = check_units(survey, log, err);
+    if (!status)
+        status = mfl_trajectory_read(trajectory_path, &log->trajectory, err);
+    for (size_t i = 0; !status && i < log->trajectory.count; i++)
+        status = check_position(log->trajectory.items[i].body.position_m, trajectory_path, err);
+    if (!status)
+        status = check_overlap(log, trajectory_path, err);
+    if (!status)
+        mfl_screen_log(survey, log);
+    return status;
+}
+
+static int check_points(const struct mfl_points *points, const char *path, struct mfl_err *err)
+{
+    double sizes_ut[SIZE_SAMPLES];
+    size_t count = MFL_MIN(points->count, SIZE_SAMPLES);
+    for (size_t k = 0; k < count; k++)
+        sizes_ut[k] = vec3_norm(points->items[k * points->count / count].field_ut);
+    int status = mfl_check_field_size(mfl_median(sizes_ut, count), 1, err);
+    if (status)
+        return mfl_fail_within(err, status, "%s", path);
+    for (size_t i = 0; !status && i < points->count; i++)
+        status = check_position(points->items[i].position_m, path, err);
+    return status;
+}
+
+int mfl_survey_add_points(struct mfl_survey *survey, const char *path, struct mfl_err *err)
+{
+    struct mfl_points points;
+    int status = mfl_points_read(path, &points, err);
+    if (status)
+        return status;
+    status = check_points(&points, path, err);
+    struct mfl_tally *tally = &survey->tallies[0];
+    tally->given += points.count + points.missing;
+    tally->missing += points.missing;
+    for (size_t i = 0; !status && i < points.count; i++) {
+        if (mfl_screen_plausible(points.items[i].field_ut))
+            *MFL_PUSH(&survey->points) = points.items[i];
+        else
+            tally->absurd++;
+    }
+    survey->noise_shares[0] = 1;
+    free(points.items);
+    return status;
+}
+
+void mfl_survey_free(struct mfl_survey *survey)
+{
+    for (size_t i = 0; i < survey->logs.count; i++) {
+        struct mfl_survey_log *log = &survey->logs.items[i];
+        free(log->path);
+        free(log->times_s.items);
+        free(log->readings_ut.items);
+        mfl_trajectory_free(&log->trajectory);
+    }
+    free(survey->logs.items);
+    free(survey->points.items);
+    memset(survey, 0, sizeof *survey);
+}

@@ -1,0 +1,64 @@
+/* A survey in memory: logs with their trajectories, or points that are already in the map frame. */
+#pragma once
+
+#include "proto/base/memory.h"
+#include "proto/file/points.h"
+#include "proto/file/trajectory.h"
+#include "proto/rig.h"
+
+#define MFL_SURVEY_MAX_LOGS 1000
+#define MFL_SURVEY_MAX_COORDINATE_M 4e6 /* Tiles and bins are numbered with 32 bits. */
+
+/* Takes a reading in the body frame to the field there: gain * reading - bias, at the reading's time less delay. */
+struct mfl_correction {
+    struct mat3 gain;
+    struct vec3 bias_ut;
+    double delay_s; /* Against the trajectory's clock. */
+};
+
+struct mfl_survey_log {
+    char *path;
+    MFL_ARRAY(double) times_s;
+    MFL_ARRAY(float) readings_ut; /* [frame][sensor][axis], in the body frame as the rig has it; NaN if unusable. */
+    struct mfl_trajectory trajectory;
+    struct mfl_correction corrections[MFL_MAX_SENSORS];
+};
+
+/* What became of one sensor's readings. */
+struct mfl_tally {
+    size_t given, missing, absurd, spikes, frozen;
+};
+
+/* Start from zero and set the rig; for points, the rig stays zero. */
+struct mfl_survey {
+    struct mfl_rig rig;
+    MFL_ARRAY(struct mfl_survey_log) logs;
+    struct mfl_points points;
+    struct mfl_tally tallies[MFL_MAX_SENSORS];
+    double noise_shares[MFL_MAX_SENSORS]; /* Each sensor's error variance, relative to the others'. */
+};
+
+/* Both refuse a field whose size suggests the wrong unit, and the first a log that its trajectory does not overlap. */
+int mfl_survey_add_log(struct mfl_survey *survey, const char *log_path, const char *trajectory_path,
+                       struct mfl_err *err);
+int mfl_survey_add_points(struct mfl_survey *survey, const char *path, struct mfl_err *err);
+void mfl_survey_free(struct mfl_survey *survey);
+
+/* Points count as one sensor's. */
+static inline size_t mfl_survey_sensor_count(const struct mfl_survey *survey)
+{
+    return survey->logs.count ? survey->rig.sensor_count : 1;
+}
+
+static inline float *mfl_survey_slot(const struct mfl_survey *survey, const struct mfl_survey_log *log, size_t frame,
+                                     size_t sensor)
+{
+    return &log->readings_ut.items[3 * (frame * survey->rig.sensor_count + sensor)];
+}
+
+static inline struct vec3 mfl_survey_reading(const struct mfl_survey *survey, const struct mfl_survey_log *log,
+                                             size_t frame, size_t sensor)
+{
+    const float *slot = mfl_survey_slot(survey, log, frame, sensor);
+    return (struct vec3){slot[0], slot[1], slot[2]};
+}
