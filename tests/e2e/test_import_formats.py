@@ -122,6 +122,23 @@ def test_what_rosbag2_packed_itself(mflctl, tmp_path, folder, messages, payloads
     assert "run unzstd" in mflctl("import", tmp_path / "whole.db3.zstd", status=1).stderr
 
 
+def test_other_topics_may_hold_messages_of_any_size(mflctl, tmp_path, messages, payloads):
+    cloud = recordings.Message("/cloud", "std_msgs/String", 0, {"data": "x" * (17 << 20)})
+    for bag in (recordings.write_ros1(tmp_path / "big.bag", [cloud, *messages], "lz4"),
+                recordings.write_db3(tmp_path / "big.db3", [cloud, *messages], [bytes(17 << 20), *payloads])):
+        assert_whole_drive(mflctl, tmp_path, bag)
+        bag.unlink()
+        (tmp_path / "rig.conf").unlink()
+
+
+def test_the_columns_of_a_db3_are_found_by_name(mflctl, tmp_path, messages, payloads):
+    db = recordings.open_db3(tmp_path / "other.db3", messages, payloads)
+    db.executescript("""ALTER TABLE topics RENAME TO old;
+                        CREATE TABLE topics AS SELECT serialization_format, type, 1 AS added, name, id FROM old""")
+    db.close()
+    assert_whole_drive(mflctl, tmp_path, "other.db3")
+
+
 @pytest.mark.parametrize("bag", ["bz2.bag", "zstd.mcap"], indirect=True)
 def test_a_bag_can_come_through_a_pipe(mflctl, bag):
     piped = mflctl("import", "/dev/stdin", "--mag", "/left/mag", "-o", "-", input=bag.read_bytes(), text=False)

@@ -171,3 +171,14 @@ def test_names_in_a_bag_stay_text(mflctl, tmp_path):
     assert command[2:5] == [str(path), "--mag", topics[0]]
     assert "\x1b" not in mflctl(*command[1:], cwd=tmp_path).stderr
     assert len(drive.read_log(tmp_path / "my drive.csv").dtype.names) == 10
+
+
+def test_the_largest_rig_and_one_sensor_more(run, tmp_path):
+    messages = [field(f"/m{i}/mag", t + i / 1000, drive.field_ut("", t + i / 1000) * 1e-6)
+                for t in times(5) for i in range(65)]
+    assert "at most 64 sensors" in run(messages, *BOTH, status=1)
+    run([m for m in messages if m.topic != "/m64/mag"], *BOTH)
+    log = drive.read_log(tmp_path / "out.csv")
+    assert log.dtype.names[1::3] == tuple(f"m{i}_x" for i in range(64))
+    assert len(log) == len(times(5))
+    assert all(drive.assert_readings_true(log, f"m{i}")[1:].all() for i in range(64))

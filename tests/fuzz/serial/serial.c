@@ -13,8 +13,9 @@ static void decode(struct mfl_serial_decoder *decoder, const uint8_t *data, size
         part = MFL_MIN(size - at, data[at] == 0xff ? MFL_SERIAL_FEED_SIZE : 1U + data[at] % 32);
         arrival_s += data[at + part - 1] / 256.0;
         mfl_serial_decoder_feed(decoder, data + at, part, arrival_s);
-        for (struct mfl_frame frame; mfl_serial_decoder_next(decoder, &frame); last_s = frame.t_s) {
+        for (struct mfl_frame frame; mfl_serial_decoder_next(decoder, &frame);) {
             REQUIRE(frame.t_s > last_s && frame.t_s < arrival_s + 1 && frame.present < 4);
+            last_s = frame.t_s;
             for (size_t i = 0; i < 2; i++)
                 REQUIRE(!mfl_frame_has(&frame, i) || vec3_is_finite(frame.readings[i]));
             REQUIRE(!frame.has_odometry ||

@@ -76,7 +76,7 @@ static int read_records(struct mcap *mcap, struct source *source, struct mfl_err
 
 static int read_chunk(struct mcap *mcap, uint64_t size, struct mfl_err *err)
 {
-    uint64_t start = source_position(mcap->file), packed_size;
+    uint64_t start = source_position(mcap->file), packed_size = 0;
     struct cursor prefix, name;
     enum codec codec = CODEC_NONE;
     int rc = reader_load(mcap->reader, mcap->file, CHUNK_PREFIX_SIZE, &prefix, err);
@@ -103,7 +103,7 @@ static int read_chunk(struct mcap *mcap, uint64_t size, struct mfl_err *err)
 
 static int read_record(struct mcap *mcap, struct source *source, struct mfl_err *err)
 {
-    uint64_t op, size;
+    uint64_t op = 0, size = 0;
     struct cursor body;
     int rc = source_uint(source, 1, &op, err);
     if (rc == 0)

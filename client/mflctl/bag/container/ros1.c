@@ -97,7 +97,7 @@ static int read_chunk(struct ros1 *bag, struct cursor header, uint64_t size, str
 
 static int read_record(struct ros1 *bag, struct source *source, struct mfl_err *err)
 {
-    uint64_t size, op;
+    uint64_t size = 0, op = 0;
     struct cursor header;
     int rc = source_uint(source, 4, &size, err);
     if (rc == 0)

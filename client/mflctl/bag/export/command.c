@@ -32,7 +32,7 @@ static int run_export(const struct mfl_args *args, struct mfl_err *err)
         rc = mfl_rig_read(rig_path, &rig, err);
     if (rc == 0)
         rc = mfl_output_open(&output, mfl_arg(args, "output"), err);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
 
     exporter.writer = mcap_writer_start(output.stream);

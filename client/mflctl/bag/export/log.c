@@ -64,7 +64,7 @@ static int send_frame(struct log_export *export, const struct mfl_frame *frame, 
     int rc = send_poses_until(export, frame->t_s, err);
     if (rc == 0)
         rc = exporter_sample(export->exporter, frame->t_s, &sample, err);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (!export->tf_static.channel)
         send_rig(export, sample.stamp_ns);

@@ -17,8 +17,8 @@ static struct track open_track(const struct series *series)
     return track;
 }
 
-/* The tracks stand at the last frame. False when all have ended. */
-static bool next_time(const struct merger *merger, int64_t *t_us)
+/* The track whose next sample times the next frame, given that all stand at t. NULL when all have ended. */
+static const struct track *next_leader(const struct merger *merger, int64_t t_us)
 {
     const struct track *leader = NULL, *earliest = NULL;
     uint64_t most_readings = 0;
@@ -28,14 +28,12 @@ static bool next_time(const struct merger *merger, int64_t *t_us)
             continue;
         if (!earliest || track->after.t_us < earliest->after.t_us)
             earliest = track;
-        if (track->after.t_us <= *t_us + track->max_gap_us && merger->readings[i] > most_readings) {
+        if (track->after.t_us <= t_us + track->max_gap_us && merger->readings[i] > most_readings) {
             leader = track;
             most_readings = merger->readings[i];
         }
     }
-    if (earliest)
-        *t_us = (leader ? leader : earliest)->after.t_us;
-    return earliest != NULL;
+    return leader ? leader : earliest;
 }
 
 /* Rounded to a millionth, far below any sensor's noise, to keep the log short. */
@@ -77,8 +75,14 @@ struct series merge_into_log(const struct selection *selection, double ut_per_un
     struct series written = {0};
     struct mfl_frame frame;
     mfl_log_write_header(log, &selection->rig, with_odometry);
-    for (int64_t t_us = INT64_MIN; next_time(&merger, &t_us);) {
+    const struct track *leader, *last_leader = NULL;
+    for (int64_t t_us = INT64_MIN; (leader = next_leader(&merger, t_us));) {
+        t_us = leader->after.t_us;
         frame_at(&merger, t_us, ut_per_unit, &frame);
+        /* Before a pause, each sensor's last reading would otherwise make a frame of its own. */
+        if (last_leader && leader != last_leader && t_us - written.last_us < leader->usual_step_us / 2)
+            continue;
+        last_leader = leader;
         mfl_log_write_frame(log, &selection->rig, with_odometry, &frame);
         series_add(&written, &(struct sample){t_us});
     }

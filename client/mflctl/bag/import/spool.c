@@ -3,6 +3,7 @@
 #include <sqlite3.h>
 #include <string.h>
 
+#include "proto/base/median.h"
 #include "proto/base/memory.h"
 
 #define STEPS_TO_JUDGE 1000
@@ -107,22 +108,17 @@ static void rewind_track(struct track *track)
     advance(track);
 }
 
-static int compare_steps(const void *a, const void *b)
-{
-    return (*(const int64_t *)a > *(const int64_t *)b) - (*(const int64_t *)a < *(const int64_t *)b);
-}
-
 /* The 90th percentile. The median would be next to nothing for a driver that stamps its messages in bursts. */
 static int64_t usual_step_us(struct track *track)
 {
-    int64_t steps_us[STEPS_TO_JUDGE];
+    double steps_us[STEPS_TO_JUDGE];
     size_t count = 0;
     for (rewind_track(track); track->has_after && count < STEPS_TO_JUDGE; advance(track)) {
         if (track->has_before)
-            steps_us[count++] = track->after.t_us - track->before.t_us;
+            steps_us[count++] = (double)(track->after.t_us - track->before.t_us);
     }
-    qsort(steps_us, count, sizeof *steps_us, compare_steps);
-    return count ? steps_us[(count - 1) * 9 / 10] : 0;
+    qsort(steps_us, count, sizeof *steps_us, mfl_compare_doubles);
+    return count ? (int64_t)steps_us[(count - 1) * 9 / 10] : 0;
 }
 
 struct track track_open(const struct series *series)
@@ -131,7 +127,8 @@ struct track track_open(const struct series *series)
     struct track track = {.spool = series->spool};
     if (succeeded(track.spool, sqlite3_prepare_v2(track.spool->db, query, -1, &track.rows, NULL)))
         sqlite3_bind_int(track.rows, 1, series->id);
-    track.max_gap_us = usual_step_us(&track) * 7 / 2; /* Two samples in a row may be lost. */
+    track.usual_step_us = usual_step_us(&track);
+    track.max_gap_us = track.usual_step_us * 7 / 2; /* Two samples in a row may be lost. */
     rewind_track(&track);
     return track;
 }

@@ -34,6 +34,7 @@ struct series {
 struct track {
     struct sample before, after; /* Around the time last sought: at or before it, and after it. */
     bool has_before, has_after;
+    int64_t usual_step_us;
     int64_t max_gap_us; /* A longer step between two samples is a gap in the series. */
     struct spool *spool;
     struct sqlite3_stmt *rows;
