@@ -19,9 +19,11 @@ struct mfl_table_format {
     size_t required;      /* The first so many must be there. */
     bool header_optional; /* Without a header, a row holds just the required columns, in order. */
     bool timed;           /* Column 0 is the time. */
+    bool capture;         /* A board printed it: lines that are not rows of numbers are skipped, with a warning. */
+    const size_t *cells;  /* Optional, for a capture: where each column stands, from 0, whatever a header says. */
 };
 
-/* Borrows the names. */
+/* Borrows the names and cells. */
 int mfl_table_open(const char *path, const struct mfl_table_format *format, struct mfl_table **out,
                    struct mfl_err *err);
 void mfl_table_close(struct mfl_table **table); /* Clears *table; harmless if already NULL. */

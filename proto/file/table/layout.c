@@ -37,13 +37,17 @@ static struct mfl_cells *split(struct search *search, size_t index, char separat
     return &search->cells;
 }
 
+static bool is_value(const char *cell)
+{
+    double value;
+    return mfl_cell_number(cell, 0, &value) || mfl_time_from_iso(cell, &value) || (*cell && mfl_cell_is_missing(cell));
+}
+
 static size_t count_values(const struct mfl_cells *cells)
 {
     size_t count = 0;
-    double value;
     for (size_t i = 0; i < cells->filled; i++)
-        count += mfl_cell_number(cells->items[i], 0, &value) || mfl_time_from_iso(cells->items[i], &value) ||
-                 (*cells->items[i] && mfl_cell_is_missing(cells->items[i]));
+        count += is_value(cells->items[i]);
     return count;
 }
 
@@ -79,11 +83,14 @@ static size_t match(struct search *search, size_t index, char separator)
     return mfl_header_match(split(search, index, separator), search->format, search->layout->columns);
 }
 
-/* The line above the first row that is most like the header, and of equals the last. */
+/* The line above the first row that is most like the header, and of equals the last. A board's banner may look like
+ * a row, so in a capture any line will do. */
 static struct candidate find_header(struct search *search, size_t *first_row)
 {
     struct candidate best = {0};
-    for (*first_row = 0; *first_row < search->head->count && !is_row(search, *first_row); ++*first_row) {
+    for (*first_row = 0; *first_row < search->head->count; ++*first_row) {
+        if (!search->format->capture && is_row(search, *first_row))
+            break;
         for (const char *separator = MFL_SEPARATORS; *separator; separator++) {
             size_t found = match(search, *first_row, *separator);
             if (found > best.found || (found == best.found && best.index != *first_row))
@@ -117,10 +124,66 @@ static int fail_for_columns(struct search *search, struct candidate header, size
     return fail_at(search, header.index, err);
 }
 
+static int lay_out_by_position(struct search *search, size_t width, size_t row, struct mfl_err *err)
+{
+    const struct mfl_table_format *format = search->format;
+    struct mfl_layout *layout = search->layout;
+    if (!format->cells && width != format->required) {
+        mfl_err_set(err, "%zu columns where there should be %zu, '%.*s' to '%.*s'; other layouts need a header", width,
+                    format->required, MFL_COLUMN_NAME(format, 0), MFL_COLUMN_NAME(format, format->required - 1));
+        return fail_at(search, row, err);
+    }
+    for (size_t i = 0; i < format->count; i++)
+        layout->columns[i] = (struct mfl_column){.cell = format->cells ? format->cells[i]
+                                                         : i < width   ? i
+                                                                       : MFL_NO_CELL};
+    layout->least_cells = layout->most_cells = width;
+    layout->first_row = format->capture ? 0 : row;
+    return 0;
+}
+
+static bool holds_wanted_values(const struct mfl_cells *cells, const struct mfl_table_format *format)
+{
+    for (size_t i = 0; format->cells && i < format->count; i++)
+        if (format->cells[i] >= cells->filled || !is_value(cells->items[format->cells[i]]))
+            return false;
+    return format->cells || (cells->filled > 1 && count_values(cells) == cells->filled);
+}
+
+/* The rows of a capture have the separator and the width that most lines of numbers have. */
+static int lay_out_capture(struct search *search, struct mfl_err *err)
+{
+    size_t most = 0, width = 0, row = 0;
+    for (const char *separator = MFL_SEPARATORS; *separator; separator++) {
+        struct {
+            size_t lines, first;
+        } widths[MFL_MAX_COLUMNS + 2] = {0};
+        for (size_t i = 0; i < search->head->count; i++) {
+            const struct mfl_cells *cells = split(search, i, *separator);
+            if (is_comment(search, i) || !holds_wanted_values(cells, search->format))
+                continue;
+            if (widths[cells->filled].lines++ == 0)
+                widths[cells->filled].first = i;
+            if (widths[cells->filled].lines > most) {
+                width = cells->filled;
+                most = widths[width].lines;
+                row = widths[width].first;
+                search->layout->separator = *separator;
+            }
+        }
+    }
+    if (most == 0)
+        return mfl_fail(err, -EINVAL, "%s: none of the first lines has numbers in %s", search->path,
+                        search->format->cells ? "the chosen columns" : "every cell");
+    return lay_out_by_position(search, width, row, err);
+}
+
 static int lay_out_without_header(struct search *search, struct candidate header, size_t row, struct mfl_err *err)
 {
     const struct mfl_table_format *format = search->format;
     struct mfl_layout *layout = search->layout;
+    if (format->capture && 2 * header.found < format->required)
+        return lay_out_capture(search, err);
     if (!format->header_optional || row == search->head->count)
         return fail_for_columns(search, header, row, err);
     layout->separator = split_as_row(search, row);
@@ -130,16 +193,7 @@ static int lay_out_without_header(struct search *search, struct candidate header
                         (!is_comment(search, row - 1) || layout->separator != ' ');
     if (header_above || 2 * header.found >= format->required)
         return fail_for_columns(search, header, row, err);
-    if (width != format->required) {
-        mfl_err_set(err, "%zu columns where there should be %zu, '%.*s' to '%.*s'; other layouts need a header", width,
-                    format->required, MFL_COLUMN_NAME(format, 0), MFL_COLUMN_NAME(format, format->required - 1));
-        return fail_at(search, row, err);
-    }
-    for (size_t i = 0; i < format->count; i++)
-        layout->columns[i] = (struct mfl_column){.cell = i < width ? i : MFL_NO_CELL};
-    layout->least_cells = layout->most_cells = width;
-    layout->first_row = row;
-    return 0;
+    return lay_out_by_position(search, width, row, err);
 }
 
 /* A comment may have its own separator, and words around the names: "# columns: t, x, y, z". */
@@ -228,8 +282,8 @@ int mfl_layout_find(const char *path, const struct mfl_head *head, const struct 
     search->head = head;
     search->format = format;
     search->layout = layout;
-    size_t row;
-    struct candidate header = find_header(search, &row);
+    size_t row = 0;
+    struct candidate header = format->cells ? (struct candidate){0} : find_header(search, &row);
     int rc = header.found == format->required ? lay_out_with_header(search, header, row, err)
                                               : lay_out_without_header(search, header, row, err);
     if (rc == 0 && format->timed)

@@ -27,6 +27,7 @@ struct mfl_table {
     struct mfl_layout layout;
     double *scales; /* Per column. */
     size_t rows;
+    size_t skipped, first_skipped_line; /* Of a capture. */
     struct mfl_line line;
     struct mfl_cells cells;
     char *joined; /* A row that spans lines. */
@@ -225,7 +226,11 @@ static int finish(struct mfl_table *table)
     if (table->mark_is_doubtful)
         mfl_warn("%s:%zu: commas are read as decimal marks, though all could group thousands", table->path,
                  table->mark_line);
+    if (table->skipped)
+        mfl_warn("%s:%zu: skipped as no row of numbers%s (%zu in all)", table->path, table->first_skipped_line,
+                 table->skipped > 1 ? ", like other lines" : "", table->skipped);
     table->mark_is_doubtful = false;
+    table->skipped = 0;
     return 0;
 }
 
@@ -248,18 +253,42 @@ static int refuse_width(struct mfl_table *table, struct mfl_err *err)
                                                                 : "");
 }
 
+static bool has_right_width(const struct mfl_table *table)
+{
+    return table->cells.count >= table->layout.least_cells && table->cells.filled <= table->layout.most_cells;
+}
+
+static bool holds_numbers(const struct mfl_table *table)
+{
+    double value;
+    for (size_t i = 0; i < table->format.count; i++)
+        if (!mfl_cell_number(mfl_table_text(table, i), 0, &value) && !mfl_cell_is_missing(mfl_table_text(table, i)))
+            return false;
+    return true;
+}
+
+static int split_next_row(struct mfl_table *table, struct mfl_err *err)
+{
+    for (;;) {
+        int rc = next_row_line(table, &table->line, err);
+        if (rc <= 0 || (!table->format.capture && (rc = join_quoted_lines(table, err)) < 0))
+            return rc;
+        mfl_cells_split(table->line.text, table->layout.separator, &table->cells);
+        if (table->cells.filled == 0)
+            continue;
+        if (!table->format.capture || (has_right_width(table) && holds_numbers(table)))
+            return 1;
+        if (table->skipped++ == 0)
+            table->first_skipped_line = table->line.number;
+    }
+}
+
 int mfl_table_next(struct mfl_table *table, struct mfl_err *err)
 {
-    int rc = next_row_line(table, &table->line, err);
+    int rc = split_next_row(table, err);
     if (rc <= 0)
         return rc < 0 ? rc : finish(table);
-    rc = join_quoted_lines(table, err);
-    if (rc < 0)
-        return rc;
-    mfl_cells_split(table->line.text, table->layout.separator, &table->cells);
-    if (table->cells.filled == 0)
-        table->cells.count = 0;
-    if (table->cells.count < table->layout.least_cells || table->cells.filled > table->layout.most_cells)
+    if (!has_right_width(table))
         return refuse_width(table, err);
     if (last_cell_is_cut(table))
         return leave_out_last_line(table);
