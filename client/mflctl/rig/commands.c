@@ -1,3 +1,6 @@
 #include "client/mflctl/commands.h"
 
-const struct mfl_command_group rig_commands = {"Sensors", (const struct mfl_command *const[]){NULL}};
+#include "client/mflctl/rig/commands.h"
+
+const struct mfl_command_group rig_commands = {"Sensors",
+                                               (const struct mfl_command *const[]){&calibrate_command, NULL}};
