@@ -139,14 +139,24 @@ static int send_request(struct mfl_link *link, const json_t *request, double dea
     return sent;
 }
 
+/* The last two are this side's own. */
+static const struct {
+    const char *code;
+    int number;
+} codes[] = {{"invalid", EINVAL},   {"bad_request", EINVAL}, {"unknown_command", ENOSYS},  {"denied", EACCES},
+             {"not_found", ENOENT}, {"damaged", EBADMSG},    {"too_large", EFBIG},         {"busy", EBUSY},
+             {"no_space", ENOSPC},  {"timeout", ETIMEDOUT},  {"unreachable", ECONNREFUSED}};
+
+const char *mfl_link_error_code(int status)
+{
+    for (size_t i = 0; i < COUNT(codes); i++)
+        if (status == -codes[i].number)
+            return codes[i].code;
+    return "failed";
+}
+
 static int refusal_in(const json_t *reply, struct mfl_err *err)
 {
-    static const struct {
-        const char *code;
-        int number;
-    } codes[] = {{"bad_request", EINVAL}, {"unknown_command", ENOSYS}, {"denied", EACCES},   {"not_found", ENOENT},
-                 {"invalid", EINVAL},     {"damaged", EBADMSG},        {"too_large", EFBIG}, {"busy", EBUSY},
-                 {"no_space", ENOSPC}};
     const json_t *error = json_object_get(reply, "error");
     const char *code = json_string_value(json_object_get(error, "code"));
     const char *message = json_string_value(json_object_get(error, "message"));

@@ -1,3 +1,4 @@
+subdir('show')
 subdir('survey')
 subdir('map')
 subdir('live')

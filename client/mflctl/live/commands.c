@@ -1,3 +1,10 @@
+#include "client/mflctl/live/commands.h"
+
 #include "client/mflctl/commands.h"
 
-const struct mfl_command_group live_commands = {"Running daemons", (const struct mfl_command *const[]){NULL}};
+const struct mfl_command_group live_commands = {
+    "Running daemons",
+    (const struct mfl_command *const[]){&status_command, &watch_command, &play_command, &set_pose_command,
+                                        &relocalize_command, &use_map_command, &maps_command, &push_command,
+                                        &pull_command, &reload_command, &record_command, &keygen_command, NULL},
+};

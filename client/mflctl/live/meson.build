@@ -1,3 +1,5 @@
-live_commands_deps = [client_dep, file_dep, store_dep]
+live_commands_deps = [client_dep, config_dep, file_dep, show_dep, store_dep]
+live_commands_sources = files('commands.c', 'interrupt.c', 'keygen.c', 'locate.c', 'maps.c', 'play.c', 'playback.c',
+  'pose_file.c', 'record.c', 'reload.c', 'remote.c', 'robots.c', 'status.c', 'transfer.c', 'watch.c')
 live_commands_dep = declare_dependency(dependencies: live_commands_deps,
-  link_with: static_library('live_commands', 'commands.c', dependencies: live_commands_deps))
+  link_with: static_library('live_commands', live_commands_sources, dependencies: live_commands_deps))

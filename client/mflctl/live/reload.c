@@ -1,0 +1,29 @@
+#include "client/libmfl/requests.h"
+#include "client/mflctl/live/commands.h"
+#include "client/mflctl/live/remote.h"
+#include "client/mflctl/show/line.h"
+
+static void show_reload(const json_t *reply)
+{
+    const json_t *waiting = json_object_get(reply, "restart_needed");
+    show_line("The configuration is reloaded.");
+    for (size_t i = 0; json_is_string(json_array_get(waiting, i)); i++)
+        show_line("The change of %s needs a restart.", json_string_value(json_array_get(waiting, i)));
+}
+
+static int run_reload(const struct mfl_args *args, struct mfl_err *err)
+{
+    return remote_command(args, mfl_request_new("reload", NULL), show_reload, err);
+}
+
+const struct mfl_command reload_command = {
+    "reload",
+    "",
+    0,
+    0,
+    .summary = "Have the daemon read its configuration again",
+    .details = "A faulty file is refused with its line, and the old settings stay in force.",
+    .example = "mflctl reload",
+    .options = (const struct mfl_option[]){CONTROL_OPTIONS, {0}},
+    .run = run_reload,
+};

@@ -1,0 +1,89 @@
+#include "client/mflctl/live/robots.h"
+
+#include <string.h>
+
+#include "client/mflctl/show/json.h"
+#include "proto/geometry.h"
+
+struct columns robots_table(void)
+{
+    struct columns table = {"llrrrrrrlrl"};
+    columns_add_all(&table, "ROBOT\tSTATE\tX\tY\tZ\tYAW\t+/-M\tHZ\tMAP\tSENSORS\tNOTE");
+    return table;
+}
+
+static double number_in(const json_t *status, const char *key, size_t index)
+{
+    const json_t *value = json_array_get(json_object_get(status, key), index);
+    return json_is_number(value) ? json_number_value(value) : NAN;
+}
+
+/* Returns how many are healthy. *ailing is the first that is not, or NULL. */
+static size_t count_healthy(const json_t *sensors, const json_t **ailing)
+{
+    size_t count = 0;
+    *ailing = NULL;
+    for (size_t i = json_array_size(sensors); i-- > 0;) {
+        if (strcmp(json_text_at(json_array_get(sensors, i), "health"), "ok") == 0)
+            count++;
+        else
+            *ailing = json_array_get(sensors, i);
+    }
+    return count;
+}
+
+/* The most pressing thing about the robot; empty when all is well. */
+static void write_note(const json_t *status, char *note, size_t size)
+{
+    const char *input = json_text_at(json_object_get(status, "input"), "state");
+    const json_t *ailing;
+    double age_s = json_number_at(status, "age_s");
+    bool silent = json_is_true(json_object_get(status, "silent"));
+    count_healthy(json_object_get(status, "sensors"), &ailing);
+    if (silent && isnan(age_s))
+        snprintf(note, size, "never heard");
+    else if (silent)
+        snprintf(note, size, "last heard %.0f s ago", age_s);
+    else if (strcmp(input, "flowing") != 0)
+        snprintf(note, size, "input %s", input);
+    else if (strcmp(json_text_at(status, "state"), "tracking") != 0)
+        snprintf(note, size, "%s", json_text_at(status, "reason"));
+    else if (ailing)
+        snprintf(note, size, "%s %s", json_text_at(ailing, "name"), json_text_at(ailing, "health"));
+    else
+        *note = '\0';
+}
+
+bool robot_needs_attention(const json_t *status)
+{
+    char note[2];
+    write_note(status, note, sizeof note);
+    return *note;
+}
+
+void robots_add(struct columns *table, const json_t *status)
+{
+    const json_t *sensors = json_object_get(status, "sensors"), *ailing;
+    bool silent = json_is_true(json_object_get(status, "silent"));
+    struct quat q = {number_in(status, "q", 0), number_in(status, "q", 1), number_in(status, "q", 2),
+                     number_in(status, "q", 3)};
+    char note[160];
+    write_note(status, note, sizeof note);
+
+    columns_add(table, "%s", json_text_at(status, "robot"));
+    columns_add(table, "%s", silent ? "SILENT" : json_text_at(status, "state"));
+    for (size_t axis = 0; axis < 3; axis++)
+        columns_add_number(table, 2, number_in(status, "p", axis));
+    columns_add_number(table, 0, quat_yaw(q) / RAD_PER_DEG);
+    columns_add_number(table, 3, json_number_at(status, "sigma_m"));
+    columns_add_number(table, 0, silent ? NAN : json_number_at(json_object_get(status, "input"), "rate_hz"));
+    if (*json_text_at(status, "map"))
+        columns_add(table, "%s@%.0f", json_text_at(status, "map"), json_number_at(status, "map_version"));
+    else
+        columns_add(table, "-");
+    if (sensors)
+        columns_add(table, "%zu/%zu", count_healthy(sensors, &ailing), json_array_size(sensors));
+    else
+        columns_add(table, "-");
+    columns_add(table, "%s", note);
+}

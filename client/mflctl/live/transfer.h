@@ -1,0 +1,26 @@
+/* Moves an exported map to or from a daemon, in checksummed chunks. */
+#pragma once
+
+#include "client/mflctl/live/remote.h"
+#include "proto/map_ref.h"
+#include "proto/wire/checksum.h"
+
+/* clang-format off */
+#define PARCEL_OPTION {"db", "FILE", "Take the map from this database"}
+/* clang-format on */
+
+/* An exported map, open for reading. Threads may share it. */
+struct parcel {
+    int fd;
+    off_t size;
+    char sha256[MFL_SHA256_HEX_SIZE];
+};
+
+/* `map` is an exported file, or NAME[@VERSION] if there is a database. */
+int parcel_open(struct parcel *parcel, const char *map, const char *database, struct mfl_err *err);
+void parcel_close(struct parcel *parcel); /* Also after a failure to open it. */
+
+/* On success remote->reply has `map` and `map_version`. */
+int transfer_push(struct remote *remote, const struct parcel *parcel, bool activate, struct mfl_err *err);
+/* The same. What was written to `out` is only good on success. */
+int transfer_pull(struct remote *remote, const struct mfl_map_ref *ref, FILE *out, struct mfl_err *err);
