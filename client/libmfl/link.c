@@ -1,14 +1,10 @@
 #include "client/libmfl/link.h"
 
 #include "client/libmfl/deadline.h"
+#include "client/libmfl/monitor.h"
 
 #define QUEUE_LENGTH 10000
 #define RETRY_MS 20
-
-enum {
-    HANDSHAKE_FAILED = ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL | ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL,
-    HANDSHAKE_ENDED = HANDSHAKE_FAILED | ZMQ_EVENT_HANDSHAKE_FAILED_AUTH | ZMQ_EVENT_HANDSHAKE_SUCCEEDED,
-};
 
 static int explain_absence(const struct mfl_link *link, struct mfl_err *err)
 {
@@ -26,58 +22,26 @@ static int explain_absence(const struct mfl_link *link, struct mfl_err *err)
                     link->endpoint);
 }
 
-static int explain_refusal(const struct mfl_link *link, int event, struct mfl_err *err)
-{
-    if (event == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH)
-        return mfl_fail(err, -EACCES, "access to %s is denied: this key is not among its authorized keys",
-                        link->endpoint);
-    const char *key_fault = mfl_endpoint_path(link->endpoint) ? ""
-                            : link->curve                     ? "the server key is wrong, or it uses no keys, or "
-                                                              : "it wants keys and none were given, or ";
-    return mfl_fail(err, -EACCES, "%s turned the connection down: %scontrol and publish endpoints are mixed up",
-                    link->endpoint, key_fault);
-}
-
-/* The next event, or 0 at the deadline. */
-static int next_event(struct mfl_socket *monitor, double deadline_s)
-{
-    uint16_t event = 0;
-    while (mfl_socket_wait(monitor, ZMQ_POLLIN, mfl_time_left_s(deadline_s)) == -EINTR)
-        continue;
-    if (zmq_recv(monitor->handle, &event, sizeof event, ZMQ_DONTWAIT) >= 0)
-        zmq_recv(monitor->handle, (char[1]){0}, 1, 0); /* The address. */
-    return event;
-}
-
 static int await_handshake(struct mfl_link *link, struct mfl_socket *monitor, double timeout_s, struct mfl_err *err)
 {
     const char *path = mfl_endpoint_path(link->endpoint);
-    if (path && mfl_ipc_probe(path) == -EACCES)
+    struct mfl_monitor_event event;
+    if ((path && mfl_ipc_probe(path) == -EACCES) || !mfl_monitor_next(monitor, timeout_s, &event))
         return explain_absence(link, err);
-    int event = next_event(monitor, mfl_deadline_s(timeout_s));
-    if (event == ZMQ_EVENT_HANDSHAKE_SUCCEEDED)
-        return 0;
-    return event ? explain_refusal(link, event, err) : explain_absence(link, err);
+    return event.kind == ZMQ_EVENT_HANDSHAKE_SUCCEEDED ? 0
+                                                       : mfl_monitor_explain(&event, link->endpoint, link->curve, err);
 }
 
-/* The monitor lives only this long: one that nobody reads would in the end block ZeroMQ's thread. */
 static int connect_and_wait(struct mfl_link *link, const struct mfl_security *security, double timeout_s,
                             struct mfl_err *err)
 {
-    static _Atomic unsigned long monitors;
-    char address[64];
-    snprintf(address, sizeof address, "inproc://mfl-monitor-%lu", monitors++);
     struct mfl_socket monitor;
-    int status = mfl_socket_open(&monitor, ZMQ_PAIR, MFL_MAX_BUS_BYTES, 0, err);
-    if (status == 0 && (zmq_socket_monitor(link->socket.handle, address, HANDSHAKE_ENDED) < 0 ||
-                        zmq_connect(monitor.handle, address) < 0))
-        status = mfl_fail(err, -EMFILE, "cannot open a socket: %s", zmq_strerror(errno));
+    int status = mfl_monitor_open(&monitor, &link->socket, 0, err);
     if (status == 0)
         status = mfl_socket_connect(&link->socket, link->endpoint, security, err);
     if (status == 0)
         status = await_handshake(link, &monitor, timeout_s, err);
-    zmq_socket_monitor(link->socket.handle, NULL, 0);
-    mfl_socket_close(&monitor);
+    mfl_monitor_close(&monitor, &link->socket);
     return status;
 }
 

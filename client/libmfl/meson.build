@@ -1,6 +1,6 @@
 # What libmfl and mflctl share. Only api/ is public.
 client_dep = declare_dependency(dependencies: wire_dep,
-  link_with: static_library('client', 'feed.c', 'link.c', 'requests.c', dependencies: wire_dep))
+  link_with: static_library('client', 'feed.c', 'link.c', 'monitor.c', 'requests.c', dependencies: wire_dep))
 
 libmfl = shared_library('mfl', 'api/boundary.c', 'api/control.c', 'api/publisher.c', 'api/subscriber.c',
   dependencies: client_dep, version: '1.0.0', install: true,

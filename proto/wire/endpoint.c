@@ -2,6 +2,7 @@
 
 #include <arpa/inet.h>
 #include <fcntl.h>
+#include <netdb.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/socket.h>
@@ -72,6 +73,21 @@ bool mfl_endpoint_is_local(const char *endpoint)
     if (inet_pton(AF_INET, host, &address) == 1)
         return ntohl(address.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
     return strcmp(host, "localhost") == 0 || strcmp(host, "[::1]") == 0;
+}
+
+bool mfl_endpoint_resolves_to(const char *endpoint, const char *numeric)
+{
+    char name[HOST_SIZE], wanted[HOST_SIZE], text[NI_MAXHOST];
+    struct addrinfo *found;
+    if (!split_tcp(endpoint, name) || !split_tcp(numeric, wanted) ||
+        strcmp(strrchr(endpoint, ':'), strrchr(numeric, ':')) != 0 || getaddrinfo(name, NULL, NULL, &found) != 0)
+        return false;
+    bool same = false;
+    for (const struct addrinfo *at = found; at && !same; at = at->ai_next)
+        same = getnameinfo(at->ai_addr, at->ai_addrlen, text, sizeof text, NULL, 0, NI_NUMERICHOST) == 0 &&
+               strcmp(text, wanted) == 0;
+    freeaddrinfo(found);
+    return same;
 }
 
 int mfl_ipc_probe(const char *path)

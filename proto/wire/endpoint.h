@@ -16,6 +16,9 @@ int mfl_endpoint_check(const char *endpoint, enum mfl_side side, struct mfl_err 
 const char *mfl_endpoint_path(const char *endpoint);
 /* Whether it is ipc or loopback. */
 bool mfl_endpoint_is_local(const char *endpoint);
+/* Whether a TCP endpoint's host name stands for the address in another endpoint, at the same port. Asks the resolver.
+ */
+bool mfl_endpoint_resolves_to(const char *endpoint, const char *numeric);
 
 /* Makes an ipc path safe to bind, for ZeroMQ would replace whatever is there: locks PATH.lock, then refuses a file
  * that is no socket (-EEXIST) and a socket in use (-EADDRINUSE). Returns the lock's descriptor. */

@@ -1,6 +1,6 @@
+#include "client/mflctl/json.h"
 #include "client/mflctl/live/commands.h"
 #include "client/mflctl/live/remote.h"
-#include "client/mflctl/show/json.h"
 #include "client/mflctl/show/line.h"
 
 static void show_keys(const struct mfl_args *args, const char *name, const char *secret_path, const char *public_path,
@@ -15,7 +15,7 @@ static void show_keys(const struct mfl_args *args, const char *name, const char 
     json_t *result = json_pack("{sb ss ss ss}", "ok", true, "name", name, "role", role, "public_key", key);
     json_object_set_new(result, "secret_file", json_string(secret_path));
     json_object_set_new(result, "public_file", json_string(public_path));
-    show_json(result);
+    print_json(result);
     json_decref(result);
 }
 
@@ -42,10 +42,10 @@ static int run_keygen(const struct mfl_args *args, struct mfl_err *err)
 }
 
 const struct mfl_command keygen_command = {
-    "keygen",
-    "NAME",
-    1,
-    1,
+    .name = "keygen",
+    .operands = "NAME",
+    .min_operands = 1,
+    .max_operands = 1,
     .summary = "Make a key pair for TCP connections",
     .details = "Writes NAME.key, which only its owner may read, and NAME.pub, and never over existing files. NAME may "
                "start with a folder. Prints the line that admits this key to a daemon or hub.",

@@ -2,8 +2,8 @@
 #include "client/libmfl/requests.h"
 #include "client/mflctl/live/commands.h"
 #include "client/mflctl/live/remote.h"
-#include "client/mflctl/show/json.h"
 #include "client/mflctl/show/line.h"
+#include "client/mflctl/show/members.h"
 #include "proto/map_ref.h"
 #include "proto/pose.h"
 
@@ -51,10 +51,10 @@ static int run_set_pose(const struct mfl_args *args, struct mfl_err *err)
 }
 
 const struct mfl_command set_pose_command = {
-    "set-pose",
-    "POSE",
-    1,
-    7,
+    .name = "set-pose",
+    .operands = "POSE",
+    .min_operands = 1,
+    .max_operands = 7,
     .summary = "Tell a robot about where it is",
     .details = "POSE is X,Y,YAW_DEG on the floor, or X,Y,Z,QX,QY,QZ,QW. A pose off the map is refused.",
     .example = "mflctl set-pose 12.5,3,90 --sigma 0.5",
@@ -86,10 +86,7 @@ static int run_relocalize(const struct mfl_args *args, struct mfl_err *err)
 }
 
 const struct mfl_command relocalize_command = {
-    "relocalize",
-    "",
-    0,
-    0,
+    .name = "relocalize",
     .summary = "Make a robot forget its position and search",
     .example = "mflctl relocalize --near 12,3 --radius 10",
     .options =
@@ -124,10 +121,10 @@ static int run_use_map(const struct mfl_args *args, struct mfl_err *err)
 }
 
 const struct mfl_command use_map_command = {
-    "use-map",
-    "NAME[@VERSION]",
-    1,
-    1,
+    .name = "use-map",
+    .operands = "NAME[@VERSION]",
+    .min_operands = 1,
+    .max_operands = 1,
     .summary = "Switch a robot to another map or version",
     .details = "On another version of the same map, tracking goes on. On another map a search starts, unless --pose "
                "says where the robot is.",

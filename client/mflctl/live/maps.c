@@ -4,8 +4,8 @@
 #include "client/mflctl/live/interrupt.h"
 #include "client/mflctl/live/transfer.h"
 #include "client/mflctl/show/columns.h"
-#include "client/mflctl/show/json.h"
 #include "client/mflctl/show/line.h"
+#include "client/mflctl/show/members.h"
 #include "proto/base/output.h"
 
 static void show_maps(const json_t *reply)
@@ -35,10 +35,7 @@ static int run_maps(const struct mfl_args *args, struct mfl_err *err)
 }
 
 const struct mfl_command maps_command = {
-    "maps",
-    "",
-    0,
-    0,
+    .name = "maps",
     .summary = "List the maps that a daemon has",
     .example = "mflctl maps",
     .options = (const struct mfl_option[]){CONTROL_OPTIONS, {0}},
@@ -66,10 +63,10 @@ static int run_push(const struct mfl_args *args, struct mfl_err *err)
 }
 
 const struct mfl_command push_command = {
-    "push",
-    "MAP",
-    1,
-    1,
+    .name = "push",
+    .operands = "MAP",
+    .min_operands = 1,
+    .max_operands = 1,
     .summary = "Send a map to a daemon",
     .details =
         "MAP is a file from 'mflctl map export', or NAME[@VERSION] with --db. The daemon checks it and stores it "
@@ -110,10 +107,10 @@ static int run_pull(const struct mfl_args *args, struct mfl_err *err)
 }
 
 const struct mfl_command pull_command = {
-    "pull",
-    "NAME[@VERSION]",
-    1,
-    1,
+    .name = "pull",
+    .operands = "NAME[@VERSION]",
+    .min_operands = 1,
+    .max_operands = 1,
     .summary = "Fetch a map from a daemon",
     .details =
         "The file is an export, for 'mflctl map import' or 'mflctl push'. It appears only if its checksum holds.",

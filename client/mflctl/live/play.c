@@ -3,7 +3,7 @@
 #include "client/mflctl/live/playback.h"
 #include "client/mflctl/live/pose_file.h"
 #include "client/mflctl/live/remote.h"
-#include "client/mflctl/show/json.h"
+#include "client/mflctl/show/members.h"
 #include "proto/file/rig.h"
 
 /* The robot whose driver is stood in for. The strings belong to the arguments or the configuration. */
@@ -139,10 +139,10 @@ static int run_play(const struct mfl_args *args, struct mfl_err *err)
 }
 
 const struct mfl_command play_command = {
-    "play",
-    "LOG",
-    1,
-    1,
+    .name = "play",
+    .operands = "LOG",
+    .min_operands = 1,
+    .max_operands = 1,
     .summary = "Send a log to a running daemon, as its sensors would",
     .details = "Binds the robot's input, waits for the daemon to connect, and sends the frames with their own times. "
                "With --config, --publish or --output it also follows the poses: it ends when the last has come, and "

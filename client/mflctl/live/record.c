@@ -1,8 +1,8 @@
 #include "client/libmfl/requests.h"
 #include "client/mflctl/live/commands.h"
 #include "client/mflctl/live/remote.h"
-#include "client/mflctl/show/json.h"
 #include "client/mflctl/show/line.h"
+#include "client/mflctl/show/members.h"
 
 #define MIB 1048576.0
 
@@ -38,10 +38,7 @@ static int run_record(const struct mfl_args *args, struct mfl_err *err)
 }
 
 const struct mfl_command record_command = {
-    "record",
-    "",
-    0,
-    0,
+    .name = "record",
     .summary = "Have the daemon record a robot's raw input",
     .details = "The daemon writes a log for mfld replay on its own machine, until --stop or until the log is full.",
     .example = "mflctl record --robot r1 --max-mb 50",

@@ -17,10 +17,7 @@ static int run_reload(const struct mfl_args *args, struct mfl_err *err)
 }
 
 const struct mfl_command reload_command = {
-    "reload",
-    "",
-    0,
-    0,
+    .name = "reload",
     .summary = "Have the daemon read its configuration again",
     .details = "A faulty file is refused with its line, and the old settings stay in force.",
     .example = "mflctl reload",

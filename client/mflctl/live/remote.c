@@ -1,20 +1,21 @@
 #include "client/mflctl/live/remote.h"
 
-#include "client/mflctl/show/json.h"
+#include "client/mflctl/json.h"
 
 #define CONNECT_S 3.0
 #define ANSWER_S 30.0
 
+struct mfl_security remote_security(const struct mfl_args *args)
+{
+    return (struct mfl_security){.secret_key = mfl_arg(args, "key"),
+                                 .authorized_keys = mfl_arg(args, "authorized-keys"),
+                                 .server_key = mfl_arg(args, "server-key"),
+                                 .insecure = mfl_arg(args, "insecure") != NULL};
+}
+
 int remote_init(struct remote *remote, const struct mfl_args *args, struct mfl_err *err)
 {
-    *remote = (struct remote){
-        .security = {.secret_key = mfl_arg(args, "key"),
-                     .authorized_keys = mfl_arg(args, "authorized-keys"),
-                     .server_key = mfl_arg(args, "server-key"),
-                     .insecure = mfl_arg(args, "insecure") != NULL},
-        .timeout_s = ANSWER_S,
-        .patient = mfl_arg(args, "timeout") != NULL,
-    };
+    *remote = (struct remote){remote_security(args), ANSWER_S, .patient = mfl_arg(args, "timeout") != NULL};
     return mfl_arg_number(args, "timeout", 0.001, 86400, &remote->timeout_s, err);
 }
 
@@ -89,10 +90,10 @@ int remote_finish(struct remote *remote, const struct mfl_args *args, int status
 {
     if (mfl_arg(args, "json") && status < 0 && status != -MFL_EUSAGE) {
         json_t *failure = remote_failure(remote, status, err);
-        show_json(failure);
+        print_json(failure);
         json_decref(failure);
     } else if (status == 0 && show) {
-        (mfl_arg(args, "json") ? show_json : show)(remote->reply);
+        (mfl_arg(args, "json") ? print_json : show)(remote->reply);
     }
     remote_close(remote);
     return status;

@@ -30,6 +30,7 @@ struct remote {
     json_t *reply; /* To the last request, or NULL. */
 };
 
+struct mfl_security remote_security(const struct mfl_args *args);
 /* Takes the keys and the time-out, and connects to nothing yet. */
 int remote_init(struct remote *remote, const struct mfl_args *args, struct mfl_err *err);
 int remote_connect(struct remote *remote, enum mfl_link_kind kind, const char *endpoint, struct mfl_err *err);

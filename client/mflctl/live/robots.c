@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "client/mflctl/show/json.h"
+#include "client/mflctl/show/members.h"
 #include "proto/geometry.h"
 
 struct columns robots_table(void)

@@ -2,8 +2,8 @@
 #include "client/mflctl/live/commands.h"
 #include "client/mflctl/live/remote.h"
 #include "client/mflctl/live/robots.h"
-#include "client/mflctl/show/json.h"
 #include "client/mflctl/show/line.h"
+#include "client/mflctl/show/members.h"
 
 static void show_daemon(const json_t *daemon)
 {
@@ -84,10 +84,7 @@ static int run_status(const struct mfl_args *args, struct mfl_err *err)
 }
 
 const struct mfl_command status_command = {
-    "status",
-    "",
-    0,
-    0,
+    .name = "status",
     .summary = "Show the daemon and each robot's state, pose and health",
     .details = "For a single robot it also shows the input and each sensor.",
     .example = "mflctl status --robot r1",

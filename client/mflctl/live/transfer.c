@@ -2,7 +2,7 @@
 
 #include "client/libmfl/requests.h"
 #include "client/mflctl/live/interrupt.h"
-#include "client/mflctl/show/json.h"
+#include "client/mflctl/show/members.h"
 #include "maps/store/store.h"
 
 #define MAX_CHUNK_BYTES (1 << 20)

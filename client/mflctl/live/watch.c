@@ -3,8 +3,8 @@
 #include "client/mflctl/live/interrupt.h"
 #include "client/mflctl/live/pose_file.h"
 #include "client/mflctl/live/remote.h"
-#include "client/mflctl/show/json.h"
 #include "client/mflctl/show/line.h"
+#include "client/mflctl/show/members.h"
 #include "proto/wire/bus.h"
 
 #define MAX_ROBOTS_PACED 65536
@@ -58,7 +58,7 @@ static void print_document(const struct watch *watch, const struct mfl_message *
     }
     if (watch->json) {
         json_object_set_new(document, "robot", json_string(message->robot));
-        show_json(document);
+        show_json_line(document);
     } else {
         show_line("%s  event: %s", message->robot, json_text_at(document, "message"));
     }
@@ -141,10 +141,7 @@ static int run_watch(const struct mfl_args *args, struct mfl_err *err)
 }
 
 const struct mfl_command watch_command = {
-    "watch",
-    "",
-    0,
-    0,
+    .name = "watch",
     .summary = "Show poses as they are published",
     .details = "Prints a few lines a second for each robot, and every change of state and event, until Ctrl-C. With "
                "--json each pose is a line with the keys of the bus and `robot`. With --count or --timeout, it fails "

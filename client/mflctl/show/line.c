@@ -14,3 +14,9 @@ void show_line(const char *format, ...)
     mfl_print_escaped(stdout, text);
     putchar('\n');
 }
+
+void show_json_line(const json_t *value)
+{
+    json_dumpf(value, stdout, JSON_ENSURE_ASCII);
+    putchar('\n');
+}

@@ -1,12 +1,6 @@
-#include "client/mflctl/show/json.h"
+#include "client/mflctl/show/members.h"
 
 #include <math.h>
-
-void show_json(const json_t *value)
-{
-    json_dumpf(value, stdout, JSON_ENSURE_ASCII);
-    putchar('\n');
-}
 
 const char *json_text_at(const json_t *object, const char *key)
 {
