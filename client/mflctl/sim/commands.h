@@ -2,4 +2,4 @@
 
 #include "proto/base/cli.h"
 
-extern const struct mfl_command sim_command;
+extern const struct mfl_command demo_command, sim_command;

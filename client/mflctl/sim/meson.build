@@ -1,6 +1,10 @@
-sim_commands_deps = [file_dep]
-sim_commands_dep = declare_dependency(dependencies: sim_commands_deps,
-  link_with: static_library('sim_commands', 'commands.c', 'drives.c', 'scenario.c', 'sim.c',
+simulator_dep = declare_dependency(dependencies: file_dep,
+  link_with: static_library('simulator', 'drives.c', 'folder.c', 'scenario.c',
     'robot/array.c', 'robot/device.c', 'robot/route.c', 'robot/trouble.c',
     'site/field.c', 'site/plan.c', 'site/steel.c',
-    c_args: '-fopenmp-simd', dependencies: sim_commands_deps))
+    c_args: '-fopenmp-simd', dependencies: file_dep))
+
+sim_commands_deps = [simulator_dep, client_dep, eval_commands_dep]
+sim_commands_dep = declare_dependency(dependencies: sim_commands_deps,
+  link_with: static_library('sim_commands', 'commands.c', 'sim.c',
+    'demo/child.c', 'demo/daemon.c', 'demo/demo.c', 'demo/drive.c', dependencies: sim_commands_deps))

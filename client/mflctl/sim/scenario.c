@@ -1,9 +1,7 @@
 #include "client/mflctl/sim/scenario.h"
 
-#include <string.h>
-#include <sys/stat.h>
-
 #include "client/mflctl/sim/drives.h"
+#include "client/mflctl/sim/folder.h"
 #include "client/mflctl/sim/robot/array.h"
 #include "client/mflctl/sim/robot/route.h"
 #include "client/mflctl/sim/site/chance.h"
@@ -170,9 +168,10 @@ int sim_scenario_write(const struct sim_scenario *scenario, const char *folder, 
 {
     struct writer writer = {scenario, folder, .err = err};
     int status = sim_plan_create(scenario->kind, scenario->area_m2, scenario->storeys, &writer.plan, err);
-    if (status == 0 && mkdir(folder, 0777) < 0 && errno != EEXIST)
-        status = mfl_fail(err, -EIO, "cannot make the folder %s: %s", folder, strerror(errno));
+    bool keeps_rig = scenario->rig_path && sim_folder_has_rig(folder, scenario->rig_path);
     if (status == 0)
+        status = sim_folder_claim(folder, keeps_rig, err);
+    if (status == 0 && !keeps_rig)
         status = write_rig(&writer, "rig", ".conf", &scenario->rig);
     if (status == 0 && scenario->survey.wanted)
         status = write_site_as_surveyed(&writer);

@@ -30,6 +30,7 @@ struct sim_scenario {
     size_t storeys;
     uint64_t seed;
     struct mfl_rig rig;
+    const char *rig_path; /* Where it was read from, or NULL. */
     struct sim_survey_options survey;
     struct sim_run_options runs;
 };

@@ -114,6 +114,7 @@ static int read_scenario(const struct mfl_args *args, struct sim_scenario *scena
     if (site && !sim_kind_from_name(site, &kind))
         return mfl_fail(err, -MFL_EUSAGE, "--site is warehouse, corridor, building, carpark or volume, not '%s'", site);
     sim_scenario_init(scenario, kind);
+    scenario->rig_path = mfl_arg(args, "rig");
 
     struct reader reader = {args, err, read_rig(args, &scenario->rig, err)};
     size_t storeys = integer(&reader, "storeys", 1, kind == SIM_VOLUME ? 1 : SIM_MAX_STOREYS, scenario->storeys);

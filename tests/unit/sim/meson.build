@@ -1,1 +1,1 @@
-unit_tests += {}
+unit_tests += {'sim': [files('test_sim.c'), simulator_dep]}

@@ -66,28 +66,32 @@ static void fit_length(struct sim_plan *plan, double area_m2)
     plan->length_m += (area_m2 - covered_area_m2(plan)) / (plan->width_m * (double)(plan->rows * plan->storeys));
 }
 
-static int choose_shape(struct sim_plan *plan, double area_m2, struct mfl_err *err)
+/* False where the area is too little. */
+static bool choose_shape(enum sim_kind kind, double area_m2, size_t storeys, struct sim_plan *plan)
 {
-    if (plan->kind == SIM_VOLUME) {
+    *plan = (struct sim_plan){.kind = kind, .storeys = storeys, .columns = 2, .width_m = kinds[kind].width_m};
+    if (kind == SIM_VOLUME) {
         plan->width_m = sqrt(area_m2 / 2);
     } else {
         grow_grid(plan, area_m2);
         fit_length(plan, area_m2);
         if (plan->length_m >= 2 * plan->width_m)
-            return 0;
+            return true;
     }
-    /* A hall, or too small for a loop: one aisle. */
-    plan->length_m = 2 * plan->width_m;
-    if (plan->storeys > 1)
-        return mfl_fail(err, -MFL_EUSAGE, "%g m2 is too little for %zu storeys and their ramps; give %zu or more",
-                        area_m2, plan->storeys, 160 * plan->storeys - 100);
+    /* A hall, or too small for a loop: one aisle, which leaves no room for a ramp. */
     plan->rows = 1;
     plan->depth_m = 0;
     fit_length(plan, area_m2);
-    if (plan->length_m < 1)
-        return mfl_fail(err, -MFL_EUSAGE, "%g m2 is too little for a %s; give %.0f or more", area_m2,
-                        kinds[plan->kind].name, ceil(plan->width_m * (plan->width_m + 1)));
-    return 0;
+    return storeys == 1 && plan->length_m >= 1;
+}
+
+static double enough_area_m2(enum sim_kind kind, double area_m2, size_t storeys)
+{
+    struct sim_plan plan;
+    area_m2 = ceil(area_m2);
+    while (!choose_shape(kind, area_m2, storeys, &plan))
+        area_m2++;
+    return area_m2;
 }
 
 static size_t add_junction(struct sim_plan *plan, struct vec3 position_m)
@@ -138,10 +142,11 @@ static void add_ramp(struct sim_plan *plan, size_t storey)
 
 int sim_plan_create(enum sim_kind kind, double area_m2, size_t storeys, struct sim_plan *out, struct mfl_err *err)
 {
-    struct sim_plan plan = {.kind = kind, .storeys = storeys, .columns = 2, .width_m = kinds[kind].width_m};
-    int status = choose_shape(&plan, area_m2, err);
-    if (status < 0)
-        return status;
+    struct sim_plan plan;
+    if (!choose_shape(kind, area_m2, storeys, &plan))
+        return mfl_fail(err, -MFL_EUSAGE, "%g m2 is too little for this %s%s; give %.0f or more", area_m2,
+                        kinds[kind].name, storeys > 1 ? " with its storeys and ramps" : "",
+                        enough_area_m2(kind, area_m2, storeys));
     size_t most_junctions = storeys * (plan.rows * plan.columns + 2);
     plan.junctions = mfl_alloc(most_junctions, sizeof *plan.junctions);
     plan.aisles = mfl_alloc(2 * most_junctions, sizeof *plan.aisles);

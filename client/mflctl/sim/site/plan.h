@@ -37,7 +37,8 @@ struct sim_plan {
 bool sim_kind_from_name(const char *name, enum sim_kind *out);
 double sim_kind_usual_area_m2(enum sim_kind kind);
 
-/* The aisles cover area_m2 in all. Fails where that is too little for the kind of site. */
+/* The aisles cover area_m2 in all. Fails where that is too little for the kind of site. A volume has one
+ * storey. */
 int sim_plan_create(enum sim_kind kind, double area_m2, size_t storeys, struct sim_plan *out, struct mfl_err *err);
 void sim_plan_free(struct sim_plan *plan);
 

@@ -1,0 +1,128 @@
+/* mflctl demo: the whole job, from a survey to live poses, on a simulated site. */
+#include <dirent.h>
+
+#include "client/mflctl/eval/plot.h"
+#include "client/mflctl/sim/commands.h"
+#include "client/mflctl/sim/demo/drive.h"
+#include "maps/store/store.h"
+
+#define PICTURE "drive.png"
+
+static const char *const simulate[] = {"mflctl", "sim", ".",           "--site", "corridor",
+                                       "--area", "150", "--disturbed", NULL};
+static const char *const build_map[] = {"mflctl",  "map",   "build",    DEMO_MAP,     "--db",
+                                        "maps.db", "--rig", "rig.conf", "survey.csv", NULL};
+
+static bool holds_files(const char *folder)
+{
+    size_t entries = 0;
+    DIR *listing = opendir(folder);
+    while (listing && readdir(listing))
+        entries++;
+    if (listing)
+        closedir(listing);
+    return entries > 2;
+}
+
+/* Makes the folder and moves into it. *out is its full path, to release with free(). */
+static int enter_folder(const char *wanted, char **out, struct mfl_err *err)
+{
+    const char *temporary = getenv("TMPDIR");
+    char *folder =
+        wanted ? mfl_strdup(wanted) : mfl_format("%s/mfld-demo-XXXXXX", temporary && *temporary ? temporary : "/tmp");
+    bool made = wanted ? mkdir(folder, 0777) == 0 || errno == EEXIST : mkdtemp(folder) != NULL;
+    int status = 0;
+    if (made && holds_files(folder))
+        status = mfl_fail(err, -EEXIST, "%s holds files already; name a new or empty folder", folder);
+    else if (!made || chdir(folder) < 0 || !(*out = getcwd(NULL, 0)))
+        status = mfl_fail(err, -EIO, "cannot make the folder %s: %s", folder, strerror(errno));
+    free(folder);
+    return status;
+}
+
+static int track(double speed, struct mfl_evaluation *evaluation, struct mfl_err *err)
+{
+    fprintf(stderr,
+            "\nStreaming the drive through a real mfld at %g times its speed. The daemon is not told where the robot\n"
+            "starts and gets no odometry. Magnets pass, steel has moved, one sensor freezes and one drops out.\n",
+            speed);
+    struct demo_daemon daemon;
+    int status = demo_daemon_start(&daemon, err);
+    if (status == 0)
+        status = demo_drive(&daemon, speed, evaluation, err);
+    demo_daemon_stop(&daemon);
+    return status;
+}
+
+static int conclude(const struct mfl_evaluation *evaluation, const char *folder, struct mfl_err *err)
+{
+    struct mfl_metrics metrics = mfl_metrics_of(evaluation);
+    if (metrics.tracking_position_m.count == 0)
+        return mfl_fail(err, -ENOENT, "mfld never found the robot");
+    struct mfl_map *map = NULL;
+    int status = mfl_store_load_from("maps.db", DEMO_MAP, &map, NULL, err);
+    if (status == 0)
+        status = mfl_evaluation_plot(evaluation, map, "A simulated drive, tracked by mfld", PICTURE, err);
+    mfl_map_release(&map);
+    if (status < 0)
+        return status;
+    printf("Found the robot after %.1f m, and was tracking for %.0f %% of a simulated drive of %.0f m.\n",
+           metrics.first_tracking_m, 100 * metrics.state_share[MFL_TRACKING], metrics.distance_m);
+    printf("Position error: %.3f m RMS, %.3f m at worst. Heading error: %.2f degrees RMS.\n", metrics.position_m.rms,
+           metrics.position_m.worst, metrics.heading_deg.rms);
+    fputs("Picture: ", stdout);
+    mfl_print_escaped(stdout, folder);
+    puts("/" PICTURE);
+    return 0;
+}
+
+static int demonstrate(const char *folder, double speed, struct mfl_err *err)
+{
+    fputs("Simulating a corridor, its survey and a drive, in ", stderr);
+    mfl_print_escaped(stderr, folder);
+    fputc('\n', stderr);
+    int status = demo_child_run(simulate, err);
+    if (status < 0)
+        return status;
+    fputs("\nBuilding the map from the survey.\n", stderr);
+    struct mfl_evaluation evaluation = {0};
+    status = demo_child_run(build_map, err);
+    if (status == 0)
+        status = track(speed, &evaluation, err);
+    if (status == 0)
+        status = conclude(&evaluation, folder, err);
+    free(evaluation.items);
+    return status;
+}
+
+static int run(const struct mfl_args *args, struct mfl_err *err)
+{
+    double speed = 4;
+    char *folder = NULL;
+    int status = mfl_arg_number(args, "speed", 0.1, 1000, &speed, err);
+    if (status == 0)
+        status = enter_folder(args->operand_count ? args->operands[0] : NULL, &folder, err);
+    if (status < 0)
+        return status;
+    demo_catch_signals();
+    status = demonstrate(folder, speed, err);
+    demo_obey_signal();
+    if (status < 0)
+        mfl_err_prefix(err, "in %s", folder);
+    free(folder);
+    return status;
+}
+
+const struct mfl_command demo_command = {
+    .name = "demo",
+    .operands = "[FOLDER]",
+    .max_operands = 1,
+    .summary = "Track a simulated robot through a real mfld",
+    .details =
+        "Simulates a site, builds its map, starts a daemon of its own, streams a drive through it, and ends with "
+        "the measured error and a picture. The files stay in FOLDER, which must be new or empty; by default it "
+        "is a new temporary folder. A running mfld service is not touched.",
+    .example = "mflctl demo",
+    .options = (const struct mfl_option[]){{"speed", "FACTOR", "Play the 60 s drive this many times as fast (4)"}, {0}},
+    .run = run,
+};
