@@ -30,10 +30,15 @@ struct mfl_layer {
     const struct mfl_map *earlier; /* For change. */
 };
 
-/* Release with free(values). */
+struct mfl_spot {
+    float value;   /* NaN where unmapped. */
+    float opacity; /* The field fades where the map is guessing, as it does past the survey's last lane. */
+};
+
+/* Release with free(spots). */
 struct mfl_raster {
     int columns, rows;
-    float *values; /* Row by row from the top; NaN where unmapped. */
+    struct mfl_spot *spots; /* Row by row from the top. */
     size_t known;
     double median;
     enum mfl_palette palette;

@@ -4,7 +4,7 @@
 #include "maps/draw/canvas.h"
 
 enum mfl_palette {
-    MFL_PALETTE_DEPTH,  /* Dark blue through green to pale yellow: for the field. */
+    MFL_PALETTE_DEPTH,  /* Dark blue through green to yellow: for the field. */
     MFL_PALETTE_HEAT,   /* Pale through orange to dark purple: for what had better be small. */
     MFL_PALETTE_SIGNED, /* Blue through white to red. */
 };

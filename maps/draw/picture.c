@@ -49,7 +49,7 @@ int mfl_picture_write(const struct mfl_picture *picture, const char *path, struc
     struct mfl_axes plan = mfl_plan_axes(canvas, area, x_m, y_m);
     struct mfl_raster raster = mfl_plan_sample(&plan, &picture->layer);
     if (raster.known == 0) {
-        free(raster.values);
+        free(raster.spots);
         cairo_destroy(canvas);
         return mfl_fail(err, -ENODATA, "%s",
                         picture->layer.earlier ? "the two versions share no place there"
@@ -60,6 +60,6 @@ int mfl_picture_write(const struct mfl_picture *picture, const char *path, struc
     draw_heading(canvas, picture, &raster);
     mfl_plan_draw(&plan, &raster, picture->layer.kind);
     draw_tracks(&plan, picture);
-    free(raster.values);
+    free(raster.spots);
     return mfl_canvas_finish(canvas, path, err);
 }

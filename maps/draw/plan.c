@@ -34,14 +34,24 @@ struct mfl_raster mfl_plan_sample(const struct mfl_axes *axes, const struct mfl_
     return mfl_layer_sample(layer, axes->x, axes->y, (int)fmax(width_px, 16));
 }
 
+/* Cairo wants colours multiplied by their opacity. */
+static uint32_t pixel_for(const struct mfl_raster *raster, struct mfl_spot spot)
+{
+    if (isnan(spot.value))
+        return 0;
+    uint32_t pixel = 0, opaque = 0xff000000 | mfl_palette_colour(raster->palette, (spot.value - raster->scale.low) /
+                                                                                      mfl_range_span(raster->scale));
+    for (int shift = 0; shift < 32; shift += 8)
+        pixel |= (uint32_t)((opaque >> shift & 255) * (double)spot.opacity + 0.5) << shift;
+    return pixel;
+}
+
 static void paint_raster(const struct mfl_axes *axes, const struct mfl_raster *raster)
 {
     cairo_surface_t *image = cairo_image_surface_create(CAIRO_FORMAT_ARGB32, raster->columns, raster->rows);
     uint32_t *pixels = (uint32_t *)cairo_image_surface_get_data(image); /* Rows of these need no padding. */
-    for (size_t i = 0; pixels && i < (size_t)raster->columns * raster->rows; i++) {
-        double share = (raster->values[i] - raster->scale.low) / mfl_range_span(raster->scale);
-        pixels[i] = isnan(share) ? 0 : 0xff000000 | mfl_palette_colour(raster->palette, share);
-    }
+    for (size_t i = 0; pixels && i < (size_t)raster->columns * raster->rows; i++)
+        pixels[i] = pixel_for(raster, raster->spots[i]);
     cairo_surface_mark_dirty(image);
     mfl_axes_clip(axes);
     cairo_translate(axes->canvas, axes->area.x, axes->area.y);
@@ -56,12 +66,13 @@ static void paint_raster(const struct mfl_axes *axes, const struct mfl_raster *r
 static void draw_colour_bar(const struct mfl_axes *plan, const struct mfl_raster *raster, enum mfl_layer_kind kind)
 {
     enum { STEPS = 256 };
-    float values[STEPS];
+    struct mfl_spot spots[STEPS];
     for (int i = 0; i < STEPS; i++)
-        values[i] = (float)(raster->scale.high - (i + 0.5) / STEPS * mfl_range_span(raster->scale));
+        spots[i] =
+            (struct mfl_spot){(float)(raster->scale.high - (i + 0.5) / STEPS * mfl_range_span(raster->scale)), 1};
     struct mfl_rect area = {plan->area.x + plan->area.width + 12, plan->area.y, 12, plan->area.height};
     struct mfl_axes bar = {plan->canvas, area, {0, 1}, raster->scale};
-    paint_raster(&bar, &(struct mfl_raster){1, STEPS, values, .palette = raster->palette, .scale = raster->scale});
+    paint_raster(&bar, &(struct mfl_raster){1, STEPS, spots, .palette = raster->palette, .scale = raster->scale});
 
     char label[64];
     snprintf(label, sizeof label, "%s (%s)", mfl_layer_names(kind)->title, mfl_layer_names(kind)->unit);

@@ -7,6 +7,7 @@
 #define LEVEL_SPREAD_M 0.4 /* One storey's floor lies mostly within this. */
 #define HEADROOM_M 1.7     /* Storeys are at least this far apart. */
 #define LEAST_SHARE 0.05   /* Of the largest storey's floor; anything less is a landing. */
+#define RAMP_SHARE 0.6     /* Over a half, or the noise in its height would tear a landing in two. */
 #define MOST_PROBED_TILES 2000
 
 typedef MFL_ARRAY(double) height_list;
@@ -100,7 +101,7 @@ bool mfl_storey_point(const struct mfl_storey *storey, double x_m, double y_m, s
 
 struct tally {
     const struct mfl_storey *storey;
-    double knowledge;
+    double mapped, knowledge;
     struct mfl_range *x_m, *y_m;
 };
 
@@ -111,6 +112,7 @@ static void probe_field(const struct mfl_map *map, double x_m, double y_m, void 
     struct mfl_field field;
     if (!mfl_storey_point(tally->storey, x_m, y_m, &point_m) || !mfl_map_field(map, point_m, &field))
         return;
+    tally->mapped++;
     tally->knowledge += 1 / (field.sigma_ut + MFL_NODE_UT);
     if (tally->x_m) {
         mfl_range_include(tally->x_m, x_m);
@@ -118,31 +120,39 @@ static void probe_field(const struct mfl_map *map, double x_m, double y_m, void 
     }
 }
 
-/* A map does not record how high its survey's sensors were, but it is surest of itself there. */
-static double best_known_ride(struct mfl_storey storey)
+/* Where the survey's sensors may have been. */
+static struct mfl_range possible_rides_m(const struct mfl_storey *storey)
 {
-    const struct mfl_map_traits *traits = mfl_map_traits(storey.map);
-    struct mfl_box bounds = mfl_map_bounds(storey.map);
-    double low_m = bounds.low_m.z - storey.floor_m, high_m = bounds.high_m.z - storey.floor_m;
-    if (traits->surface == MFL_SURFACE_SENSORS)
-        return 0;
-    if (traits->surface == MFL_SURFACE_BODY) {
-        low_m = fmax(low_m, -HEADROOM_M / 2);
-        high_m = fmin(high_m, 2 * (storey.floors_m.high - storey.floor_m) - HEADROOM_M / 2);
+    struct mfl_box bounds = mfl_map_bounds(storey->map);
+    struct mfl_range rides_m = {bounds.low_m.z - storey->floor_m, bounds.high_m.z - storey->floor_m};
+    double next_floor_m = (storey->floors_m.high - storey->floor_m) / RAMP_SHARE;
+    switch (mfl_map_traits(storey->map)->surface) {
+    case MFL_SURFACE_SENSORS:
+        return (struct mfl_range){0, 0};
+    case MFL_SURFACE_BODY:
+        return (struct mfl_range){fmax(rides_m.low, -HEADROOM_M / 2),
+                                  fmin(rides_m.high, next_floor_m - HEADROOM_M / 2)};
+    default:
+        return rides_m;
     }
-    double best_m = 0, most = 0, step_m = fmax(0.05, (high_m - low_m) / 200);
-    for (int step = 0; step <= 201; step++) {
-        struct tally tally = {&storey};
-        storey.ride_m = (ceil(low_m / step_m) + step) * step_m;
-        if (storey.ride_m > high_m)
-            break;
-        probe_tiles(storey.map, 1 + mfl_map_tile_count(storey.map) / MOST_PROBED_TILES, 3, probe_field, &tally);
+}
+
+/* A map does not record how high its survey's sensors were, but it is surest of itself there. */
+static void find_ride(struct mfl_storey *storey)
+{
+    struct mfl_range rides_m = possible_rides_m(storey);
+    struct mfl_storey trial = *storey;
+    double most = 0, step_m = fmax(0.05, mfl_range_span(rides_m) / 200);
+    for (int step = 0; (trial.ride_m = (ceil(rides_m.low / step_m) + step) * step_m) <= rides_m.high; step++) {
+        struct tally tally = {&trial};
+        probe_tiles(storey->map, 1 + mfl_map_tile_count(storey->map) / MOST_PROBED_TILES, 3, probe_field, &tally);
         if (tally.knowledge > most) {
             most = tally.knowledge;
-            best_m = storey.ride_m;
+            storey->ride_m = trial.ride_m;
+            storey->size = tally.mapped;
+            storey->usual_sigma_ut = tally.mapped / tally.knowledge;
         }
     }
-    return best_m;
 }
 
 size_t mfl_storeys_of(const struct mfl_map *map, struct mfl_storey storeys[MFL_MOST_STOREYS])
@@ -150,15 +160,16 @@ size_t mfl_storeys_of(const struct mfl_map *map, struct mfl_storey storeys[MFL_M
     double heights_m[MFL_MOST_STOREYS] = {0};
     size_t count = mfl_map_traits(map)->surface == MFL_SURFACE_NONE ? 1 : find_floor_heights(map, heights_m);
     for (size_t i = 0; i < count; i++) {
-        struct mfl_range floors_m = {i > 0 ? (heights_m[i - 1] + heights_m[i]) / 2 : -INFINITY,
-                                     i + 1 < count ? (heights_m[i] + heights_m[i + 1]) / 2 : INFINITY};
-        storeys[i] = (struct mfl_storey){map, heights_m[i], floors_m};
-        storeys[i].ride_m = best_known_ride(storeys[i]);
+        struct mfl_range floors_m = {i > 0 ? heights_m[i] - RAMP_SHARE * (heights_m[i] - heights_m[i - 1]) : -INFINITY,
+                                     i + 1 < count ? heights_m[i] + RAMP_SHARE * (heights_m[i + 1] - heights_m[i])
+                                                   : INFINITY};
+        storeys[i] = (struct mfl_storey){map, heights_m[i], floors_m, .usual_sigma_ut = INFINITY};
+        find_ride(&storeys[i]);
     }
     return count;
 }
 
 void mfl_storey_extent(const struct mfl_storey *storey, struct mfl_range *x_m, struct mfl_range *y_m)
 {
-    probe_tiles(storey->map, 1, MFL_TILE_CELLS, probe_field, &(struct tally){storey, 0, x_m, y_m});
+    probe_tiles(storey->map, 1, MFL_TILE_CELLS, probe_field, &(struct tally){storey, 0, 0, x_m, y_m});
 }

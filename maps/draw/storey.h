@@ -10,8 +10,10 @@
 struct mfl_storey {
     const struct mfl_map *map;
     double floor_m;            /* The height of most of its floor. */
-    struct mfl_range floors_m; /* The floor that counts as its own: a ramp is shared out halfway. */
+    struct mfl_range floors_m; /* The floor that counts as its own: the middle of a ramp belongs to both its ends. */
     double ride_m;             /* How far over the floor the field is looked at. */
+    double size;               /* In proportion to its area. */
+    double usual_sigma_ut;     /* The harmonic mean of the uncertainty where it is known best. */
 };
 
 /* From the lowest up, each at the ride where the map is known best. Returns how many, and at least one. */

@@ -67,12 +67,15 @@ static void choose_storey(struct view *view, const struct mfl_evaluation *run, c
         size_t held = 0;
         for (size_t i = 0; i < run->count; i++)
             held += mfl_storey_holds(&storeys[s], run->items[i].true_position_m.z);
-        view->leaves_storey = view->leaves_storey || (held > 0 && most > 0);
         if (s == 0 || held > most) {
             most = held;
             view->storey_number = s + 1;
             view->layer = (struct mfl_layer){MFL_LAYER_STRENGTH, storeys[s]};
         }
+    }
+    for (size_t i = 0; i < run->count; i++) {
+        double z_m = run->items[i].true_position_m.z;
+        view->leaves_storey = view->leaves_storey || (isfinite(z_m) && !mfl_storey_holds(&view->layer.storey, z_m));
     }
 }
 
@@ -103,7 +106,7 @@ static void draw_plan(cairo_t *canvas, struct mfl_rect area, const struct view *
     struct mfl_axes plan = mfl_plan_axes(canvas, area, view->x_m, view->y_m);
     struct mfl_raster raster = view->storey_count ? mfl_plan_sample(&plan, &view->layer) : (struct mfl_raster){0};
     mfl_plan_draw(&plan, &raster, view->layer.kind);
-    free(raster.values);
+    free(raster.spots);
 
     const struct mfl_storey *storey = view->leaves_storey ? &view->layer.storey : NULL;
     struct mfl_pen truth = {MFL_PAPER, 3.6, true}, estimate = {ESTIMATE, 1.4}, elsewhere = {MFL_FAINT_INK, 0.9, true};

@@ -7,13 +7,13 @@
 /* One cell of a storey seen from above: a stack of mapped cells, one on the other. */
 struct stack {
     bool mapped, common;
-    double difference_ut, sigmas; /* Where it stands out most from the uncertainty. */
+    double difference_ut, sigmas, weight; /* Where it stands out most from the uncertainty. */
     struct vec3 at_m;
 };
 
 struct tile_change {
     int32_t ix, iy;
-    double alone_m2, common_m2, squares_ut2m2;
+    double alone_m2, common_m2, weight, weighted_squares_ut2;
     struct mfl_changed_region changed;
 };
 
@@ -29,7 +29,8 @@ static void close_stack(struct stack *stack, double cell_m2, double threshold_ut
 {
     sum->alone_m2 += cell_m2 * (stack->mapped && !stack->common);
     sum->common_m2 += cell_m2 * stack->common;
-    sum->squares_ut2m2 += cell_m2 * square(stack->difference_ut);
+    sum->weight += stack->weight;
+    sum->weighted_squares_ut2 += stack->weight * square(stack->difference_ut);
     if (stack->difference_ut > threshold_ut && stack->sigmas > CHANCE_SIGMAS)
         merge_region(&sum->changed, &(struct mfl_changed_region){cell_m2, stack->difference_ut, stack->at_m});
     *stack = (struct stack){0};
@@ -43,9 +44,9 @@ static void extend_stack(struct stack *stack, struct vec3 at_m, const struct mfl
     if (!mfl_map_field(other, at_m, &there))
         return;
     double difference_ut = vec3_distance(field->field_ut, there.field_ut);
-    double sigmas = difference_ut / (sqrt(square(field->sigma_ut) + square(there.sigma_ut)) + MFL_NODE_UT);
-    if (sigmas >= stack->sigmas)
-        *stack = (struct stack){true, true, difference_ut, sigmas, at_m};
+    double sigma_ut = sqrt(square(field->sigma_ut) + square(there.sigma_ut)) + MFL_NODE_UT;
+    if (difference_ut / sigma_ut >= stack->sigmas)
+        *stack = (struct stack){true, true, difference_ut, difference_ut / sigma_ut, 1 / square(sigma_ut), at_m};
 }
 
 /* Looks at the middles of cells, so that the maps need not share a grid. */
@@ -116,7 +117,7 @@ struct mfl_map_change mfl_map_compare(const struct mfl_map *earlier, const struc
 {
     struct mfl_map_change change = {.tiles = mfl_map_tile_count(later)};
     struct tile_change *tiles = mfl_alloc(change.tiles, sizeof *tiles);
-    double squares_ut2m2 = 0;
+    double weight = 0, weighted_squares_ut2 = 0;
     for (size_t t = 0; t < change.tiles; t++) {
         const struct mfl_tile *tile = mfl_map_tile(later, t);
         tiles[t] = compare_tile(later, tile, earlier, threshold_ut);
@@ -124,11 +125,12 @@ struct mfl_map_change mfl_map_compare(const struct mfl_map *earlier, const struc
         change.common_m2 += tiles[t].common_m2;
         change.added_m2 += tiles[t].alone_m2;
         change.changed_m2 += tiles[t].changed.area_m2;
-        squares_ut2m2 += tiles[t].squares_ut2m2;
+        weight += tiles[t].weight;
+        weighted_squares_ut2 += tiles[t].weighted_squares_ut2;
     }
     for (size_t t = 0; t < mfl_map_tile_count(earlier); t++)
         change.dropped_m2 += compare_tile(earlier, mfl_map_tile(earlier, t), later, threshold_ut).alone_m2;
-    change.rms_ut = change.common_m2 > 0 ? sqrt(squares_ut2m2 / change.common_m2) : NAN;
+    change.rms_ut = weight > 0 ? sqrt(weighted_squares_ut2 / weight) : NAN;
 
     for (size_t t = 0; t < change.tiles; t++)
         if (tiles[t].changed.area_m2 > 0)

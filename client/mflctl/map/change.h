@@ -13,8 +13,8 @@ struct mfl_changed_region {
 /* Areas count every storey. Release with free(regions.items). */
 struct mfl_map_change {
     double common_m2, added_m2, dropped_m2, changed_m2;
-    double rms_ut;                 /* Of the length of the difference, over the common area; NaN if there is none. */
-    size_t tiles, identical_tiles; /* Of the later map. */
+    double rms_ut; /* Of the length of the difference, weighted by certainty; NaN with no common area. */
+    size_t tiles, identical_tiles;                /* Of the later map. */
     MFL_ARRAY(struct mfl_changed_region) regions; /* The largest first. */
 };
 

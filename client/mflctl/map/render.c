@@ -70,13 +70,16 @@ static int choose_storey(const struct mfl_args *args, struct scene *scene, struc
 {
     struct mfl_storey storeys[MFL_MOST_STOREYS], *storey = &scene->picture.layer.storey;
     long count = (long)mfl_storeys_of(scene->pair.maps[1], storeys), number = 1;
+    for (long i = 1; i < count; i++)
+        if (storeys[i].size > storeys[number - 1].size)
+            number = i + 1;
     int rc = mfl_arg_integer(args, "storey", 1, MFL_MOST_STOREYS, &number, err);
     if (rc < 0)
         return rc;
     if (number > count)
         return mfl_fail(err, -ENOENT, "there is no storey %ld: the map has %ld", number, count);
     if (count > 1 && !mfl_arg(args, "storey"))
-        mfl_warn("drawing the lowest of %ld storeys; --storey chooses another", count);
+        mfl_warn("drawing storey %ld, the largest of %ld; --storey chooses another", number, count);
 
     enum mfl_surface surface = mfl_map_traits(scene->pair.maps[1])->surface;
     *storey = storeys[number - 1];
@@ -152,7 +155,7 @@ const struct mfl_command map_render_command = {
             {"layer", "LAYER", "strength (the default), x, y, z, uncertainty, accuracy or change"},
             {"rig", "FILE", "For accuracy: the robot's rig"},
             {"since", "NAME@VERSION", "For change: what to compare with (the parent, or else the version before)"},
-            {"storey", "N", "Counted from the lowest (1)"},
+            {"storey", "N", "Counted from 1, the lowest (the largest)"},
             {"height", "M", "Over the surface driven on, or z in a volume (where the map is known best)"},
             {"track", "FILE", "Poses or a trajectory to draw on top", .repeatable = true},
             {"range", "LOW,HIGH", "The ends of the colour bar"},
