@@ -1,0 +1,93 @@
+/* What a running daemon says of itself and its robots. */
+#include "client/mflctl/rig/doctor/checks.h"
+
+#include "client/libmfl/requests.h"
+#include "client/mflctl/live/remote.h"
+
+static const char *text_of(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text ? text : "";
+}
+
+static bool is_same_file(const char *a, const char *b)
+{
+    struct stat first, second;
+    return strcmp(a, b) == 0 || (stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
+                                 first.st_ino == second.st_ino);
+}
+
+static void judge_daemon(struct findings *findings, const struct mfl_config *config, const json_t *daemon)
+{
+    if (!is_same_file(text_of(daemon, "config"), config->path))
+        find(findings, WARNING, "daemon", "give that file with -c, or restart mfld with this one",
+             "it runs with another configuration, %s", text_of(daemon, "config"));
+    else if (strcmp(text_of(daemon, "version"), MFL_VERSION) != 0)
+        find(findings, WARNING, "daemon", "restart it after an upgrade", "it is version %s, and mflctl is " MFL_VERSION,
+             text_of(daemon, "version"));
+    else
+        find(findings, FINE, "daemon", NULL, "mfld " MFL_VERSION " is running, on the %s kernel",
+             text_of(daemon, "kernel"));
+    if (*text_of(daemon, "state_error"))
+        find(findings, PROBLEM, "daemon", "make room in the state folder, and let mfld write there",
+             "it cannot save its state: %s", text_of(daemon, "state_error"));
+}
+
+int check_daemon(struct findings *findings, const struct mfl_config *config, const struct mfl_args *args,
+                 json_t **status, struct mfl_err *err)
+{
+    struct remote remote;
+    char *endpoint = remote_endpoint_among(&config->control);
+    int rc = remote_init(&remote, args, err);
+    if (rc == 0)
+        rc = remote_connect(&remote, MFL_LINK_CONTROL, endpoint, err);
+    if (rc == 0)
+        rc = remote_request(&remote, mfl_request_new("status", NULL), err);
+    *status = rc == 0 ? json_incref(remote.reply) : NULL;
+    if (rc == 0)
+        judge_daemon(findings, config, json_object_get(*status, "daemon"));
+    else if (rc == -ECONNREFUSED)
+        find(findings, WARNING, "daemon", "start it: sudo systemctl start mfld, or mfld -c FILE",
+             "it is not running: nothing answers at %s", endpoint);
+    else if (rc != -MFL_EUSAGE)
+        find(findings, PROBLEM, "daemon", NULL, "%s", err->text);
+    remote_close(&remote);
+    free(endpoint);
+    return rc == -MFL_EUSAGE ? rc : 0;
+}
+
+const json_t *status_of_robot(const json_t *status, const char *robot)
+{
+    const json_t *robots = json_object_get(status, "robots");
+    for (size_t i = 0; i < json_array_size(robots); i++)
+        if (strcmp(text_of(json_array_get(robots, i), "robot"), robot) == 0)
+            return json_array_get(robots, i);
+    return NULL;
+}
+
+void check_robot_status(struct findings *findings, const json_t *entry)
+{
+    if (!entry) {
+        find(findings, PROBLEM, "status", "run mflctl reload", "the daemon does not know this robot yet");
+        return;
+    }
+    const json_t *input = json_object_get(entry, "input"), *sensors = json_object_get(entry, "sensors");
+    const char *advice = json_string_value(json_object_get(entry, "advice")), *error = text_of(input, "error");
+    if (strcmp(text_of(input, "state"), "flowing") != 0) {
+        find(findings, PROBLEM, "status", advice, "the daemon gets no frames from %s%s%s", text_of(input, "endpoint"),
+             *error ? ": " : "", error);
+        return;
+    }
+    if (json_number_value(json_object_get(input, "dropped")) > 0)
+        find(findings, WARNING, "status", "give mfld more workers, or send fewer frames",
+             "%.0f frames were dropped under overload", json_number_value(json_object_get(input, "dropped")));
+    for (size_t i = 0; i < json_array_size(sensors); i++) {
+        const json_t *sensor = json_array_get(sensors, i);
+        if (strcmp(text_of(sensor, "health"), "ok") != 0)
+            find(findings, WARNING, "status", "check its cable, and look for magnets and motors near it",
+                 "sensor %s is %s", text_of(sensor, "name"), text_of(sensor, "health"));
+    }
+    bool tracking = strcmp(text_of(entry, "state"), "tracking") == 0;
+    find(findings, tracking ? FINE : WARNING, "status", advice, "%s (%s)", text_of(entry, "state"),
+         text_of(entry, "reason"));
+}

@@ -1,0 +1,112 @@
+/* Whether the daemon's user can reach the files that the configuration names. */
+#include "client/mflctl/rig/doctor/checks.h"
+
+#include <libgen.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "proto/base/memory.h"
+
+#define WRITE_IN (W_OK | X_OK)
+
+/* As systemd/mfld.service.in has it. */
+static const char *const hidden_folders[] = {"/home", "/root", "/run/user", "/tmp", "/var/tmp", NULL};
+static const char *const service_folders[] = {"/var/lib/mfld", "/run/mfld", NULL};
+
+static bool lies_in(const char *path, const char *const *folders)
+{
+    for (; *folders; folders++) {
+        size_t size = strlen(*folders);
+        if (strncmp(path, *folders, size) == 0 && (!path[size] || path[size] == '/'))
+            return true;
+    }
+    return false;
+}
+
+static void check_path(struct findings *findings, const struct account *account, const char *what, const char *path,
+                       int rights)
+{
+    if (!path)
+        return;
+    char *obstacle = account_obstacle(account, path, rights);
+    if (account->is_service && lies_in(path, hidden_folders)) {
+        find(findings, PROBLEM, "permissions", "move it to /etc/mfld, /var/lib/mfld or a folder under /run",
+             "the service's sandbox hides %s, %s", what, path);
+    } else if (obstacle) {
+        char *fix =
+            mfl_format("change the owner, group or mode of %s, or add %s to its group", obstacle, account->name);
+        find(findings, PROBLEM, "permissions", fix, "%s may not %s %s, %s", account->name,
+             rights & W_OK ? "write to" : "read", what, path);
+        free(fix);
+    }
+    free(obstacle);
+}
+
+/* mfld makes some of its folders itself, so a missing one needs the rights to the folder above. */
+static void check_folder(struct findings *findings, const struct account *account, const char *what, const char *path)
+{
+    if (account->is_service && lies_in(path, service_folders) && access(path, F_OK) != 0)
+        return; /* systemd makes it at the start. */
+    if (account->is_service && !lies_in(path, service_folders) && !lies_in(path, hidden_folders))
+        find(findings, WARNING, "permissions", "unless that is done, add it to ReadWritePaths with systemctl edit mfld",
+             "the service's sandbox makes %s, %s, read-only", what, path);
+    char *copy = mfl_strdup(path);
+    const char *folder = access(path, F_OK) != 0 && errno == ENOENT ? dirname(copy) : path;
+    if (access(folder, F_OK) != 0 && errno != EACCES)
+        find(findings, PROBLEM, "permissions", "make the folder, or correct the path", "%s, %s, does not exist", what,
+             path);
+    else
+        check_path(findings, account, what, folder, WRITE_IN);
+    free(copy);
+}
+
+static void check_folder_of(struct findings *findings, const struct account *account, const char *what,
+                            const char *path)
+{
+    if (!path || *path != '/')
+        return;
+    char *copy = mfl_strdup(path);
+    check_folder(findings, account, what, dirname(copy));
+    free(copy);
+}
+
+void check_permissions(struct findings *findings, const struct mfl_config *config, const struct account *account)
+{
+    size_t faults = count_faults(findings);
+    const char *secret_key = config->security.secret_key;
+    check_path(findings, account, "the configuration", config->path, R_OK);
+    check_path(findings, account, "the secret key", secret_key, R_OK);
+    check_path(findings, account, "the list of keys", config->security.authorized_keys, R_OK);
+    check_path(findings, account, "the database", config->database, R_OK);
+    char *obstacle = account_obstacle(account, config->database, W_OK);
+    if (obstacle && strcmp(obstacle, config->database) == 0)
+        find(findings, WARNING, "permissions", "change its owner, unless it is meant to be read-only",
+             "%s may not write to the database, %s, so maps cannot be pushed", account->name, config->database);
+    free(obstacle);
+    /* Under systemd the state goes to the service's own folder, unless the configuration names another. */
+    char *own_folder = mfl_strdup(config->path);
+    if (!account->is_service || strcmp(dirname(own_folder), config->state_dir) != 0)
+        check_folder(findings, account, "the state folder", config->state_dir);
+    free(own_folder);
+    for (size_t i = 0; i < config->publish.count; i++)
+        check_folder_of(findings, account, "the folder of the pose socket",
+                        mfl_endpoint_path(config->publish.items[i]));
+    for (size_t i = 0; i < config->control.count; i++)
+        check_folder_of(findings, account, "the folder of the control socket",
+                        mfl_endpoint_path(config->control.items[i]));
+    struct stat info;
+    if (secret_key && stat(secret_key, &info) == 0 && info.st_mode & S_IROTH)
+        find(findings, WARNING, "permissions", "chmod o-r it", "every user may read the secret key, %s", secret_key);
+    if (faults == count_faults(findings))
+        find(findings, FINE, "permissions", NULL, "%s can reach the daemon's files", account->name);
+}
+
+void check_robot_permissions(struct findings *findings, const struct mfl_robot_config *robot,
+                             const struct account *account)
+{
+    const char *socket = mfl_endpoint_path(robot->input);
+    check_path(findings, account, "the rig", robot->rig_path, R_OK);
+    check_path(findings, account, "the serial port", robot->serial_device, R_OK);
+    check_path(findings, account, "the input's socket", socket && *socket == '/' ? socket : NULL, W_OK);
+}
