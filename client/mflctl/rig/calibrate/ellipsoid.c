@@ -3,7 +3,7 @@
 #include "client/mflctl/rig/calibrate/axes.h"
 #include "client/mflctl/rig/calibrate/regression.h"
 #include "client/mflctl/rig/calibrate/thinning.h"
-#include "proto/base/median.h"
+#include "client/mflctl/rig/middle.h"
 
 #define FEWEST_PLACES 20
 #define MAX_SPREAD 0.08
@@ -149,16 +149,12 @@ static int describe(const struct quadric *q, const struct frame *frame, const st
 /* Medians, since wild readings are still among them. */
 static struct frame rough_frame(const struct readings *readings)
 {
-    double *values = mfl_alloc(readings->count, sizeof *values), origin_ut[3];
-    for (int axis = 0; axis < 3; axis++) {
-        for (size_t i = 0; i < readings->count; i++)
-            values[i] = vec3_at(readings->items[i], axis);
-        origin_ut[axis] = mfl_median(values, readings->count);
-    }
+    struct frame frame = {middle_of(readings->items, readings->count), MAT3_IDENTITY};
+    double *distances_ut = mfl_alloc(readings->count, sizeof *distances_ut);
     for (size_t i = 0; i < readings->count; i++)
-        values[i] = vec3_distance(readings->items[i], vec3_from(origin_ut));
-    struct frame frame = {vec3_from(origin_ut), MAT3_IDENTITY, mfl_median(values, readings->count)};
-    free(values);
+        distances_ut[i] = vec3_distance(readings->items[i], frame.origin_ut);
+    frame.size_ut = mfl_median(distances_ut, readings->count);
+    free(distances_ut);
     return frame;
 }
 

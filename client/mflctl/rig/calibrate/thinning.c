@@ -2,7 +2,7 @@
 
 #include <stdint.h>
 
-#include "proto/base/median.h"
+#include "client/mflctl/rig/middle.h"
 
 #define WINDOW 5
 #define TAIL_SHARE 0.002
@@ -21,13 +21,7 @@ static struct vec3 *smooth(const struct readings *readings)
     size_t size = MFL_MIN(WINDOW, readings->count);
     for (size_t i = 0; i < readings->count; i++) {
         size_t first = MFL_MIN(i - MFL_MIN(i, WINDOW / 2), readings->count - size);
-        double medians[3], window[WINDOW];
-        for (int axis = 0; axis < 3; axis++) {
-            for (size_t k = 0; k < size; k++)
-                window[k] = vec3_at(readings->items[first + k], axis);
-            medians[axis] = mfl_median(window, size);
-        }
-        smoothed[i] = vec3_from(medians);
+        smoothed[i] = middle_of(readings->items + first, size);
     }
     return smoothed;
 }

@@ -1,6 +1,6 @@
 #include "client/mflctl/rig/doctor/frames.h"
 
-#include "proto/base/median.h"
+#include "client/mflctl/rig/middle.h"
 #include "proto/file/units.h"
 
 #define SLOWEST_RATE_HZ 9
@@ -35,18 +35,6 @@ static double judge_clock(struct findings *findings, const struct frames *frames
     return 1 / step_s;
 }
 
-static struct vec3 median_of(const struct vec3 *vectors, size_t count)
-{
-    _Static_assert(JUDGED_FRAMES >= MFL_MAX_SENSORS, "room for either");
-    double values[JUDGED_FRAMES], medians[3];
-    for (int axis = 0; axis < 3; axis++) {
-        for (size_t i = 0; i < count; i++)
-            values[i] = vec3_at(vectors[i], axis);
-        medians[axis] = mfl_median(values, count);
-    }
-    return vec3_from(medians);
-}
-
 /* Whether the sensor shows a field that the Earth could have; *usual_ut is that field in the body frame. */
 static bool judge_sensor(struct findings *findings, const struct frames *frames, const struct mfl_rig *rig,
                          size_t index, struct vec3 *usual_ut)
@@ -75,7 +63,7 @@ static bool judge_sensor(struct findings *findings, const struct frames *frames,
              err.text);
         return false;
     }
-    *usual_ut = median_of(fields_ut, count);
+    *usual_ut = middle_of(fields_ut, count);
     return true;
 }
 
@@ -83,12 +71,12 @@ void judge_frames(struct findings *findings, const struct frames *frames, const 
 {
     size_t faults = count_faults(findings), count = 0;
     double rate_hz = judge_clock(findings, frames);
-    struct vec3 fields_ut[MFL_MAX_SENSORS];
+    struct vec3 fields_ut[MFL_MAX_SENSORS] = {0};
     const char *names[MFL_MAX_SENSORS];
     for (size_t i = 0; i < rig->sensor_count; i++)
         if (judge_sensor(findings, frames, rig, i, &fields_ut[count]))
             names[count++] = rig->sensors[i].name;
-    struct vec3 common_ut = median_of(fields_ut, count);
+    struct vec3 common_ut = middle_of(fields_ut, count);
     for (size_t i = 0; i < count; i++)
         if (vec3_distance(fields_ut[i], common_ut) > DISAGREEMENT_UT)
             find(findings, WARNING, "input",

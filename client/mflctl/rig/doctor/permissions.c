@@ -8,8 +8,6 @@
 
 #include "proto/base/memory.h"
 
-#define WRITE_IN (W_OK | X_OK)
-
 /* As systemd/mfld.service.in has it. */
 static const char *const hidden_folders[] = {"/home", "/root", "/run/user", "/tmp", "/var/tmp", NULL};
 static const char *const service_folders[] = {"/var/lib/mfld", "/run/mfld", NULL};
@@ -43,7 +41,6 @@ static void check_path(struct findings *findings, const struct account *account,
     free(obstacle);
 }
 
-/* mfld makes some of its folders itself, so a missing one needs the rights to the folder above. */
 static void check_folder(struct findings *findings, const struct account *account, const char *what, const char *path)
 {
     if (account->is_service && lies_in(path, service_folders) && access(path, F_OK) != 0)
@@ -51,14 +48,11 @@ static void check_folder(struct findings *findings, const struct account *accoun
     if (account->is_service && !lies_in(path, service_folders) && !lies_in(path, hidden_folders))
         find(findings, WARNING, "permissions", "unless that is done, add it to ReadWritePaths with systemctl edit mfld",
              "the service's sandbox makes %s, %s, read-only", what, path);
-    char *copy = mfl_strdup(path);
-    const char *folder = access(path, F_OK) != 0 && errno == ENOENT ? dirname(copy) : path;
-    if (access(folder, F_OK) != 0 && errno != EACCES)
+    if (access(path, F_OK) != 0 && errno != EACCES)
         find(findings, PROBLEM, "permissions", "make the folder, or correct the path", "%s, %s, does not exist", what,
              path);
     else
-        check_path(findings, account, what, folder, WRITE_IN);
-    free(copy);
+        check_path(findings, account, what, path, W_OK | X_OK);
 }
 
 static void check_folder_of(struct findings *findings, const struct account *account, const char *what,
