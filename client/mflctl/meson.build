@@ -1,6 +1,6 @@
 subdir('show')
-subdir('survey')
 subdir('map')
+subdir('survey')
 subdir('live')
 subdir('rig')
 subdir('bag')

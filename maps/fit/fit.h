@@ -1,6 +1,31 @@
 /* From a survey to a map. The method is described in docs/mapping.md. */
 #pragma once
 
-#include "maps/fit/job.h"
+#include "maps/fit/grid/merge.h"
+#include "maps/fit/learn/calibration.h"
+#include "maps/fit/report/coverage.h"
+#include "maps/fit/report/misfit.h"
 
-int mfl_fit(struct mfl_survey *survey, struct mfl_map **out, struct mfl_err *err);
+/* All zero leaves everything to the data, on one thread. */
+struct mfl_fit_options {
+    struct mfl_prior prior;       /* Numbers that are 0 are learned. */
+    double spacing_m;             /* Of the grid. */
+    bool trust_rig;               /* Take the readings and their times as the rig gives them. */
+    const struct mfl_map *parent; /* A map to update. */
+    size_t threads;
+    mfl_progress_fn *progress;
+};
+
+struct mfl_fit_report {
+    struct mfl_prior prior;
+    double held_out_ut;
+    struct mfl_misfit misfit;
+    struct mfl_coverage coverage;
+    bool calibrated;
+    struct mfl_still_axes still; /* What the calibration could not determine. */
+    struct mfl_merge_summary update;
+};
+
+/* Leaves the calibration and the tallies in the survey. The map does not depend on the number of threads. */
+int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, struct mfl_map **out,
+            struct mfl_fit_report *report, struct mfl_err *err);

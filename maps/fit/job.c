@@ -45,3 +45,9 @@ double mfl_job_bin_m(const struct mfl_job *job)
 {
     return clamp(0.3 * mfl_prior_length_m(&job->prior), 0.12, 0.3);
 }
+
+void mfl_job_recut(struct mfl_job *job)
+{
+    free(job->strokes.items);
+    job->strokes = mfl_strokes_cut(job->survey);
+}

@@ -20,5 +20,7 @@ struct mfl_job {
 /* Calls part(context, 0 .. count - 1) on the job's threads. Parts write only results of their own, which callers
  * combine in order, so that nothing depends on the number of threads. stage is NULL for work too short to show. */
 void mfl_job_spread(const struct mfl_job *job, const char *stage, size_t count, mfl_part_fn *part, void *context);
+/* Takes every stroke afresh under the survey's present corrections. */
+void mfl_job_recut(struct mfl_job *job);
 /* The side of the bins that the prior calls for. */
 double mfl_job_bin_m(const struct mfl_job *job);

@@ -1,7 +1,10 @@
 fit_deps = [field_dep, file_dep, dependency('lapacke'), dependency('openblas')]
 fit_dep = declare_dependency(dependencies: fit_deps,
   link_with: static_library('fit', 'fit.c', 'job.c',
-    'survey/screen.c', 'survey/strokes.c', 'survey/survey.c',
+    'survey/corrected.c', 'survey/screen.c', 'survey/squares.c', 'survey/strokes.c', 'survey/survey.c',
     'gp/bins.c', 'gp/gp.c', 'gp/kernel.c',
-    'grid/block.c', 'grid/floor.c', 'grid/grid.c',
+    'learn/calibration.c', 'learn/clock.c', 'learn/evidence.c', 'learn/mounting.c', 'learn/noise.c', 'learn/patches.c',
+    'learn/prior.c',
+    'grid/block.c', 'grid/floor.c', 'grid/grid.c', 'grid/local.c', 'grid/merge.c',
+    'report/coverage.c', 'report/misfit.c',
     c_args: '-fopenmp-simd', dependencies: fit_deps))

@@ -81,6 +81,9 @@ struct mfl_gp mfl_gp_fit(const struct mfl_prior *prior, const struct mfl_bins *b
     while (!factorise(&gp, bins, jitter) && jitter < 1)
         jitter *= 10;
     cblas_strsv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, gp.size, gp.factor, gp.size, gp.weights, 1);
+    gp.misfit = cblas_dsdot(gp.size, gp.weights, 1, gp.weights, 1);
+    for (size_t i = 0; i < 3 * n; i++)
+        gp.log_determinant += 2 * logf(gp.factor[i * (3 * n + 1)]);
     cblas_strsv(CblasColMajor, CblasLower, CblasTrans, CblasNonUnit, gp.size, gp.factor, gp.size, gp.weights, 1);
     double totals[3] = {0};
     for (size_t i = 0; i < 3 * n; i++)

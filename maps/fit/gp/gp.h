@@ -9,9 +9,11 @@ struct mfl_gp {
     struct mfl_prior prior;
     struct vec3 origin_m, mean_ut;
     struct mfl_sites sites;
-    int size;       /* Three per bin. */
-    float *factor;  /* L, the Cholesky factor of the bins' covariance K. */
-    float *weights; /* K^-1 (field - mean) */
+    int size;               /* Three per bin. */
+    float *factor;          /* L, the Cholesky factor of the bins' covariance K. */
+    float *weights;         /* K^-1 (field - mean) */
+    double misfit;          /* (field - mean)' K^-1 (field - mean): about `size` where the prior is true. */
+    double log_determinant; /* Of K. */
 };
 
 /* Takes at least one bin. */

@@ -1,12 +1,10 @@
 #include "maps/fit/grid/block.h"
 
-#include "maps/fit/gp/gp.h"
+#include "maps/fit/grid/local.h"
 
-#define MOST_BINS 256
-#define MOST_BINS_IN_VOLUME 320
 #define MARGIN_M 1.5       /* Bins beyond this say little about the block. */
-#define LEAST_MARGIN_M 0.6 /* Rather than see less of its surroundings, a block takes coarser bins. */
 #define HEADROOM_M 0.1     /* For sensors mounted higher or lower than the survey's. */
+#define ROUGHNESS_DOUBT 30 /* The number of observations that the prior's word is worth. */
 #define VOLUME_HEADROOM_M 0.3
 
 struct vec3 mfl_block_reach_m(const struct mfl_job *job)
@@ -57,13 +55,13 @@ static struct mfl_box core_of(const struct mfl_job *job, const struct mfl_block 
     return (struct mfl_box){low_m, vec3_add(low_m, (struct vec3){side_m, side_m, side_m})};
 }
 
-/* Allocates the layers within reach of the bins, all unknown. */
-static void make_layers(const struct mfl_job *job, struct mfl_block *block, const struct mfl_bins *bins)
+/* Allocates the layers within reach of the strokes, all unknown. */
+static void make_layers(const struct mfl_job *job, struct mfl_block *block, const struct mfl_selection *strokes)
 {
     double spacing_m = job->traits.spacing_m, reach_m = mfl_block_reach_m(job).z, low_m = INFINITY, high_m = -INFINITY;
-    for (size_t i = 0; i < bins->count; i++) {
-        low_m = fmin(low_m, bins->items[i].position_m.z - job->traits.z_origin_m - reach_m);
-        high_m = fmax(high_m, bins->items[i].position_m.z - job->traits.z_origin_m + reach_m);
+    for (size_t i = 0; i < strokes->count; i++) {
+        low_m = fmin(low_m, strokes->items[i]->position_m.z - job->traits.z_origin_m - reach_m);
+        high_m = fmax(high_m, strokes->items[i]->position_m.z - job->traits.z_origin_m + reach_m);
     }
     double low = fmax(ceil(low_m / spacing_m), block->corner[2] - MFL_BLOCK_SKIRT);
     double high = fmin(floor(high_m / spacing_m), block->corner[2] + block->cells + MFL_BLOCK_SKIRT);
@@ -77,7 +75,7 @@ static void make_layers(const struct mfl_job *job, struct mfl_block *block, cons
         block->nodes[i].sigma = MFL_NODE_UNKNOWN;
 }
 
-/* Marks the nodes in an upright cylinder around a bin as known. Returns whether there were any. */
+/* Marks the nodes in an upright cylinder around a stroke as known. Returns whether there were any. */
 static bool mark_known(const struct mfl_job *job, struct mfl_block *block, struct vec3 position_m)
 {
     double per_m = 1 / job->traits.spacing_m, last = mfl_block_width(block) - 1;
@@ -135,6 +133,8 @@ static struct coarse coarse_variances(const struct mfl_job *job, const struct mf
 static void predict_nodes(const struct mfl_job *job, struct mfl_block *block, const struct mfl_gp *gp)
 {
     struct coarse coarse = coarse_variances(job, block, gp);
+    /* The prior holds on average. Here the field and its errors are as rough as the bins show them to be. */
+    double roughness = (gp->misfit + ROUGHNESS_DOUBT) / (gp->size + ROUGHNESS_DOUBT);
     int width = mfl_block_width(block);
     for (int n = 0; n < block->layer_count * width * width; n++) {
         if (block->nodes[n].sigma == MFL_NODE_UNKNOWN)
@@ -144,7 +144,7 @@ static void predict_nodes(const struct mfl_job *job, struct mfl_block *block, co
         for (int corner = 0; corner < 8; corner++)
             variance_ut2 += coarse.variances_ut2[coarse_corner(&coarse, column, row, layer, corner)] / 8;
         block->nodes[n] =
-            mfl_node_from(mfl_gp_field(gp, node_place(job, block, column, row, layer)), sqrt(variance_ut2));
+            mfl_node_from(mfl_gp_field(gp, node_place(job, block, column, row, layer)), sqrt(roughness * variance_ut2));
     }
     free(coarse.variances_ut2);
 }
@@ -154,23 +154,14 @@ void mfl_block_fit(const struct mfl_job *job, struct mfl_block *block)
     struct mfl_box core = core_of(job, block);
     struct mfl_selection strokes =
         mfl_strokes_within(&job->strokes, mfl_box_grown(core, (struct vec3){MARGIN_M, MARGIN_M, MARGIN_M / 2}));
-    double bin_m = mfl_job_bin_m(job);
-    struct mfl_bins bins = mfl_bins_pool(&strokes, job->survey->noise_shares, bin_m, MFL_POOL_ALL);
-    make_layers(job, block, &bins);
+    make_layers(job, block, &strokes);
     bool any = false;
-    for (size_t i = 0; i < bins.count && block->layer_count; i++)
-        any |= mark_known(job, block, bins.items[i].position_m);
+    for (size_t i = 0; i < strokes.count && block->layer_count; i++)
+        any |= mark_known(job, block, strokes.items[i]->position_m);
     if (any) {
-        size_t most = job->traits.surface == MFL_SURFACE_NONE ? MOST_BINS_IN_VOLUME : MOST_BINS;
-        while (mfl_bins_keep_nearest(&bins, core, most) < LEAST_MARGIN_M) {
-            free(bins.items);
-            bin_m *= 1.2;
-            bins = mfl_bins_pool(&strokes, job->survey->noise_shares, bin_m, MFL_POOL_ALL);
-        }
-        struct mfl_gp gp = mfl_gp_fit(&job->prior, &bins);
+        struct mfl_gp gp = mfl_local_fit(job, &strokes, core, &block->outliers);
         predict_nodes(job, block, &gp);
         mfl_gp_free(&gp);
     }
-    free(bins.items);
     free(strokes.items);
 }

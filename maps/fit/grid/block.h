@@ -7,11 +7,12 @@
 #define MFL_BLOCK_SKIRT 2 /* Nodes beyond each face. */
 
 struct mfl_block {
-    int32_t corner[3];      /* The lowest node, skirt aside: column, row and layer. */
-    int32_t cells;          /* Along each edge. */
-    int32_t low_layer;      /* Of the nodes that are held. */
-    int32_t layer_count;    /* 0 if none is known. */
-    struct mfl_node *nodes; /* [layer][row][column], skirt included. Release with free(). */
+    int32_t corner[3];             /* The lowest node, skirt aside: column, row and layer. */
+    int32_t cells;                 /* Along each edge. */
+    int32_t low_layer;             /* Of the nodes that are held. */
+    int32_t layer_count;           /* 0 if none is known. */
+    struct mfl_node *nodes;        /* [layer][row][column], skirt included. Release with free(). */
+    struct mfl_selection outliers; /* The strokes in the block proper that it set aside. */
 };
 
 static inline int32_t mfl_block_width(const struct mfl_block *block)

@@ -3,10 +3,8 @@
 #include "maps/fit/grid/block.h"
 #include "proto/base/median.h"
 
-#define SQUARE_M 0.5
-#define STOREY_GAP_M 0.7 /* Heights further apart over one place are separate surfaces. */
-#define NEAR_M 0.5       /* The width of the fit that follows ramps. */
-#define WIDE_M 3.0       /* The width of the fit that averages the trajectory's errors away. */
+#define NEAR_M 0.5 /* The width of the fit that follows ramps. */
+#define WIDE_M 3.0 /* The width of the fit that averages the trajectory's errors away. */
 #define BLEND_M 0.3
 #define LEAST_NOISE_M 0.008
 
@@ -14,69 +12,38 @@ typedef MFL_ARRAY(const struct mfl_footing *) neighbour_list;
 
 /* ---- Footings */
 
-static int compare_squares(struct vec3 a, struct vec3 b)
+static struct mfl_squares squares_driven_on(const struct mfl_survey *survey)
 {
-    double rows = floor(a.y / SQUARE_M) - floor(b.y / SQUARE_M),
-           columns = floor(a.x / SQUARE_M) - floor(b.x / SQUARE_M);
-    return rows != 0 ? (rows > 0) - (rows < 0) : (columns > 0) - (columns < 0);
-}
-
-static int compare_places(const void *first, const void *second)
-{
-    const struct vec3 *a = first, *b = second;
-    int order = compare_squares(*a, *b);
-    return order ? order : mfl_compare_doubles(&a->z, &b->z);
-}
-
-static struct mfl_footings pooled_places(const struct mfl_survey *survey)
-{
-    MFL_ARRAY(struct vec3) places = {0};
+    struct mfl_squares squares = {0};
     for (size_t i = 0; i < survey->logs.count; i++) {
         const struct mfl_survey_log *log = &survey->logs.items[i];
         struct transform body;
         for (size_t frame = 0; frame < log->times_s.count; frame++)
             if (mfl_trajectory_at(&log->trajectory, log->times_s.items[frame], &body) &&
-                (!places.count || vec3_distance(body.position_m, places.items[places.count - 1]) > SQUARE_M / 4))
-                *MFL_PUSH(&places) = body.position_m;
+                (!squares.count ||
+                 vec3_distance(body.position_m, squares.items[squares.count - 1].mean_m) > MFL_SQUARE_M / 4))
+                *MFL_PUSH(&squares) = mfl_square_at(body.position_m);
     }
     for (size_t i = 0; i < survey->points.count; i++)
-        *MFL_PUSH(&places) = survey->points.items[i].position_m;
-    if (places.count)
-        qsort(places.items, places.count, sizeof *places.items, compare_places);
-    struct mfl_footings footings = {0};
-    for (size_t first = 0, end; first < places.count; first = end) {
-        struct vec3 start_m = places.items[first], offset_m = {0};
-        for (end = first + 1; end < places.count && !compare_squares(start_m, places.items[end]) &&
-                              places.items[end].z - places.items[end - 1].z < STOREY_GAP_M;
-             end++)
-            offset_m = vec3_add(offset_m, vec3_sub(places.items[end], start_m));
-        *MFL_PUSH(&footings) = (struct mfl_footing){vec3_add_scaled(start_m, offset_m, 1 / (double)(end - first))};
-    }
-    free(places.items);
-    return footings;
+        *MFL_PUSH(&squares) = mfl_square_at(survey->points.items[i].position_m);
+    mfl_squares_merge(&squares);
+    return squares;
 }
 
 /* Of every storey. */
 static void find_neighbours(const struct mfl_footings *footings, struct vec3 place_m, double radius_m,
                             neighbour_list *found)
 {
-    int rows = (int)ceil(radius_m / SQUARE_M);
+    const struct mfl_squares *squares = &footings->squares;
+    struct mfl_square low = mfl_square_at(vec3_sub(place_m, (struct vec3){radius_m, radius_m}));
+    struct mfl_square high = mfl_square_at(vec3_add(place_m, (struct vec3){radius_m, radius_m}));
     found->count = 0;
-    for (int row = -rows; row <= rows; row++) {
-        struct vec3 left_m = {place_m.x - radius_m, place_m.y + row * SQUARE_M};
-        struct vec3 right_m = {place_m.x + radius_m, left_m.y};
-        size_t low = 0, high = footings->count;
-        while (low < high) {
-            size_t middle = (low + high) / 2;
-            if (compare_squares(footings->items[middle].position_m, left_m) < 0)
-                low = middle + 1;
-            else
-                high = middle;
-        }
-        for (; low < footings->count && compare_squares(footings->items[low].position_m, right_m) <= 0; low++) {
-            struct vec3 p = footings->items[low].position_m;
+    for (int32_t row = low.row; row <= high.row; row++) {
+        for (size_t i = mfl_squares_seek(squares, low.column, row);
+             i < squares->count && squares->items[i].row == row && squares->items[i].column <= high.column; i++) {
+            struct vec3 p = footings->items[i].position_m;
             if (square(p.x - place_m.x) + square(p.y - place_m.y) < square(radius_m))
-                *MFL_PUSH(found) = &footings->items[low];
+                *MFL_PUSH(found) = &footings->items[i];
         }
     }
 }
@@ -121,7 +88,7 @@ static void smooth_footing(void *context, size_t index)
     const struct mfl_footing *rough = &smoothing->rough->items[index];
     neighbour_list neighbours = {0};
     find_neighbours(smoothing->rough, rough->position_m, 2.5 * WIDE_M, &neighbours);
-    smoothing->near[index] = fit_plane(rough, &neighbours, NEAR_M, 1.5 * STOREY_GAP_M);
+    smoothing->near[index] = fit_plane(rough, &neighbours, NEAR_M, 1.5 * MFL_STOREY_GAP_M);
     struct mfl_footing guess = fit_plane(&smoothing->near[index], &neighbours, 2 * NEAR_M, 0.3);
     smoothing->wide[index] = fit_plane(&guess, &neighbours, WIDE_M, 0.15);
     free(neighbours.items);
@@ -132,8 +99,11 @@ struct mfl_footings mfl_footings_find(const struct mfl_job *job)
 {
     if (job->traits.surface == MFL_SURFACE_NONE)
         return (struct mfl_footings){0};
-    struct mfl_footings footings = pooled_places(job->survey);
-    size_t count = footings.count;
+    struct mfl_footings footings = {squares_driven_on(job->survey)};
+    size_t count = footings.squares.count;
+    footings.items = mfl_alloc(count, sizeof *footings.items);
+    for (size_t i = 0; i < count; i++)
+        footings.items[i].position_m = footings.squares.items[i].mean_m;
     struct smoothing fits = {&footings, mfl_alloc(count, sizeof *fits.near), mfl_alloc(count, sizeof *fits.wide)};
     mfl_job_spread(job, "floor", count, smooth_footing, &fits);
     double *departures_m = mfl_alloc(count, sizeof *departures_m);
@@ -154,6 +124,12 @@ struct mfl_footings mfl_footings_find(const struct mfl_job *job)
     free(fits.near);
     free(fits.wide);
     return footings;
+}
+
+void mfl_footings_free(struct mfl_footings *footings)
+{
+    free(footings->squares.items);
+    free(footings->items);
 }
 
 /* ---- Patches */
@@ -177,8 +153,8 @@ static size_t heights_over(struct vec3 place_m, const neighbour_list *neighbours
     size_t count = 0;
     for (size_t first = 0, end; first < neighbours->count && count < MFL_MOST_FLOORS; first = end) {
         double sum_m = 0, weight = 0;
-        for (end = first;
-             end < neighbours->count && (end == first || votes[end].height_m - votes[end - 1].height_m < STOREY_GAP_M);
+        for (end = first; end < neighbours->count &&
+                          (end == first || votes[end].height_m - votes[end - 1].height_m < MFL_STOREY_GAP_M);
              end++) {
             sum_m += votes[end].weight * votes[end].height_m;
             weight += votes[end].weight;
@@ -209,7 +185,7 @@ static double step_to_patch(const struct mfl_floor_patch *patch, int i, int j, d
 static void place_height(struct mfl_floor_patch *patches, size_t *count, int i, int j, double height_m)
 {
     size_t chosen = 0;
-    while (chosen < *count && step_to_patch(&patches[chosen], i, j, height_m) > STOREY_GAP_M)
+    while (chosen < *count && step_to_patch(&patches[chosen], i, j, height_m) > MFL_STOREY_GAP_M)
         chosen++;
     if (chosen == MFL_MOST_FLOORS)
         return;
@@ -226,7 +202,7 @@ size_t mfl_floor_patches(const struct mfl_job *job, const struct mfl_footings *f
                          struct mfl_floor_patch patches[MFL_MOST_FLOORS])
 {
     double step_m = job->traits.spacing_m * MFL_TILE_CELLS / MFL_FLOOR_CELLS;
-    double reach_m = mfl_block_reach_m(job).x + SQUARE_M, heights_m[MFL_MOST_FLOORS];
+    double reach_m = mfl_block_reach_m(job).x + MFL_SQUARE_M, heights_m[MFL_MOST_FLOORS];
     neighbour_list neighbours = {0};
     size_t count = 0;
     for (int j = 0; j < MFL_FLOOR_NODES; j++) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "maps/fit/job.h"
+#include "maps/fit/survey/squares.h"
 
 #define MFL_MOST_FLOORS 64 /* In one tile. */
 
@@ -11,13 +12,13 @@ struct mfl_footing {
     double slope_x, slope_y;
 };
 
-/* One for each half metre square of each storey, ordered by place. Release with free(items). */
 struct mfl_footings {
-    struct mfl_footing *items;
-    size_t count, capacity;
+    struct mfl_squares squares;
+    struct mfl_footing *items; /* One for each square. */
 };
 
 struct mfl_footings mfl_footings_find(const struct mfl_job *job);
+void mfl_footings_free(struct mfl_footings *footings);
 /* Returns the number of patches. */
 size_t mfl_floor_patches(const struct mfl_job *job, const struct mfl_footings *footings, int32_t ix, int32_t iy,
                          struct mfl_floor_patch patches[MFL_MOST_FLOORS]);

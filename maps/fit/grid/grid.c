@@ -108,6 +108,16 @@ static void fit_block(void *context, size_t index)
     mfl_block_fit(grid->job, &grid->blocks.items[index]);
 }
 
+/* Comes after all blocks are fitted, so that none depends on which came before it. */
+static void reject(struct mfl_survey *survey, struct mfl_selection *outliers)
+{
+    for (size_t i = 0; i < outliers->count; i++) {
+        survey->tallies[outliers->items[i]->sensor].outliers += outliers->items[i]->reading_count;
+        outliers->items[i]->reading_count = 0;
+    }
+    free(outliers->items);
+}
+
 typedef MFL_ARRAY(const struct mfl_block *) block_list;
 
 /* In the grid's order, so that two tiles add up the nodes that they share alike. */
@@ -224,6 +234,8 @@ int mfl_grid_build(const struct mfl_job *job, struct mfl_map **out, struct mfl_e
     }
     list_columns(&grid);
     mfl_job_spread(job, "field", grid.blocks.count, fit_block, &grid);
+    for (size_t i = 0; i < grid.blocks.count; i++)
+        reject(job->survey, &grid.blocks.items[i].outliers);
     grid.footings = mfl_footings_find(job);
     grid.tiles = mfl_alloc(grid.columns.count, sizeof(struct mfl_tile *));
     mfl_job_spread(job, "tiles", grid.columns.count, blend_tile, &grid);
@@ -235,6 +247,6 @@ int mfl_grid_build(const struct mfl_job *job, struct mfl_map **out, struct mfl_e
         free(grid.blocks.items[i].nodes);
     free(grid.blocks.items);
     free(grid.columns.items);
-    free(grid.footings.items);
+    mfl_footings_free(&grid.footings);
     return mfl_map_create(&job->traits, grid.tiles, count, out, err);
 }

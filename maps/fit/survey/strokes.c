@@ -67,8 +67,22 @@ static void scale_slopes(struct mfl_stroke_slopes *slopes, double factor)
     slopes->body_field_ut = vec3_scale(slopes->body_field_ut, factor);
 }
 
+static void measure_points(const struct mfl_points *points, struct mfl_stroke *stroke)
+{
+    struct vec3 position_sum_m = {0}, field_sum_ut = {0};
+    for (size_t i = stroke->first_frame; i < stroke->first_frame + stroke->frame_count; i++) {
+        position_sum_m = vec3_add(position_sum_m, points->items[i].position_m);
+        field_sum_ut = vec3_add(field_sum_ut, points->items[i].field_ut);
+    }
+    set_mean(stroke, position_sum_m, field_sum_ut, stroke->frame_count);
+}
+
 void mfl_stroke_measure(const struct mfl_survey *survey, struct mfl_stroke *stroke, struct mfl_stroke_slopes *slopes)
 {
+    if (!survey->logs.count) {
+        measure_points(&survey->points, stroke);
+        return;
+    }
     const struct mfl_survey_log *log = &survey->logs.items[stroke->log];
     const struct mfl_correction *correction = &log->corrections[stroke->sensor];
     struct vec3 position_sum_m = {0}, field_sum_ut = {0};
@@ -145,18 +159,16 @@ static void cut_log(struct cutter *cutter, const struct mfl_survey *survey, size
 static void cut_points(struct cutter *cutter, const struct mfl_points *points)
 {
     for (size_t first = 0, end; first < points->count; first = end) {
-        struct vec3 start_m = points->items[first].position_m, position_sum_m = {0}, field_sum_ut = {0};
-        for (end = first; end < points->count && end - first < STROKE_MAX_FRAMES &&
-                          vec3_distance(points->items[end].position_m, start_m) <= STROKE_M;
-             end++) {
-            position_sum_m = vec3_add(position_sum_m, points->items[end].position_m);
-            field_sum_ut = vec3_add(field_sum_ut, points->items[end].field_ut);
-        }
+        struct vec3 start_m = points->items[first].position_m;
+        end = first + 1;
+        while (end < points->count && end - first < STROKE_MAX_FRAMES &&
+               vec3_distance(points->items[end].position_m, start_m) <= STROKE_M)
+            end++;
         walk_to(cutter, start_m);
         struct mfl_stroke *stroke = MFL_PUSH(&cutter->strokes);
         *stroke = (struct mfl_stroke){
             .leg = cutter->leg, .first_frame = (uint32_t)first, .frame_count = (uint16_t)(end - first)};
-        set_mean(stroke, position_sum_m, field_sum_ut, end - first);
+        measure_points(points, stroke);
     }
 }
 

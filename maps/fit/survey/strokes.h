@@ -36,7 +36,7 @@ struct mfl_stroke_slopes {
 };
 
 struct mfl_strokes mfl_strokes_cut(const struct mfl_survey *survey);
-/* Takes a log's stroke afresh under the survey's present corrections. slopes may be NULL. */
+/* Takes a stroke afresh under the survey's present corrections. slopes may be NULL, and must be for points. */
 void mfl_stroke_measure(const struct mfl_survey *survey, struct mfl_stroke *stroke, struct mfl_stroke_slopes *slopes);
 /* The strokes in the box that have not been rejected. */
 struct mfl_selection mfl_strokes_within(const struct mfl_strokes *strokes, struct mfl_box box);

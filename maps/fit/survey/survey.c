@@ -82,8 +82,9 @@ static int check_position(struct vec3 position_m, const char *path, struct mfl_e
 int mfl_survey_add_log(struct mfl_survey *survey, const char *log_path, const char *trajectory_path,
                        struct mfl_err *err)
 {
-    if (survey->logs.count == MFL_SURVEY_MAX_LOGS)
-        return mfl_fail(err, -E2BIG, "a survey has at most %d logs", MFL_SURVEY_MAX_LOGS);
+    if ((survey->logs.count + 1) * survey->rig.sensor_count > MFL_SURVEY_MAX_CHANNELS)
+        return mfl_fail(err, -E2BIG, "a survey with this rig has at most %zu logs; add the others with map update",
+                        MFL_SURVEY_MAX_CHANNELS / survey->rig.sensor_count);
     struct mfl_survey_log *log = MFL_PUSH(&survey->logs);
     *log = (struct mfl_survey_log){.path = mfl_strdup(log_path)};
     for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++) {

@@ -6,7 +6,7 @@
 #include "proto/file/trajectory.h"
 #include "proto/rig.h"
 
-#define MFL_SURVEY_MAX_LOGS 1000
+#define MFL_SURVEY_MAX_CHANNELS 1024    /* Logs times sensors: each has a bias to be solved for. */
 #define MFL_SURVEY_MAX_COORDINATE_M 4e6 /* Tiles and bins are numbered with 32 bits. */
 
 /* Takes a reading in the body frame to the field there: gain * reading - bias, at the reading's time less delay. */
@@ -27,6 +27,7 @@ struct mfl_survey_log {
 /* What became of one sensor's readings. */
 struct mfl_tally {
     size_t given, missing, absurd, spikes, frozen;
+    size_t outliers, used; /* Of those that had a pose. */
 };
 
 /* Start from zero and set the rig; for points, the rig stays zero. */

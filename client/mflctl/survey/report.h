@@ -1,0 +1,11 @@
+/* What a build found, as the JSON that is stored with the version. */
+#pragma once
+
+#include <jansson.h>
+
+#include "maps/fit/fit.h"
+
+json_t *describe_parameters(const struct mfl_fit_options *options, const struct mfl_fit_report *fit);
+/* `given` is the rig as it was read, and `found` what the survey made of it. */
+json_t *describe_fit(const struct mfl_survey *survey, const struct mfl_rig *given, const struct mfl_rig *found,
+                     const struct mfl_fit_report *fit);

@@ -1,0 +1,92 @@
+#include "maps/fit/grid/local.h"
+
+#define MOST_BINS 256
+#define MOST_BINS_IN_VOLUME 320
+#define LEAST_MARGIN_M 0.6 /* Rather than see less of its surroundings, a box takes coarser bins. */
+#define OUTLIER_SIGMAS 5   /* Of a stroke's error, per axis. */
+#define POSITION_DOUBT_M 0.03
+#define OUTLIER_ROUNDS 8
+
+static struct mfl_bins pooled_near(const struct mfl_job *job, struct mfl_selection *strokes, struct mfl_box box)
+{
+    size_t most = job->traits.surface == MFL_SURFACE_NONE ? MOST_BINS_IN_VOLUME : MOST_BINS;
+    for (int coarser = 0;; coarser++) {
+        struct mfl_bins bins =
+            mfl_bins_pool(strokes, job->survey->noise_shares, mfl_job_bin_m(job) * pow(1.15, coarser), MFL_POOL_ALL);
+        if (mfl_bins_keep_nearest(&bins, box, most) >= LEAST_MARGIN_M && bins.count)
+            return bins;
+        free(bins.items);
+    }
+}
+
+/* How far the field changes within the doubt about where a reading was taken. */
+static double slack_ut(const struct mfl_gp *gp, struct vec3 place_m, struct vec3 field_ut)
+{
+    struct vec3 east_ut = mfl_gp_field(gp, vec3_add(place_m, (struct vec3){POSITION_DOUBT_M, 0, 0}));
+    struct vec3 north_ut = mfl_gp_field(gp, vec3_add(place_m, (struct vec3){0, POSITION_DOUBT_M, 0}));
+    return hypot(vec3_distance(east_ut, field_ut), vec3_distance(north_ut, field_ut));
+}
+
+/* For each stroke, its error over the most that could be expected. Those in no bin get 0. Release with free(). */
+static double *excesses(const struct mfl_job *job, const struct mfl_selection *strokes, const struct mfl_bins *bins,
+                        const struct mfl_gp *gp)
+{
+    double *found = mfl_alloc(strokes->count, sizeof *found);
+    for (const struct mfl_bin *bin = bins->items; bin < bins->items + bins->count; bin++) {
+        for (size_t i = bin->first; i < bin->first + bin->count; i++) {
+            const struct mfl_stroke *stroke = strokes->items[i];
+            struct vec3 field_ut = mfl_gp_field(gp, stroke->position_m);
+            double error_ut = vec3_distance(field_ut, mfl_stroke_field(stroke));
+            double limit_ut =
+                OUTLIER_SIGMAS * sqrt(3 * (square(job->prior.stroke_ut) * job->survey->noise_shares[stroke->sensor] +
+                                           square(job->prior.pass_ut)));
+            if (error_ut > limit_ut)
+                found[i] = error_ut / (limit_ut + 2 * slack_ut(gp, stroke->position_m, field_ut));
+        }
+    }
+    return found;
+}
+
+static bool holds(struct mfl_box box, struct vec3 p)
+{
+    return mfl_box_distance(box, p) == 0 && p.x < box.high_m.x && p.y < box.high_m.y && p.z < box.high_m.z;
+}
+
+/* An outlier drags the fit away from good strokes around it, so only the worst go at a time. Returns whether any did.
+ */
+static bool drop_worst(struct mfl_selection *strokes, const double *excess, struct mfl_box box,
+                       struct mfl_selection *outliers)
+{
+    double limit = 1;
+    for (size_t i = 0; i < strokes->count; i++)
+        limit = fmax(limit, excess[i] / 2);
+    size_t count = strokes->count, kept = 0;
+    for (size_t i = 0; i < count; i++)
+        kept += excess[i] <= limit;
+    if (kept == count || 2 * kept < count)
+        return false;
+    strokes->count = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (excess[i] <= limit)
+            strokes->items[strokes->count++] = strokes->items[i];
+        else if (holds(box, strokes->items[i]->position_m))
+            *MFL_PUSH(outliers) = strokes->items[i];
+    }
+    return true;
+}
+
+struct mfl_gp mfl_local_fit(const struct mfl_job *job, struct mfl_selection *strokes, struct mfl_box box,
+                            struct mfl_selection *outliers)
+{
+    for (int round = 0;; round++) {
+        struct mfl_bins bins = pooled_near(job, strokes, box);
+        struct mfl_gp gp = mfl_gp_fit(&job->prior, &bins);
+        double *excess = excesses(job, strokes, &bins, &gp);
+        bool again = round < OUTLIER_ROUNDS && drop_worst(strokes, excess, box, outliers);
+        free(excess);
+        free(bins.items);
+        if (!again)
+            return gp;
+        mfl_gp_free(&gp);
+    }
+}

@@ -1,0 +1,247 @@
+#include "maps/fit/learn/calibration.h"
+
+#include <lapacke.h>
+
+#include "maps/fit/learn/evidence.h"
+#include "proto/base/median.h"
+#include "proto/file/units.h"
+
+/* What is believed of a correction before the survey is seen, as standard deviations. */
+#define BIAS_UT 30.0
+#define STRAIN 0.02
+#define TURN_RAD 0.1
+#define DELAY_S 0.05
+#define CLOCK_STEP_S 0.2
+
+#define STILL_RAD 0.12     /* RMS. Less turning than this is drowned by the errors of a trajectory. */
+#define ODD_GAIN 0.06      /* A sensor this far from the others has no say in what is zero on average. */
+#define FIRMLY 1e-4        /* Shrinks a standard deviation to make a belief a constraint. */
+#define TYPICAL_UT_PER_S 5 /* Of a driving robot's readings. */
+
+struct mfl_still_axes mfl_still_axes(const struct mfl_survey *survey)
+{
+    struct mat3 sum = {0};
+    double count = 0;
+    for (const struct mfl_survey_log *log = survey->logs.items; log < survey->logs.items + survey->logs.count; log++) {
+        struct transform body;
+        for (size_t frame = 0; frame < log->times_s.count; frame += log->times_s.count / 10000 + 1) {
+            if (!mfl_trajectory_at(&log->trajectory, log->times_s.items[frame], &body))
+                continue;
+            struct mat3 attitude = quat_to_mat3(body.attitude);
+            for (int i = 0; i < 9; i++)
+                sum.m[i / 3][i % 3] += attitude.m[i / 3][i % 3];
+            count++;
+        }
+    }
+    /* The mean of the attitudes keeps the length of exactly those vectors that never turned. */
+    struct mat3 transposed = mat3_transposed(&sum), vectors = mat3_mul(&transposed, &sum);
+    double values[3];
+    LAPACKE_dsyev(LAPACK_COL_MAJOR, 'V', 'L', 3, vectors.m[0], 3, values);
+    struct mfl_still_axes still = {0};
+    for (int i = 0; i < 3; i++) {
+        if (values[i] > square(count) * (1 - square(STILL_RAD))) {
+            still.axes[still.count] = vec3_from(vectors.m[i]);
+            still.in_map[still.count++] = vec3_scale(mat3_apply(&sum, vec3_from(vectors.m[i])), 1 / sqrt(values[i]));
+        }
+    }
+    return still;
+}
+
+/* A linear function of the unknowns: present + sum of factor * x[unknown]. */
+struct form {
+    double present;
+    MFL_ARRAY(struct term {
+        size_t unknown;
+        double factor;
+    })
+    terms;
+};
+
+static void add_term(struct form *form, size_t unknown, double factor, double present)
+{
+    *MFL_PUSH(&form->terms) = (struct term){unknown, factor};
+    form->present += factor * present;
+}
+
+/* Adds the belief that the form is zero, and empties it. */
+static void believe_zero(struct mfl_evidence *evidence, struct form *form, double sigma)
+{
+    for (size_t i = 0; i < form->terms.count; i++) {
+        struct term a = form->terms.items[i];
+        evidence->pull[a.unknown] -= a.factor * form->present / square(sigma);
+        for (size_t j = 0; j < form->terms.count; j++)
+            evidence->matrix[a.unknown * evidence->size + form->terms.items[j].unknown] +=
+                a.factor * form->terms.items[j].factor / square(sigma);
+    }
+    free(form->terms.items);
+    *form = (struct form){0};
+}
+
+/* Gains are the same in every log, and delays differ between logs only by their clocks. */
+static const struct mfl_correction *correction_of(const struct mfl_survey *survey, size_t sensor)
+{
+    return &survey->logs.items[0].corrections[sensor];
+}
+
+static void believe_small(struct mfl_evidence *evidence, const struct mfl_survey *survey, size_t sensor)
+{
+    const struct mat3 *gain = &correction_of(survey, sensor)->gain;
+    struct mat3 transposed = mat3_transposed(gain), squared = mat3_mul(gain, &transposed);
+    struct form form = {0};
+    for (int a = 0; a < 3; a++) {
+        for (int b = 0; b <= a; b++) {
+            add_term(&form, mfl_unknown_gain(sensor, a, b), 0.5, squared.m[a][b] - (a == b));
+            add_term(&form, mfl_unknown_gain(sensor, b, a), 0.5, 0);
+            believe_zero(evidence, &form, STRAIN);
+            add_term(&form, mfl_unknown_gain(sensor, a, b), 0.5, gain->m[a][b]);
+            add_term(&form, mfl_unknown_gain(sensor, b, a), -0.5, gain->m[b][a]);
+            believe_zero(evidence, &form, TURN_RAD);
+        }
+        for (size_t log = 0; log < evidence->logs; log++) {
+            add_term(&form, mfl_unknown_bias(evidence, log, sensor, a), 1,
+                     vec3_at(survey->logs.items[log].corrections[sensor].bias_ut, a));
+            believe_zero(evidence, &form, BIAS_UT);
+        }
+    }
+    add_term(&form, mfl_unknown_delay(sensor), 1, 0);
+    believe_zero(evidence, &form, DELAY_S);
+}
+
+static bool is_odd(const struct mfl_survey *survey, size_t sensor)
+{
+    size_t count = survey->rig.sensor_count;
+    for (int i = 0; i < 9 && count >= 3; i++) {
+        double entries[MFL_MAX_SENSORS];
+        for (size_t other = 0; other < count; other++)
+            entries[other] = correction_of(survey, other)->gain.m[i / 3][i % 3];
+        double own = entries[sensor];
+        if (fabs(own - mfl_median(entries, count)) > ODD_GAIN)
+            return true;
+    }
+    return false;
+}
+
+/* Adds factor * u' (gain - 1) v for each of the sensors in a mask. */
+static void add_common_gain(struct form *form, const struct mfl_survey *survey, uint64_t sensors, struct vec3 u,
+                            struct vec3 v, double factor)
+{
+    for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++)
+        for (int a = 0; a < 3 && sensors >> sensor & 1; a++)
+            for (int b = 0; b < 3; b++)
+                add_term(form, mfl_unknown_gain(sensor, a, b), factor * vec3_at(u, a) * vec3_at(v, b),
+                         correction_of(survey, sensor)->gain.m[a][b] - (a == b));
+}
+
+/* Pins what no survey like this one can show. Left free, it would be used to make the field look weaker. */
+static void fix_gauge(struct mfl_evidence *evidence, const struct mfl_survey *survey)
+{
+    uint64_t heard = 0, usual = 0;
+    for (size_t sensor = 0; sensor < evidence->sensors; sensor++) {
+        uint64_t bit = (uint64_t)(evidence->matrix[mfl_unknown_gain(sensor, 0, 0) * (evidence->size + 1)] > 0)
+                       << sensor;
+        heard |= bit;
+        usual |= is_odd(survey, sensor) ? 0 : bit;
+    }
+    usual = usual ? usual : heard;
+    struct mfl_still_axes still = mfl_still_axes(survey);
+    struct mat3 unit = MAT3_IDENTITY;
+    struct form form = {0};
+    for (int a = 0; a < 3; a++)
+        add_common_gain(&form, survey, usual, vec3_from(unit.m[a]), vec3_from(unit.m[a]), 1);
+    believe_zero(evidence, &form, FIRMLY * STRAIN);
+    for (int i = 0; i < still.count; i++) {
+        struct vec3 axis = still.axes[i];
+        for (int j = 0; j < still.count; j++) {
+            add_common_gain(&form, survey, usual, axis, still.axes[j], 1);
+            believe_zero(evidence, &form, FIRMLY * STRAIN);
+        }
+        for (int a = 0; a < 3; a++)
+            add_common_gain(&form, survey, usual, vec3_cross(axis, vec3_from(unit.m[a])), vec3_from(unit.m[a]), 1);
+        believe_zero(evidence, &form, FIRMLY * TURN_RAD);
+        for (size_t log = 0; log < evidence->logs; log++)
+            for (size_t sensor = 0; sensor < evidence->sensors; sensor++)
+                for (int a = 0; a < 3 && heard >> sensor & 1; a++)
+                    add_term(&form, mfl_unknown_bias(evidence, log, sensor, a), vec3_at(axis, a),
+                             vec3_at(survey->logs.items[log].corrections[sensor].bias_ut, a));
+        believe_zero(evidence, &form, FIRMLY * BIAS_UT);
+    }
+    for (size_t sensor = 0; sensor < evidence->sensors; sensor++)
+        add_term(&form, mfl_unknown_delay(sensor), (double)(heard >> sensor & 1), 0);
+    believe_zero(evidence, &form, FIRMLY * DELAY_S);
+}
+
+/* x stands where evidence->pull stood. Returns about how far this moves a reading. */
+static double apply_step(const struct mfl_evidence *evidence, size_t log, size_t sensor,
+                         struct mfl_correction *correction)
+{
+    const double *x = evidence->pull;
+    struct mat3 gain = MAT3_IDENTITY;
+    double largest = 0;
+    for (int i = 0; i < 9; i++) {
+        gain.m[i / 3][i % 3] += x[mfl_unknown_gain(sensor, i / 3, i % 3)];
+        largest = fmax(largest, fabs(x[mfl_unknown_gain(sensor, i / 3, i % 3)]));
+    }
+    struct vec3 bias_ut = vec3_from(&x[mfl_unknown_bias(evidence, log, sensor, 0)]);
+    double delay_s = x[mfl_unknown_delay(sensor)] + x[mfl_unknown_clock(evidence, log)];
+    *correction = (struct mfl_correction){mat3_mul(&gain, &correction->gain),
+                                          vec3_add(mat3_apply(&gain, correction->bias_ut), bias_ut),
+                                          correction->delay_s + delay_s};
+    return fmax(fmax(vec3_norm(bias_ut), largest * MFL_TYPICAL_FIELD_UT), fabs(delay_s) * TYPICAL_UT_PER_S);
+}
+
+double mfl_calibrate_ut(struct mfl_job *job, size_t patch_count)
+{
+    struct mfl_survey *survey = job->survey;
+    struct mfl_evidence evidence = mfl_evidence_gather(job, patch_count);
+    fix_gauge(&evidence, survey);
+    for (size_t sensor = 0; sensor < evidence.sensors; sensor++)
+        believe_small(&evidence, survey, sensor);
+    for (size_t log = 0; log < evidence.logs; log++)
+        evidence.matrix[mfl_unknown_clock(&evidence, log) * (evidence.size + 1)] += 1 / square(CLOCK_STEP_S);
+    int size = (int)evidence.size;
+    double moved_ut = 0;
+    if (LAPACKE_dposv(LAPACK_COL_MAJOR, 'L', size, 1, evidence.matrix, size, evidence.pull, size) == 0) {
+        for (size_t log = 0; log < evidence.logs; log++)
+            for (size_t sensor = 0; sensor < evidence.sensors; sensor++)
+                moved_ut =
+                    fmax(moved_ut, apply_step(&evidence, log, sensor, &survey->logs.items[log].corrections[sensor]));
+        mfl_job_recut(job);
+    }
+    mfl_evidence_free(&evidence);
+    return moved_ut;
+}
+
+/* The middle of the densest third of some numbers: that of the unchanged field, even where most of it has changed. */
+static double commonest(double *values, size_t count)
+{
+    qsort(values, count, sizeof *values, mfl_compare_doubles);
+    size_t span = count / 3, best = 0;
+    for (size_t i = 0; i + span < count; i++)
+        if (values[i + span] - values[i] < values[best + span] - values[best])
+            best = i;
+    return values[best + span / 2];
+}
+
+void mfl_calibrate_level(struct mfl_job *job, const struct mfl_map *map)
+{
+    struct mfl_survey *survey = job->survey;
+    struct mfl_still_axes still = mfl_still_axes(survey);
+    double *offsets_ut = mfl_alloc(job->strokes.count, sizeof *offsets_ut);
+    for (int i = 0; i < still.count; i++) {
+        size_t count = 0;
+        for (size_t k = 0; k < job->strokes.count; k++) {
+            const struct mfl_stroke *stroke = &job->strokes.items[k];
+            struct mfl_field field;
+            if (mfl_map_field(map, stroke->position_m, &field) && field.sigma_ut < 2 * mfl_map_traits(map)->noise_ut)
+                offsets_ut[count++] = vec3_dot(vec3_sub(mfl_stroke_field(stroke), field.field_ut), still.in_map[i]);
+        }
+        double offset_ut = count ? commonest(offsets_ut, count) : 0;
+        for (size_t log = 0; log < survey->logs.count; log++) {
+            struct mfl_correction *corrections = survey->logs.items[log].corrections;
+            for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++)
+                corrections[sensor].bias_ut = vec3_add_scaled(corrections[sensor].bias_ut, still.axes[i], offset_ut);
+        }
+    }
+    free(offsets_ut);
+    mfl_job_recut(job);
+}

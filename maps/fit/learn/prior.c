@@ -1,0 +1,197 @@
+#include "maps/fit/learn/prior.h"
+
+#include "maps/fit/gp/gp.h"
+#include "maps/fit/learn/patches.h"
+
+#define PATCHES 32
+#define PATCH_BINS 80
+#define ROUNDS 5
+#define CHECK_PATCHES 100
+#define CHECK_BINS 120
+#define CHECK_NEAR_M 1.0
+/* Each patch may be rougher or smoother than the prior says, as under Student's law with this many degrees of
+ * freedom. So a few disturbed patches do not decide for all. */
+#define FREEDOM 8
+/* The spread, in logarithms, by which numbers are held to the first guess where a survey says little. */
+#define GUESS_SPREAD 0.7
+
+enum { NUMBERS = 2 * MFL_SCALES + 2 };
+
+static const struct mfl_prior usual = {{{2, 0.45}, {5, 1.2}}, 0.2, 0.2};
+
+static double *number(struct mfl_prior *prior, int index)
+{
+    if (index >= 2 * MFL_SCALES)
+        return index % 2 ? &prior->pass_ut : &prior->stroke_ut;
+    return index % 2 ? &prior->scales[index / 2].length_m : &prior->scales[index / 2].sigma_ut;
+}
+
+static double number_of(struct mfl_prior prior, int index)
+{
+    return *number(&prior, index);
+}
+
+struct mfl_prior mfl_prior_first_guess(const struct mfl_prior *given)
+{
+    struct mfl_prior guess = *given;
+    for (int i = 0; i < NUMBERS; i++)
+        if (*number(&guess, i) == 0)
+            *number(&guess, i) = number_of(usual, i);
+    return guess;
+}
+
+struct trial {
+    struct mfl_patch patch;
+    struct mfl_bins others; /* All passes but the centre's. */
+    double surprise;
+};
+
+struct search {
+    const struct mfl_job *job;
+    struct mfl_prior prior;
+    struct trial *trials;
+    size_t count;
+};
+
+/* The negative logarithm of the bins' probability, but for a constant. */
+static double surprise(const struct mfl_prior *prior, const struct mfl_bins *bins)
+{
+    if (!bins->count)
+        return 0;
+    struct mfl_gp gp = mfl_gp_fit(prior, bins);
+    double sum = (gp.log_determinant + (gp.size + FREEDOM) * log1p(gp.misfit / FREEDOM)) / 2;
+    mfl_gp_free(&gp);
+    return sum;
+}
+
+static void run_trial(void *context, size_t index)
+{
+    struct search *search = context;
+    struct trial *trial = &search->trials[index];
+    trial->surprise = surprise(&search->prior, &trial->patch.bins) - surprise(&search->prior, &trial->others);
+}
+
+static double cost(struct search *search, struct mfl_prior prior)
+{
+    search->prior = prior;
+    mfl_job_spread(search->job, NULL, search->count, run_trial, search);
+    double sum = 0;
+    for (size_t i = 0; i < search->count; i++)
+        sum += search->trials[i].surprise;
+    for (int i = 0; i < NUMBERS; i++)
+        sum += square(log(number_of(prior, i) / number_of(usual, i)) / GUESS_SPREAD) / 2;
+    return sum;
+}
+
+/* Multiplies each number by exp(step * direction), within what single precision and the grid can bear. */
+static struct mfl_prior moved(struct mfl_prior prior, const double direction[NUMBERS], double step)
+{
+    for (int i = 0; i < NUMBERS; i++)
+        if (direction[i] != 0)
+            *number(&prior, i) = clamp(*number(&prior, i) * exp(step * direction[i]), number_of(usual, i) / 20,
+                                       number_of(usual, i) * 20);
+    return prior;
+}
+
+/* One step to the bottom of the parabola through three costs along a direction. */
+static void descend(struct search *search, struct mfl_prior *best, double *best_cost, const double direction[NUMBERS],
+                    double step)
+{
+    struct mfl_prior tried[3] = {moved(*best, direction, -step), moved(*best, direction, step)};
+    double costs[3] = {cost(search, tried[0]), cost(search, tried[1])};
+    double bend = fmax(costs[0] + costs[1] - 2 * *best_cost, 1e-9);
+    tried[2] = moved(*best, direction, step * clamp((costs[0] - costs[1]) / (2 * bend), -3, 3));
+    costs[2] = cost(search, tried[2]);
+    for (int i = 0; i < 3; i++) {
+        if (costs[i] < *best_cost) {
+            *best = tried[i];
+            *best_cost = costs[i];
+        }
+    }
+}
+
+/* Along each number in turn, and then along the way that the whole round went, which follows a slanting valley. */
+static struct mfl_prior minimise(struct search *search, const struct mfl_prior *given)
+{
+    struct mfl_prior best = search->job->prior;
+    double best_cost = cost(search, best), last_cost = INFINITY;
+    for (int round = 0; round < ROUNDS && best_cost < last_cost - 0.1 * (double)search->count; round++) {
+        struct mfl_prior start = best;
+        double went[NUMBERS];
+        last_cost = best_cost;
+        for (int i = NUMBERS - 1; i >= 0; i--) {
+            double direction[NUMBERS] = {0};
+            direction[i] = 1;
+            if (number_of(*given, i) == 0)
+                descend(search, &best, &best_cost, direction, 0.25);
+            went[i] = log(number_of(best, i) / number_of(start, i));
+        }
+        descend(search, &best, &best_cost, went, 0.4);
+    }
+    return best;
+}
+
+void mfl_prior_learn(struct mfl_job *job, const struct mfl_prior *given)
+{
+    bool all_given = true;
+    for (int i = 0; i < NUMBERS; i++)
+        all_given &= number_of(*given, i) != 0;
+    if (all_given)
+        return;
+    struct mfl_selection centres = mfl_patch_centres(job, PATCHES, PATCH_BINS);
+    struct search search = {job, job->prior, mfl_alloc(centres.count, sizeof *search.trials), centres.count};
+    for (size_t i = 0; i < search.count; i++) {
+        search.trials[i].patch = mfl_patch_around(job, centres.items[i], PATCH_BINS, MFL_POOL_EACH_PASS);
+        search.trials[i].others = mfl_patch_other_passes(&search.trials[i].patch);
+    }
+    job->prior = minimise(&search, given);
+    for (size_t i = 0; i < search.count; i++) {
+        mfl_patch_free(&search.trials[i].patch);
+        free(search.trials[i].others.items);
+    }
+    free(search.trials);
+    free(centres.items);
+}
+
+struct check {
+    const struct mfl_job *job;
+    struct mfl_selection centres;
+    double *errors_ut2; /* NaN where no other pass is near. */
+};
+
+static void check_centre(void *context, size_t index)
+{
+    const struct check *check = context;
+    const struct mfl_stroke *centre = check->centres.items[index];
+    struct mfl_patch patch = mfl_patch_around(check->job, centre, CHECK_BINS, MFL_POOL_EACH_PASS);
+    struct mfl_bins others = mfl_patch_other_passes(&patch);
+    bool near = false;
+    for (size_t i = 0; i < others.count; i++)
+        near |= vec3_distance(others.items[i].position_m, centre->position_m) < CHECK_NEAR_M;
+    check->errors_ut2[index] = NAN;
+    if (near) {
+        struct mfl_gp gp = mfl_gp_fit(&check->job->prior, &others);
+        check->errors_ut2[index] =
+            square(vec3_distance(mfl_gp_field(&gp, centre->position_m), mfl_stroke_field(centre))) / 3;
+        mfl_gp_free(&gp);
+    }
+    free(others.items);
+    mfl_patch_free(&patch);
+}
+
+double mfl_prior_held_out_ut(const struct mfl_job *job)
+{
+    struct check check = {job, mfl_patch_centres(job, CHECK_PATCHES, 10)};
+    check.errors_ut2 = mfl_alloc(check.centres.count, sizeof *check.errors_ut2);
+    mfl_job_spread(job, NULL, check.centres.count, check_centre, &check);
+    double sum_ut2 = 0, count = 0;
+    for (size_t i = 0; i < check.centres.count; i++) {
+        if (!isnan(check.errors_ut2[i])) {
+            sum_ut2 += check.errors_ut2[i];
+            count++;
+        }
+    }
+    free(check.errors_ut2);
+    free(check.centres.items);
+    return count > 0 ? sqrt(sum_ut2 / count) : NAN;
+}

@@ -1,0 +1,14 @@
+/* Chooses the prior under which whole passes are best foretold by the passes around them. Single readings would be
+ * foretold by their neighbours along the path, which share their errors. */
+#pragma once
+
+#include "maps/fit/job.h"
+
+/* In `given`, 0 stands for a number that is to be learned. */
+
+/* A prior that suits most buildings, to start from. */
+struct mfl_prior mfl_prior_first_guess(const struct mfl_prior *given);
+/* Searches on from the job's prior. */
+void mfl_prior_learn(struct mfl_job *job, const struct mfl_prior *given);
+/* Per axis, the RMS error with which passes are foretold. NaN if no pass runs near another. */
+double mfl_prior_held_out_ut(const struct mfl_job *job);
