@@ -1,0 +1,112 @@
+import errno
+import fcntl
+import math
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import msgpack
+import zmq
+from zmq.auth.thread import ThreadAuthenticator
+
+from ._access import Access, ipc_path, listed_keys
+from ._errors import Error, checked_name
+from ._socket import Deadline, Socket, probe
+
+MAX_INPUT_BYTES = 8192
+MAX_SENSORS = 64
+MAX_SUBSCRIPTIONS = 4096
+FLUSH_MS = 1000
+
+
+class KeyList:
+    """Read afresh for each connection. A faulty list admits nobody."""
+
+    def __init__(self, path: str | Path) -> None:
+        listed_keys(path)
+        self._path = Path(path).absolute()
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        try:
+            return key in listed_keys(self._path)
+        except (OSError, ValueError):
+            return False
+
+
+class Publisher(Socket):
+    """Binds the endpoint that the daemon has as a robot's input. One can serve many robots, and it never blocks."""
+
+    def __init__(self, endpoint: str, *, access: Access = Access()) -> None:
+        super().__init__(zmq.XPUB, endpoint, MAX_INPUT_BYTES)
+        self._subscriptions: set[bytes] = set()
+        with ExitStack() as on_failure:
+            on_failure.callback(self.close)
+            if self._take_own_key(access, bool(access.authorized_keys)):
+                self._admit_only(KeyList(access.authorized_keys or ""))
+            if path := ipc_path(endpoint):
+                self._claim(Path(path).absolute())
+            try:
+                self._socket.bind(endpoint)
+            except zmq.ZMQError as cause:
+                raise OSError(cause.errno, f"cannot bind {endpoint}: {cause}") from None
+            self._socket.set(zmq.LINGER, FLUSH_MS)
+            on_failure.pop_all()
+
+    def _admit_only(self, keys: KeyList) -> None:
+        gate = ThreadAuthenticator(self._context)
+        gate.start()
+        self._cleanup.callback(gate.stop)
+        self._cleanup.callback(self._socket.close)  # First, for with no gate it would admit everyone.
+        gate.configure_curve_callback("*", keys)
+        self._socket.set(zmq.CURVE_SERVER, 1)
+
+    def _claim(self, path: Path) -> None:
+        """ZeroMQ would replace whatever is there. The lock is the one that mfld and libmfl take."""
+        if os.path.lexists(path) and not path.is_socket():
+            raise FileExistsError(errno.EEXIST, "exists and is not a socket", str(path))
+        lock = os.open(f"{path}.lock", os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW, 0o660)
+        self._cleanup.callback(os.close, lock)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            taken = os.fstat(lock).st_nlink == 0 or probe(str(path)) == 0
+        except BlockingIOError:
+            taken = True
+        if taken:
+            raise OSError(errno.EADDRINUSE, "already in use by another process", str(path))
+        for file in (Path(f"{path}.lock"), path):
+            self._cleanup.callback(file.unlink, missing_ok=True)
+
+    def wait(self, robot: str, timeout_s: float | None = 30) -> None:
+        """Returns once the daemon has connected, for earlier frames reach nobody."""
+        topic, deadline = f"mag/{checked_name(robot)} ".encode(), Deadline(timeout_s)
+        self._note_subscriptions()
+        while not any(topic.startswith(prefix) for prefix in self._subscriptions):
+            if not self._socket.poll(deadline.left_ms):
+                raise Error("timeout", f"nobody subscribed to mag/{robot} at {self._endpoint}: "
+                                       "is mfld running, with this as that robot's input?")
+            self._note_subscriptions()
+
+    def frame(self, robot: str, t: float, readings: Iterable[Sequence[float] | None]) -> None:
+        """One x, y, z for each sensor, in the rig's order and unit. None or NaN marks a missing reading."""
+        b = [None if reading is None else [float(axis) for axis in reading] for reading in readings]
+        if not 0 < len(b) <= MAX_SENSORS or any(reading is not None and len(reading) != 3 for reading in b):
+            raise ValueError(f"a frame has 1 to {MAX_SENSORS} readings, each x, y, z or None")
+        self._send("mag", robot, {"t": float(t)}, b=b)
+
+    def odometry(self, robot: str, t: float, speed_mps: float, yaw_rate_radps: float) -> None:
+        self._send("odom", robot, {"t": float(t), "v": float(speed_mps), "w": float(yaw_rate_radps)})
+
+    def _send(self, kind: str, robot: str, numbers: dict[str, float], **rest: object) -> None:
+        if not all(map(math.isfinite, numbers.values())):
+            raise ValueError(f"not all finite: {numbers}")
+        self._note_subscriptions()  # Unread, they would pile up.
+        self._socket.send(f"{kind}/{checked_name(robot)} ".encode() + msgpack.packb(rest | numbers))
+
+    def _note_subscriptions(self) -> None:
+        while self._socket.poll(0):
+            notice = self._socket.recv()
+            if notice.startswith(b"\0"):
+                self._subscriptions.discard(notice[1:])
+            elif notice.startswith(b"\1") and len(self._subscriptions) < MAX_SUBSCRIPTIONS:
+                self._subscriptions.add(notice[1:])
