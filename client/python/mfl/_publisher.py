@@ -8,30 +8,16 @@ from pathlib import Path
 
 import msgpack
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
 
-from ._access import Access, ipc_path, listed_keys
+from ._access import Access, ipc_path
 from ._errors import Error, checked_name
+from ._gate import start_gate
 from ._socket import Deadline, Socket, probe
 
 MAX_INPUT_BYTES = 8192
 MAX_SENSORS = 64
 MAX_SUBSCRIPTIONS = 4096
 FLUSH_MS = 1000
-
-
-class KeyList:
-    """Read afresh for each connection. A faulty list admits nobody."""
-
-    def __init__(self, path: str | Path) -> None:
-        listed_keys(path)
-        self._path = Path(path).absolute()
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        try:
-            return key in listed_keys(self._path)
-        except (OSError, ValueError):
-            return False
 
 
 class Publisher(Socket):
@@ -43,7 +29,8 @@ class Publisher(Socket):
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
             if self._take_own_key(access, bool(access.authorized_keys)):
-                self._admit_only(KeyList(access.authorized_keys or ""))
+                start_gate(self._context, Path(access.authorized_keys or "").absolute())
+                self._socket.set(zmq.CURVE_SERVER, 1)
             if path := ipc_path(endpoint):
                 self._claim(Path(path).absolute())
             try:
@@ -52,14 +39,6 @@ class Publisher(Socket):
                 raise OSError(cause.errno, f"cannot bind {endpoint}: {cause}") from None
             self._socket.set(zmq.LINGER, FLUSH_MS)
             on_failure.pop_all()
-
-    def _admit_only(self, keys: KeyList) -> None:
-        gate = ThreadAuthenticator(self._context)
-        gate.start()
-        self._cleanup.callback(gate.stop)
-        self._cleanup.callback(self._socket.close)  # First, for with no gate it would admit everyone.
-        gate.configure_curve_callback("*", keys)
-        self._socket.set(zmq.CURVE_SERVER, 1)
 
     def _claim(self, path: Path) -> None:
         """ZeroMQ would replace whatever is there. The lock is the one that mfld and libmfl take."""

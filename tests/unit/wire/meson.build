@@ -1,1 +1,6 @@
-unit_tests += {}
+unit_tests += {
+  'wire_bus': [files('test_bus.c'), wire_dep],
+  'wire_document': [files('test_document.c'), wire_dep],
+  'wire_keys': [files('test_keys.c'), wire_dep],
+  'wire_socket': [files('test_socket.c'), client_dep],
+}
