@@ -19,7 +19,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     msgpack_sbuffer packed = {0};
     mfl_document_encode(&packed, document);
-    REQUIRE(mfl_document_decode((struct mfl_bytes){packed.data, packed.size}, MFL_MAX_REQUEST_VALUES, &again, &err) == 0);
+    REQUIRE(mfl_document_decode((struct mfl_bytes){packed.data, packed.size}, MFL_MAX_REQUEST_VALUES, &again, &err) ==
+            0);
     REQUIRE(json_equal(document, again));
     msgpack_sbuffer_destroy(&packed);
     json_decref(again);

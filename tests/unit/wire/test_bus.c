@@ -190,9 +190,16 @@ static void a_frame_has_at_most_64_sensors(void **state)
 static void topics_hold_a_known_kind_and_a_valid_name(void **state)
 {
     (void)state;
-    const struct mfl_bytes bad[] = {
-        BYTES(""),         BYTES("mag/r1"),       BYTES("mag r1 "),    BYTES("mag/ x"),   BYTES("magx/r1 "),
-        BYTES("mag/a/b "), BYTES("mag/\033[2J "), BYTES("mag/r\0001 "), BYTES("mag/.. "), BYTES("mag/" LONGEST_NAME "4 ")};
+    const struct mfl_bytes bad[] = {BYTES(""),
+                                    BYTES("mag/r1"),
+                                    BYTES("mag r1 "),
+                                    BYTES("mag/ x"),
+                                    BYTES("magx/r1 "),
+                                    BYTES("mag/a/b "),
+                                    BYTES("mag/\033[2J "),
+                                    BYTES("mag/r\0001 "),
+                                    BYTES("mag/.. "),
+                                    BYTES("mag/" LONGEST_NAME "4 ")};
     struct mfl_message message;
     for (size_t i = 0; i < COUNT(bad); i++)
         assert_int_equal(mfl_message_split(bad[i], &message, &err), -EBADMSG);

@@ -68,12 +68,14 @@ static void only_loopback_does_without_keys(void **state)
     const char *local[] = {"ipc:///run/x", "tcp://127.0.0.1:1", "tcp://127.9.9.9:65535", "tcp://[::1]:5"};
     const char *beyond[] = {"tcp://*:1",    "tcp://0.0.0.0:1",           "tcp://[::]:1",
                             "tcp://eth0:1", "tcp://127.0.0.1.invalid:1", "tcp://192.0.2.1:1"};
-    const char *malformed[] = {"",          "/run/x",       "ipc://",      "ipc://@hidden",         "udp://127.0.0.1:1",
-                               "tcp://a:0", "tcp://a:65536", "tcp://a:1x", "tcp://127.0.0.1:1;b:2", "tcp://localhost:1"};
+    const char *malformed[] = {
+        "",          "/run/x",        "ipc://",     "ipc://@hidden",         "udp://127.0.0.1:1",
+        "tcp://a:0", "tcp://a:65536", "tcp://a:1x", "tcp://127.0.0.1:1;b:2", "tcp://localhost:1"};
     for (size_t i = 0; i < COUNT(local); i++)
         assert_int_equal(mfl_security_check(NULL, local[i], MFL_BIND, &err), 0);
     for (size_t i = 0; i < COUNT(beyond); i++) {
-        assert_int_equal(mfl_security_check(&(struct mfl_security){.secret_key = "a"}, beyond[i], MFL_BIND, &err), -EPERM);
+        assert_int_equal(mfl_security_check(&(struct mfl_security){.secret_key = "a"}, beyond[i], MFL_BIND, &err),
+                         -EPERM);
         assert_int_equal(mfl_security_check(&(struct mfl_security){.insecure = true}, beyond[i], MFL_BIND, &err), 0);
     }
     for (size_t i = 0; i < COUNT(malformed); i++)

@@ -46,7 +46,8 @@ static struct mfl_peer take_request(struct mfl_socket *router, const struct mfl_
     return peer;
 }
 
-static struct mfl_peer peer_behind(struct mfl_link *link, struct mfl_socket *router, const struct mfl_security *security)
+static struct mfl_peer peer_behind(struct mfl_link *link, struct mfl_socket *router,
+                                   const struct mfl_security *security)
 {
     assert_int_equal(zmq_send(link->socket.handle, "", 0, 0), 0);
     return take_request(router, security);
