@@ -1,3 +1,150 @@
-#include "daemon/commands.h"
+/* mfld replay: a log through the same estimator that the service runs. */
+#include <string.h>
 
-const struct mfl_command replay_command = {.name = "replay"};
+#include "daemon/commands.h"
+#include "daemon/estimator/estimator.h"
+#include "maps/store/store.h"
+#include "proto/base/memory.h"
+#include "proto/base/output.h"
+#include "proto/file/log.h"
+#include "proto/file/poses.h"
+#include "proto/file/rig.h"
+#include "proto/file/units.h"
+
+enum { UNIT_FRAMES = 50 }; /* A log that starts with so many frames of an impossible size is in another unit. */
+
+struct replay {
+    struct mfl_rig rig;
+    const char *log_path;
+    struct mfl_log *log;
+    struct mfl_estimator *estimator;
+    size_t frames, stale, gaps, clock_jumps, wrong_unit;
+};
+
+static int read_tuning(const struct mfl_args *args, struct mfl_tuning *tuning, struct mfl_err *err)
+{
+    static const char *const keys[][2] = {
+        {"estimator", "estimator"},         {"seed", "seed"},
+        {"idf-samples", "idf_samples"},     {"idf-lambda", "idf_lambda"},
+        {"idf-outlier", "idf_outlier"},     {"idf-acceleration", "idf_acceleration"},
+        {"idf-turn-rate", "idf_turn_rate"},
+    };
+    *tuning = mfl_tuning_default();
+    for (size_t i = 0; i < COUNT(keys); i++) {
+        const char *value = mfl_arg(args, keys[i][0]);
+        if (value && mfl_tuning_set(tuning, keys[i][1], value, err) < 0)
+            return mfl_fail_within(err, -MFL_EUSAGE, "--%s", keys[i][0]);
+    }
+    return 0;
+}
+
+static int set_up(struct replay *replay, const struct mfl_args *args, struct mfl_err *err)
+{
+    const char *init = mfl_arg(args, "init");
+    bool use_odometry = mfl_arg(args, "odometry");
+    struct mfl_tuning tuning;
+    struct mfl_hint hint = {0};
+    struct mfl_map *map;
+    if (init && mfl_parse_typed_pose(init, &hint.body, err) < 0)
+        return mfl_fail_within(err, -MFL_EUSAGE, "--init");
+    int status = read_tuning(args, &tuning, err);
+    if (status == 0)
+        status = mfl_rig_read(mfl_arg(args, "rig"), &replay->rig, err);
+    if (status == 0)
+        status = mfl_log_open(replay->log_path, &replay->rig, use_odometry, &replay->log, err);
+    if (status == 0)
+        status = mfl_store_load_from(mfl_arg(args, "db"), mfl_arg(args, "map"), &map, NULL, err);
+    if (status < 0)
+        return status;
+    if (use_odometry && !mfl_log_has_odometry(replay->log))
+        mfl_warn("%s has no odom_v and odom_w columns; going on without odometry", replay->log_path);
+    replay->estimator = mfl_estimator_create(&replay->rig, &tuning, NULL);
+    mfl_estimator_use_map(replay->estimator, map, false);
+    mfl_map_release(&map);
+    status = init ? mfl_estimator_set_pose(replay->estimator, &hint, err) : 0;
+    return status < 0 ? mfl_fail_within(err, status, "--init") : 0;
+}
+
+static int check_unit(const struct replay *replay, struct mfl_err *err)
+{
+    if (replay->wrong_unit < replay->frames)
+        return 0;
+    struct mfl_report report;
+    mfl_estimator_report(replay->estimator, &report);
+    int status = mfl_check_field_size(report.field_ut, replay->rig.ut_per_unit, err);
+    return status < 0 ? mfl_fail_within(err, status, "%s", replay->log_path) : 0;
+}
+
+static int estimate(struct replay *replay, FILE *stream, enum mfl_poses_form form, struct mfl_err *err)
+{
+    struct mfl_frame frame;
+    struct mfl_pose pose;
+    int status;
+    mfl_poses_write_header(stream, form);
+    while ((status = mfl_log_next(replay->log, &frame, err)) > 0) {
+        enum mfl_step step = mfl_estimator_step_and_search(replay->estimator, &frame, &pose);
+        mfl_poses_write_row(stream, form, &pose);
+        replay->stale += step == MFL_STEP_STALE;
+        replay->gaps += step == MFL_STEP_GAP;
+        replay->clock_jumps += step == MFL_STEP_CLOCK_JUMP;
+        replay->wrong_unit += pose.reason == MFL_REASON_WRONG_UNIT;
+        if (++replay->frames == UNIT_FRAMES && (status = check_unit(replay, err)) < 0)
+            return status;
+    }
+    return status < 0 ? status : check_unit(replay, err);
+}
+
+static int run_replay(const struct mfl_args *args, struct mfl_err *err)
+{
+    const char *output_path = mfl_arg(args, "output") ? mfl_arg(args, "output") : "-";
+    struct replay replay = {.log_path = args->operands[0]};
+    struct mfl_output output = {0};
+    const char *inputs[] = {replay.log_path, mfl_arg(args, "rig"), mfl_arg(args, "db")};
+    for (size_t i = 0; i < COUNT(inputs); i++)
+        if (mfl_same_file(output_path, inputs[i]))
+            return mfl_fail(err, -MFL_EUSAGE, "the poses would overwrite %s, which is an input", inputs[i]);
+    int status = set_up(&replay, args, err);
+    if (status == 0)
+        status = mfl_output_open(&output, output_path, err);
+    if (status == 0)
+        status = estimate(&replay, output.stream, mfl_poses_form_of(output_path), err);
+    if (status == 0)
+        status = mfl_output_commit(&output, err);
+    if (status == 0 && replay.stale + replay.gaps + replay.clock_jumps > 0)
+        mfl_warn("%s: of %zu frames, %zu were repeated or out of order, %zu came after a gap and %zu after a step of "
+                 "the clock",
+                 replay.log_path, replay.frames, replay.stale, replay.gaps, replay.clock_jumps);
+    mfl_output_discard(&output);
+    mfl_estimator_destroy(&replay.estimator);
+    mfl_log_close(&replay.log);
+    return status;
+}
+
+const struct mfl_command replay_command = {
+    .name = "replay",
+    .operands = "LOG.csv",
+    .min_operands = 1,
+    .max_operands = 1,
+    .summary = "Estimate the poses of a recorded log",
+    .details = "Writes one row for each frame, using only that frame and earlier ones. The same seed gives the same "
+               "poses on the same build and processor.",
+    .example = "mfld replay --db maps.db --map lab --rig rig.conf drive.csv -o poses.csv",
+    .options =
+        (const struct mfl_option[]){
+            {"db", "FILE", "The map database", .required = true},
+            {"map", "NAME[@VERSION]", "The map; by default its active version", .required = true},
+            {"rig", "FILE", "The robot's sensors", .required = true},
+            {"output", "FILE", "Where the poses go: CSV, or TUM for NAME.tum; by default stdout", 'o'},
+            {"init", "POSE", "Start from X,Y,YAW_DEG or X,Y,Z,QX,QY,QZ,QW instead of searching"},
+            {"odometry", NULL, "Use the log's odom_v and odom_w"},
+            {"estimator", "NAME", "default, or idf for the paper's Algorithm 1"},
+            {"seed", "N", "Of the sampling"},
+            {"idf-samples", "K", "idf: samples for each frame"},
+            {"idf-lambda", "UT2", "idf: the temperature of the weights"},
+            {"idf-outlier", "UT", "idf: the misfit c at which a sensor counts as an outlier"},
+            {"idf-acceleration", "M/S2", "idf: the spread of the sampled accelerations"},
+            {"idf-turn-rate", "RAD/S", "idf: the spread of the sampled turn rates"},
+            {0},
+        },
+    .run = run_replay,
+};

@@ -7,6 +7,8 @@
 /* A frame, calibrated and screened. */
 struct mfl_observation {
     double elapsed_s; /* Since the last one; positive. */
+    double still_s;   /* For how long the readings have not changed. */
+    bool after_gap;   /* The elapsed time was a silence, of which this frame says nothing. */
     bool has_odometry;
     struct mfl_odometry odometry;
     uint64_t usable;                       /* A bit per sensor; may be 0. */
@@ -26,6 +28,7 @@ struct mfl_start {
     struct transform body;
     struct vec3 velocity_mps, angular_velocity_radps; /* Zero unless found. */
     double sigma_m, sigma_rad;
+    const struct vec3 *biases_ut; /* One per sensor, where the search had to learn them; else NULL. */
 };
 
 struct mfl_method_table {

@@ -18,6 +18,13 @@ void *mfl_alloc(size_t count, size_t size)
     return checked(calloc(MFL_MAX(count, 1), size));
 }
 
+void *mfl_alloc_aligned(size_t count, size_t size)
+{
+    const size_t line = 64;
+    size_t bytes = (count * size / line + 1) * line;
+    return memset(checked(aligned_alloc(line, bytes)), 0, bytes);
+}
+
 void *mfl_realloc(void *items, size_t count, size_t size)
 {
     return checked(reallocarray(items, MFL_MAX(count, 1), size));

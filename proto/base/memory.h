@@ -9,6 +9,7 @@
 
 /* Zeroed. Release with free(). */
 __attribute__((returns_nonnull)) void *mfl_alloc(size_t count, size_t size);
+__attribute__((returns_nonnull)) void *mfl_alloc_aligned(size_t count, size_t size); /* On a cache line. */
 __attribute__((returns_nonnull)) void *mfl_realloc(void *items, size_t count, size_t size);
 __attribute__((returns_nonnull)) char *mfl_strdup(const char *text);
 __attribute__((returns_nonnull, format(printf, 1, 2))) char *mfl_format(const char *format, ...);

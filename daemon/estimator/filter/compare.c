@@ -1,0 +1,182 @@
+/* Readings against the map: the paper's sampled match finds where to look and which sensors to doubt, and the
+ * comparison is made linear there. */
+#include <string.h>
+
+#include "daemon/estimator/filter/inner.h"
+#include "proto/base/memory.h"
+
+static const double CEILING = 8; /* What an outlier costs: a misfit of four standard deviations. */
+static const double NOISE_FLOOR_UT = 0.05;
+static const double NOISE_SCALE = 1;
+static const double LEAST_ERROR_UT = 0.1;
+static const double STAMP_JITTER_S = 0.003;
+static const double BEND_NOISE = 1;
+static const double SAMPLES_PER_LENGTH = 400; /* For a cloud as wide as the field's length. */
+
+/* A sensor's reading and the map around it, at the predicted pose. */
+struct sight {
+    size_t sensor;
+    double lag_s;
+    struct vec3 arm_m, seen_ut;
+};
+
+static double expected_error_ut2(const struct mfl_filter *filter, const struct mfl_map *map, size_t sensor,
+                                 double map_sigma_ut, double jitter_ut2)
+{
+    double noise_ut = filter->rig->sensors[sensor].noise_ut;
+    noise_ut = noise_ut > 0 ? noise_ut : mfl_map_traits(map)->noise_ut;
+    return square(map_sigma_ut) + MFL_MAX(square(noise_ut) - jitter_ut2, square(LEAST_ERROR_UT));
+}
+
+static size_t look(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
+                   const struct mfl_batch *batch, struct sight *sights, struct mfl_patch *patches)
+{
+    struct vec3 velocity_mps = mat3_apply(&belief->axes, belief_vector(belief, STATE_VELOCITY));
+    struct vec3 turn_radps = belief_vector(belief, STATE_TURN_RATE);
+    struct vec3 spread_m = {sqrt(*belief_variance(belief, STATE_POSITION)),
+                            sqrt(*belief_variance(belief, STATE_POSITION + 1)),
+                            sqrt(*belief_variance(belief, STATE_POSITION + 2))};
+    size_t count = 0;
+    double expected_ut2 = 0;
+    for (uint64_t left = batch->usable; left; left &= left - 1) {
+        size_t i = (size_t)__builtin_ctzll(left);
+        const struct mfl_reading *reading = &batch->readings[i];
+        double lag_s = reading->lag_s + filter->rig->sensors[i].delay_s, sigma_ut;
+        struct vec3 arm_m = mat3_apply(&belief->rotation, filter->rig->sensors[i].position_m);
+        struct vec3 seen_ut =
+            mat3_apply(&belief->rotation, vec3_sub(reading->field_ut, belief_vector(belief, state_of_bias(i))));
+        struct quat back = quat_normalized(
+            (struct quat){-lag_s / 2 * turn_radps.x, -lag_s / 2 * turn_radps.y, -lag_s / 2 * turn_radps.z, 1});
+        arm_m = quat_rotate(back, arm_m);
+        seen_ut = quat_rotate(back, seen_ut);
+        struct vec3 sensor_m = vec3_add_scaled(vec3_add(belief->position_m, arm_m), velocity_mps, -lag_s);
+        if (!mfl_patch_fit(map, sensor_m, spread_m, &patches[count], &sigma_ut))
+            continue;
+        struct vec3 error_ut = vec3_add(belief_vector(belief, state_of_error(i)), belief_vector(belief, STATE_OFFSET));
+        mfl_patch_aim(&patches[count], arm_m, vec3_sub(seen_ut, error_ut));
+        sights[count++] = (struct sight){i, lag_s, arm_m, seen_ut};
+        belief->sensors[i].expected_ut2 = expected_error_ut2(filter, map, i, sigma_ut, reading->jitter_ut2);
+        expected_ut2 += belief->sensors[i].expected_ut2;
+    }
+    belief->fit.sensors = count;
+    belief->fit.off_map = (size_t)__builtin_popcountll(batch->usable) - count;
+    if (count)
+        belief->fit.expected_ut2 = expected_ut2 / (double)count;
+    return count;
+}
+
+/* Many samples where there is doubt, and few where there is none. */
+static struct mfl_cloud pose_cloud(const struct mfl_belief *belief, const struct mfl_map *map)
+{
+    double root_values[MFL_POSE_AXES * MFL_ROW_STEP];
+    struct matrix root = {root_values, MFL_ROW_STEP};
+    mfl_cholesky(belief->covariance, MFL_POSE_AXES, root);
+    double wanted = SAMPLES_PER_LENGTH * mfl_belief_sigma_m(belief) / mfl_map_traits(map)->length_m;
+    struct mfl_cloud cloud = {.count = (size_t)clamp(wanted, 32, MFL_MOST_SAMPLES) / 16 * 16};
+    for (size_t i = 0; i < MFL_POSE_AXES; i++)
+        for (size_t k = 0; k <= i; k++)
+            cloud.spread[i][k] = (float)matrix_row(root, i)[k];
+    for (size_t k = 0; k < 2; k++)
+        cloud.spread[2][k] +=
+            (float)(belief->floor.slope_x * cloud.spread[0][k] + belief->floor.slope_y * cloud.spread[1][k]);
+    return cloud;
+}
+
+static void add_slope(struct mfl_row *row, const struct mfl_belief *belief, size_t state, double slope)
+{
+    row->states[row->count] = state;
+    row->slopes[row->count] = slope;
+    row->count += *belief_variance(belief, state) > 0;
+}
+
+static void add_slopes(struct mfl_row *row, const struct mfl_belief *belief, size_t state, struct vec3 slopes)
+{
+    add_slope(row, belief, state, slopes.x);
+    add_slope(row, belief, state + 1, slopes.y);
+    add_slope(row, belief, state + 2, slopes.z);
+}
+
+/* What the map's curvature adds to a residual's variance, since a straight line cannot follow it. */
+static double bend_ut2(const struct mfl_belief *belief, const struct mfl_patch *patch, int axis)
+{
+    double sum_ut2 = 0;
+    for (int along = 0; along < 3; along++)
+        sum_ut2 += 2 * square(patch->field_ut[MFL_PATCH_CURVE + along][axis] * *belief_variance(belief, along));
+    return BEND_NOISE * sum_ut2;
+}
+
+static void add_sensor(struct mfl_comparison *comparison, const struct mfl_belief *belief, const struct sight *sight,
+                       const struct mfl_patch *patch, struct vec3 shift_m, struct vec3 turn_rad, double noise_ut2)
+{
+    struct mat3 gradient;
+    struct vec3 moved_m = vec3_add(shift_m, vec3_cross(turn_rad, sight->arm_m));
+    struct vec3 map_ut = mfl_patch_field(patch, moved_m, &gradient);
+    struct vec3 error_ut =
+        vec3_add(belief_vector(belief, state_of_error(sight->sensor)), belief_vector(belief, STATE_OFFSET));
+    struct vec3 unexplained_ut = vec3_sub(vec3_sub(sight->seen_ut, error_ut), map_ut);
+    struct vec3 matched_ut = vec3_add(unexplained_ut, vec3_cross(turn_rad, sight->seen_ut));
+    /* The filter wants it at the predicted pose, along the slope at the matched one. */
+    struct vec3 residual_ut = vec3_add(unexplained_ut, mat3_apply(&gradient, moved_m));
+
+    size_t index = comparison->sensor_count++;
+    comparison->sensors[index] = (uint8_t)sight->sensor;
+    comparison->arm_m[index] = sight->arm_m;
+    comparison->outlier[index] = patch->weight * vec3_dot(matched_ut, matched_ut) > patch->ceiling;
+    struct vec3 velocity = belief_vector(belief, STATE_VELOCITY), turn_radps = belief_vector(belief, STATE_TURN_RATE);
+    for (int axis = 0; axis < 3; axis++) {
+        struct vec3 by_shift = vec3_from(gradient.m[axis]), unit = {axis == 0, axis == 1, axis == 2};
+        struct vec3 by_turn = vec3_add(vec3_cross(sight->arm_m, by_shift), vec3_cross(unit, sight->seen_ut));
+        struct vec3 by_velocity = mat3_apply_transposed(&belief->axes, by_shift);
+        struct mfl_row *row = &comparison->rows[comparison->row_count];
+        row->count = 0;
+        add_slopes(row, belief, STATE_POSITION,
+                   vec3_add_scaled(by_shift, (struct vec3){belief->floor.slope_x, belief->floor.slope_y}, by_shift.z));
+        add_slopes(row, belief, STATE_ATTITUDE, by_turn);
+        add_slopes(row, belief, STATE_VELOCITY, vec3_scale(by_velocity, -sight->lag_s));
+        add_slopes(row, belief, STATE_TURN_RATE, vec3_scale(by_turn, -sight->lag_s));
+        add_slopes(row, belief, state_of_bias(sight->sensor), vec3_from(belief->rotation.m[axis]));
+        add_slope(row, belief, state_of_error(sight->sensor) + axis, 1);
+        add_slope(row, belief, STATE_OFFSET + axis, 1);
+        double change_ut_per_s = vec3_dot(by_velocity, velocity) + vec3_dot(by_turn, turn_radps);
+        comparison->contrast_ut2 += square(by_shift.x) + square(by_shift.y);
+        comparison->residual_ut[comparison->row_count] = vec3_at(residual_ut, axis);
+        comparison->dipole_ut[comparison->row_count] = 0;
+        comparison->noise_ut2[comparison->row_count++] =
+            noise_ut2 + square(STAMP_JITTER_S * change_ut_per_s) + bend_ut2(belief, patch, axis);
+    }
+}
+
+static double white_noise_ut2(const struct mfl_reading *reading)
+{
+    return NOISE_SCALE * reading->noise_ut2 + square(NOISE_FLOOR_UT);
+}
+
+void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
+                 const struct mfl_batch *batch)
+{
+    struct mfl_comparison *comparison = &filter->comparison;
+    struct sight sights[MFL_MAX_SENSORS];
+    struct mfl_patch patches[MFL_MAX_SENSORS];
+    size_t count = look(filter, belief, map, batch, sights, patches);
+    comparison->sensor_count = comparison->row_count = 0;
+    comparison->contrast_ut2 = 0;
+    if (count == 0)
+        return;
+    if (belief->fresh)
+        mfl_predict_first_errors(filter, belief);
+
+    for (size_t k = 0; k < count; k++) {
+        size_t i = sights[k].sensor;
+        double variance_ut2 = belief_spread(belief, state_of_error(i)) + white_noise_ut2(&batch->readings[i]) +
+                              (belief->fresh ? belief_spread(belief, state_of_bias(i)) : 0);
+        patches[k].weight = (float)(0.5 / variance_ut2);
+        patches[k].ceiling = (float)CEILING;
+    }
+    struct mfl_cloud cloud = pose_cloud(belief, map);
+    double matched[MFL_POSE_AXES];
+    mfl_match(filter->sampler, &cloud, patches, count, NULL, matched);
+    for (size_t k = 0; k < count; k++)
+        add_sensor(comparison, belief, &sights[k], &patches[k], vec3_from(matched), vec3_from(matched + 3),
+                   white_noise_ut2(&batch->readings[sights[k].sensor]));
+    comparison->contrast_ut2 *= square(mfl_map_traits(map)->length_m) / (double)(2 * comparison->row_count);
+}

@@ -1,0 +1,99 @@
+/* What the parts of the filter share. */
+#pragma once
+
+#include "daemon/estimator/filter/filter.h"
+#include "daemon/estimator/match.h"
+
+enum { MFL_MOST_SAMPLES = 256 };
+
+/* One number that was measured, as a linear function of the state. */
+struct mfl_row {
+    size_t count;
+    size_t states[20];
+    double slopes[20];
+};
+
+/* The readings of one batch against one belief: three rows for each sensor that is on the map. */
+struct mfl_comparison {
+    size_t sensor_count, row_count;
+    uint8_t sensors[MFL_MAX_SENSORS];
+    bool outlier[MFL_MAX_SENSORS]; /* Truncated by the match. */
+    struct vec3 arm_m[MFL_MAX_SENSORS];
+    double residual_ut[MFL_MAX_ROWS], noise_ut2[MFL_MAX_ROWS];
+    double contrast_ut2;
+    double dipole_ut[MFL_MAX_ROWS]; /* The part of the residual that is put down to a magnet. */
+    struct mfl_row *rows;
+    struct matrix cross;  /* The covariance of each row with the state. */
+    struct matrix square; /* Of the rows with each other. */
+    struct matrix root;   /* Its Cholesky factor. */
+};
+
+struct mfl_filter {
+    const struct mfl_rig *rig;
+    const struct mfl_kernel *kernel;
+    struct mfl_sampler *sampler;
+    size_t size;       /* Of the state. */
+    size_t speed_axes; /* 1, 2 or 3. */
+    bool on_ground;
+    double radius_m; /* Of the array. */
+    struct vec3 centre_m;
+    /* For the map in use: */
+    double error_length_m, clearance_m, lift_sigma_m;
+    double independent_sensors;
+    struct matrix likeness; /* The correlation of the map's error between two sensors. */
+    /* Room to work in: */
+    struct mfl_comparison comparison;
+    struct matrix trial_square, trial_root, columns;
+};
+
+static inline struct vec3 belief_vector(const struct mfl_belief *belief, size_t state)
+{
+    return vec3_from(belief->state + state);
+}
+
+static inline double *belief_variance(const struct mfl_belief *belief, size_t state)
+{
+    return &matrix_row(belief->covariance, state)[state];
+}
+
+/* The mean variance of three states. */
+static inline double belief_spread(const struct mfl_belief *belief, size_t state)
+{
+    return (*belief_variance(belief, state) + *belief_variance(belief, state + 1) +
+            *belief_variance(belief, state + 2)) /
+           3;
+}
+
+static inline double per_axis_square(struct vec3 v)
+{
+    return vec3_dot(v, v) / 3;
+}
+
+/* belief.c */
+void mfl_filter_suit_map(struct mfl_filter *filter, const struct mfl_map *map);
+/* Brings the pose, floor and axes in line with the state. */
+void mfl_belief_place(const struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map);
+
+/* predict.c */
+void mfl_predict_start(const struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_prior *prior);
+/* False if the robot is parked, which leaves nothing to learn from the batch. */
+bool mfl_predict(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
+                 const struct mfl_batch *batch);
+/* The first sight of the map under the sensors sets the variance of its error. */
+void mfl_predict_first_errors(const struct mfl_filter *filter, struct mfl_belief *belief);
+/* Learns from a correction: `shift` is what it added to the state, `before` the variances that it started from. */
+void mfl_adapt_agility(const struct mfl_filter *filter, struct mfl_belief *belief, const double *shift,
+                       const double *before, double dt_s);
+
+/* compare.c: fills the comparison's rows, residuals and noise. */
+void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
+                 const struct mfl_batch *batch);
+
+/* explain.c: where the residuals are too large, widens the comparison and the belief by their likeliest cause. Leaves
+ * the comparison's root ready, and returns the batch's cost. */
+double mfl_explain(struct mfl_filter *filter, struct mfl_belief *belief);
+
+/* dipole.c: the magnet that best explains the residuals, starting from *dipole. Leaves in the filter's columns the
+ * field's slopes by its six numbers, scaled by how little they are known, and in field_ut the field itself. */
+void mfl_fit_dipole(struct mfl_filter *filter, const struct mat3 *rotation, struct mfl_dipole *dipole,
+                    double *field_ut);

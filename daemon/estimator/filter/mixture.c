@@ -1,0 +1,147 @@
+#include "daemon/estimator/filter/mixture.h"
+
+#include "proto/base/memory.h"
+
+static const double HOPELESS_COST = 12; /* Behind the best. */
+static const double TEMPER = 1;
+static const double SPLIT_LENGTHS = 0.4; /* A belief wider than this sees the map as curved. */
+static const double MERGE_SIGMAS = 0.3;
+static const double SLIP_COST = 8; /* Of supposing that the wheels have begun to mislead. */
+static const double GRIP_COST = 3; /* And that they have stopped. */
+static const double ELSEWHERE_M = 0.6;
+static const double MEMORY_BYTES = 400e3;
+
+void mfl_mixture_init(struct mfl_mixture *mixture, const struct mfl_rig *rig, uint64_t seed)
+{
+    double belief_bytes = square((double)state_of_bias(rig->sensor_count)) * sizeof(double);
+    *mixture = (struct mfl_mixture){mfl_filter_create(rig, seed),
+                                    .capacity = (size_t)clamp(MEMORY_BYTES / belief_bytes, 2, MFL_MOST_HYPOTHESES)};
+    for (size_t i = 0; i < mixture->capacity; i++)
+        mixture->beliefs[i] = mfl_belief_create(mixture->filter);
+}
+
+void mfl_mixture_free(struct mfl_mixture *mixture)
+{
+    for (size_t i = 0; i < mixture->capacity; i++)
+        mfl_belief_destroy(&mixture->beliefs[i]);
+    mfl_filter_destroy(&mixture->filter);
+}
+
+struct mfl_belief *mfl_mixture_add(struct mfl_mixture *mixture)
+{
+    return mixture->count < mixture->capacity ? mixture->beliefs[mixture->count++] : NULL;
+}
+
+static struct mfl_belief *add_copy(struct mfl_mixture *mixture, const struct mfl_belief *belief)
+{
+    struct mfl_belief *copy = mfl_mixture_add(mixture);
+    mfl_belief_copy(mixture->filter, copy, belief);
+    return copy;
+}
+
+static void swap(struct mfl_mixture *mixture, size_t i, size_t j)
+{
+    struct mfl_belief *belief = mixture->beliefs[i];
+    mixture->beliefs[i] = mixture->beliefs[j];
+    mixture->beliefs[j] = belief;
+}
+
+static void rank(struct mfl_mixture *mixture)
+{
+    for (size_t i = 1; i < mixture->count; i++)
+        for (size_t j = i; j > 0 && !(mixture->beliefs[j - 1]->cost <= mixture->beliefs[j]->cost); j--)
+            swap(mixture, j - 1, j);
+    for (size_t i = mixture->count; i-- > 0;)
+        mixture->beliefs[i]->cost -= mixture->beliefs[0]->cost;
+}
+
+static bool absorb(struct mfl_belief *better, const struct mfl_belief *worse)
+{
+    double sigma_m = mfl_belief_sigma_m(better);
+    if (better->uses_odometry != worse->uses_odometry || better->odd_biases != worse->odd_biases ||
+        mfl_belief_sigma_m(worse) > 1.5 * sigma_m || !mfl_belief_near(better, worse, MERGE_SIGMAS * sigma_m))
+        return false;
+    better->cost -= log1p(exp(better->cost - worse->cost));
+    return true;
+}
+
+static void thin(struct mfl_mixture *mixture)
+{
+    size_t kept = 1;
+    for (size_t i = 1; i < mixture->count; i++) {
+        bool needed = mixture->beliefs[i]->cost < HOPELESS_COST;
+        for (size_t j = 0; j < kept && needed; j++)
+            needed = !absorb(mixture->beliefs[j], mixture->beliefs[i]);
+        if (needed)
+            swap(mixture, kept++, i);
+    }
+    mixture->count = kept;
+}
+
+/* Slipping wheels are told by the field alone: a rival that takes the other view of them always runs alongside. */
+static void challenge_odometry(struct mfl_mixture *mixture)
+{
+    const struct mfl_belief *best = mixture->beliefs[0];
+    for (size_t i = 1; i < mixture->count; i++)
+        if (mixture->beliefs[i]->uses_odometry != best->uses_odometry)
+            return;
+    mixture->count = MFL_MIN(mixture->count, mixture->capacity - 1);
+    struct mfl_belief *rival = add_copy(mixture, best);
+    rival->uses_odometry = !best->uses_odometry;
+    rival->cost += best->uses_odometry ? SLIP_COST : GRIP_COST;
+}
+
+static void split_wide(struct mfl_mixture *mixture, const struct mfl_map *map)
+{
+    for (size_t i = 0, count = mixture->count; i < count && mixture->count + 2 <= mixture->capacity; i++) {
+        struct mfl_belief *belief = mixture->beliefs[i];
+        if (belief->fit.sensors == 0 || belief->parked ||
+            mfl_belief_sigma_m(belief) < SPLIT_LENGTHS * mfl_map_traits(map)->length_m)
+            continue;
+        mfl_belief_narrow(mixture->filter, add_copy(mixture, belief), map, -1);
+        mfl_belief_narrow(mixture->filter, add_copy(mixture, belief), map, 1);
+        mfl_belief_narrow(mixture->filter, belief, map, 0);
+    }
+}
+
+void mfl_mixture_step(struct mfl_mixture *mixture, const struct mfl_map *map, const struct mfl_batch *batch)
+{
+    for (size_t i = 0; i < mixture->count; i++) {
+        struct mfl_belief *belief = mixture->beliefs[i];
+        double cost = belief->cost;
+        mfl_belief_step(mixture->filter, belief, map, batch);
+        belief->cost = cost + TEMPER * (belief->cost - cost);
+        if (!batch->has_odometry)
+            belief->uses_odometry = true; /* Rivals then merge, and odometry that returns is believed. */
+    }
+    rank(mixture);
+    thin(mixture);
+    if (batch->has_odometry)
+        challenge_odometry(mixture);
+    split_wide(mixture, map);
+    rank(mixture);
+}
+
+double mfl_mixture_describe(const struct mfl_mixture *mixture, struct mfl_pose *pose)
+{
+    const struct mfl_belief *best = mixture->beliefs[0];
+    mfl_belief_describe(best, pose);
+    double near = 1, far = 0;
+    struct vec3 shift_m = {0};
+    for (size_t i = 1; i < mixture->count; i++) {
+        const struct mfl_belief *other = mixture->beliefs[i];
+        double weight = exp(-other->cost), share = weight / (near + far + weight);
+        struct vec3 apart_m = vec3_sub(other->position_m, best->position_m);
+        for (int a = 0; a < 3; a++)
+            for (int b = 0; b < 3; b++)
+                pose->covariance[a][b] += share * vec3_at(apart_m, a) * vec3_at(apart_m, b);
+        if (mfl_belief_near(best, other, ELSEWHERE_M)) {
+            near += weight;
+            shift_m = vec3_add_scaled(shift_m, apart_m, weight);
+        } else {
+            far += weight;
+        }
+    }
+    pose->body.position_m = vec3_add_scaled(pose->body.position_m, shift_m, 1 / near);
+    return far / (near + far);
+}

@@ -1,0 +1,274 @@
+/* How the state moves on between batches, and how fast what is known of it fades. */
+#include "daemon/estimator/filter/inner.h"
+#include "proto/base/memory.h"
+
+/* Motion. The noises are per root second, at an agility of 1. */
+static const double SPEED_NOISE = 0.1;
+static const double ACCELERATION_NOISE = 0.7;
+static const double ACCELERATION_S = 0.7;
+static const double TURN_NOISE = 0.7;
+static const double TURN_S = 2;
+static const double SLIP_NOISE = 0.005; /* Metres per root metre. */
+static const double TILT_RAD = 0.004;
+static const double BUMP_M = 0.5; /* The length of a floor's unevenness. */
+static const double LONGEST_STEP_S = 5;
+static const double TREND_S = 0.3;
+static const double ADAPTATION_PER_S = 0.3;
+static const double LEAST_AGILITY = 0.03;
+static const double MOST_AGILITY = 10;
+static const double SURPRISE = 4; /* A squared trend past this is a manoeuvre. */
+
+/* Rest. */
+static const double HALTED_S = 0.3;
+static const double PARKED_S = 3;
+static const double HALTED_MPS = 0.1;
+static const double WAKING_M = 0.01; /* The motion that goes unnoticed. */
+static const double WAKING_MPS = 0.2;
+
+/* What readings differ by. */
+static const double TURN_TRAVEL_M = 0.1; /* Per radian: errors of gain and mounting turn with the body. */
+static const double OWN_EXCESS = 0.3;    /* A large error is a sign of more to come, here and nearby. */
+static const double SHARED_EXCESS = 0.3;
+static const double ERROR_SCALE = 0.7;
+static const double OFFSET_UT = 0.15;
+static const double OFFSET_EXCESS = 0.5;
+static const double OFFSET_LENGTH_M = 3;
+static const double BIAS_NOISE = 0.005; /* uT per root second. */
+static const double ODOMETRY_SCALE = 0.03;
+static const double ODOMETRY_DRIFT_RADPS = 0.01;
+static const double ODOMETRY_S = 300;
+
+static size_t first_turn_axis(const struct mfl_filter *filter)
+{
+    return filter->on_ground ? 2 : 0;
+}
+
+static void open_motion(const struct mfl_filter *filter, struct mfl_belief *belief, double speed_sigma_mps)
+{
+    for (size_t axis = 0; axis < filter->speed_axes; axis++) {
+        *belief_variance(belief, STATE_VELOCITY + axis) += square(speed_sigma_mps);
+        *belief_variance(belief, STATE_ACCELERATION + axis) += square(ACCELERATION_NOISE) * ACCELERATION_S / 2;
+    }
+    for (size_t axis = first_turn_axis(filter); axis < 3; axis++)
+        *belief_variance(belief, STATE_TURN_RATE + axis) += square(TURN_NOISE) / 2;
+}
+
+void mfl_predict_start(const struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_prior *prior)
+{
+    belief->driving.scale = belief->turning.scale = 1;
+    open_motion(filter, belief, prior->speed_sigma_mps);
+    if (filter->on_ground) {
+        *belief_variance(belief, STATE_POSITION + 2) = square(filter->lift_sigma_m);
+        *belief_variance(belief, STATE_ATTITUDE) = *belief_variance(belief, STATE_ATTITUDE + 1) = square(TILT_RAD);
+    }
+    for (size_t axis = 0; axis < 3; axis++) {
+        *belief_variance(belief, STATE_OFFSET + axis) = square(OFFSET_UT);
+        for (size_t i = 0; i < filter->rig->sensor_count; i++)
+            *belief_variance(belief, state_of_bias(i) + axis) = square(prior->bias_sigma_ut);
+    }
+    *belief_variance(belief, STATE_ODOMETRY_SCALE) = square(ODOMETRY_SCALE);
+    *belief_variance(belief, STATE_ODOMETRY_SCALE + 1) = square(ODOMETRY_SCALE);
+    *belief_variance(belief, STATE_ODOMETRY_DRIFT) = square(ODOMETRY_DRIFT_RADPS);
+}
+
+static void add_error_noise(const struct mfl_filter *filter, struct mfl_belief *belief, const double *sigmas_ut)
+{
+    for (size_t i = 0; i < filter->rig->sensor_count; i++)
+        for (size_t j = 0; j < filter->rig->sensor_count; j++) {
+            double shared_ut2 = matrix_row(filter->likeness, i)[j] * (sigmas_ut[i] * sigmas_ut[j]);
+            for (size_t axis = 0; axis < 3; axis++)
+                matrix_row(belief->covariance, state_of_error(i) + axis)[state_of_error(j) + axis] += shared_ut2;
+        }
+}
+
+void mfl_predict_first_errors(const struct mfl_filter *filter, struct mfl_belief *belief)
+{
+    double sigmas_ut[MFL_MAX_SENSORS];
+    for (size_t i = 0; i < filter->rig->sensor_count; i++) {
+        double *expected_ut2 = &belief->sensors[i].expected_ut2;
+        *expected_ut2 = *expected_ut2 > 0 ? *expected_ut2 : belief->fit.expected_ut2;
+        sigmas_ut[i] = sqrt(*expected_ut2);
+    }
+    add_error_noise(filter, belief, sigmas_ut);
+}
+
+/* States that fade towards zero, while noise keeps their variance up. */
+struct fading {
+    double kept[STATE_MOST];
+    double noise[STATE_SENSORS];
+    double error_sigmas_ut[MFL_MAX_SENSORS];
+};
+
+static void fade(struct fading *fading, size_t state, size_t count, double kept, double lasting_variance)
+{
+    for (size_t i = state; i < state + count; i++) {
+        fading->kept[i] = kept;
+        fading->noise[i] = (1 - square(kept)) * lasting_variance;
+    }
+}
+
+static double briskness(const struct mfl_agility *agility)
+{
+    return agility->scale * MFL_MAX(1, vec3_dot(vec3_from(agility->trend), vec3_from(agility->trend)) / SURPRISE);
+}
+
+static void fade_motion(const struct mfl_filter *filter, const struct mfl_belief *belief, double dt_s,
+                        struct fading *fading)
+{
+    double driving = briskness(&belief->driving), turning = briskness(&belief->turning);
+    size_t first_turn = first_turn_axis(filter);
+    fade(fading, STATE_ACCELERATION, filter->speed_axes, exp(-dt_s / ACCELERATION_S),
+         driving * square(ACCELERATION_NOISE) * ACCELERATION_S / 2);
+    fade(fading, STATE_TURN_RATE + first_turn, 3 - first_turn, exp(-dt_s / TURN_S),
+         turning * square(TURN_NOISE) * TURN_S / 2);
+    for (size_t axis = 0; axis < filter->speed_axes; axis++)
+        fading->noise[STATE_VELOCITY + axis] = driving * square(SPEED_NOISE) * dt_s;
+    fading->noise[STATE_ODOMETRY_SCALE] = square(ODOMETRY_SCALE) * dt_s / ODOMETRY_S * belief->uses_odometry;
+    fading->noise[STATE_ODOMETRY_SCALE + 1] = fading->noise[STATE_ODOMETRY_SCALE];
+    fading->noise[STATE_ODOMETRY_DRIFT] = square(ODOMETRY_DRIFT_RADPS) * dt_s / ODOMETRY_S * belief->uses_odometry;
+}
+
+/* These fade with the distance that the sensors cover, so a robot at rest learns nothing new of them. */
+static void fade_errors(const struct mfl_filter *filter, struct mfl_belief *belief, double dt_s, struct fading *fading)
+{
+    const struct mfl_rig *rig = filter->rig;
+    struct vec3 velocity_mps = mat3_apply(&belief->axes, belief_vector(belief, STATE_VELOCITY));
+    struct vec3 turn_radps = belief_vector(belief, STATE_TURN_RATE);
+    double shared2 = square(TURN_TRAVEL_M) * vec3_dot(turn_radps, turn_radps) + belief_spread(belief, STATE_VELOCITY);
+    double mean_excess_ut2 = 0;
+    for (size_t i = 0; i < rig->sensor_count; i++)
+        mean_excess_ut2 += per_axis_square(belief_vector(belief, state_of_error(i))) / (double)rig->sensor_count;
+    mean_excess_ut2 = MFL_MIN(mean_excess_ut2, belief->fit.misfit_ut2);
+
+    belief->fit.travel_m = 0;
+    for (size_t i = 0; i < rig->sensor_count; i++) {
+        struct vec3 arm_m = mat3_apply(&belief->rotation, rig->sensors[i].position_m);
+        struct vec3 moving_mps = vec3_add(velocity_mps, vec3_cross(turn_radps, arm_m));
+        double travel_m = sqrt(vec3_dot(moving_mps, moving_mps) + shared2) * dt_s;
+        double kept = exp(-travel_m / filter->error_length_m);
+        double lasting_ut2 = ERROR_SCALE * belief->sensors[i].expected_ut2 + SHARED_EXCESS * mean_excess_ut2 +
+                             OWN_EXCESS * per_axis_square(belief_vector(belief, state_of_error(i)));
+        fading->error_sigmas_ut[i] = sqrt((1 - square(kept)) * lasting_ut2);
+        for (size_t axis = 0; axis < 3; axis++)
+            fading->kept[state_of_error(i) + axis] = kept;
+        belief->fit.travel_m += vec3_norm(moving_mps) * dt_s / (double)rig->sensor_count;
+    }
+    double travel_m = sqrt(vec3_dot(velocity_mps, velocity_mps) + shared2) * dt_s;
+    fade(fading, STATE_OFFSET, 3, exp(-travel_m / OFFSET_LENGTH_M),
+         square(OFFSET_UT) + OFFSET_EXCESS * per_axis_square(belief_vector(belief, STATE_OFFSET)));
+    if (filter->on_ground) {
+        double kept = exp(-travel_m / BUMP_M), slope2 = square(belief->floor.slope_x) + square(belief->floor.slope_y);
+        fade(fading, STATE_POSITION + 2, 1, kept, square(filter->lift_sigma_m) + slope2 * square(0.1));
+        fade(fading, STATE_ATTITUDE, 2, kept, square(TILT_RAD) + slope2 * square(0.2));
+        fading->noise[STATE_POSITION] = fading->noise[STATE_POSITION + 1] = square(SLIP_NOISE) * travel_m;
+    }
+}
+
+static void apply_fading(const struct mfl_filter *filter, struct mfl_belief *belief, const struct fading *fading)
+{
+    filter->kernel->scale(belief->covariance.values, filter->size, belief->covariance.width, fading->kept);
+    for (size_t i = 0; i < filter->size; i++)
+        belief->state[i] *= fading->kept[i];
+    for (size_t i = 0; i < STATE_SENSORS; i++)
+        *belief_variance(belief, i) += fading->noise[i];
+    add_error_noise(filter, belief, fading->error_sigmas_ut);
+}
+
+static void integrate(const struct mfl_filter *filter, struct mfl_belief *belief, size_t to, size_t from, double factor)
+{
+    belief->state[to] += factor * belief->state[from];
+    mfl_covariance_shear(belief->covariance, filter->size, to, from, factor);
+}
+
+static void move(const struct mfl_filter *filter, struct mfl_belief *belief, double dt_s)
+{
+    for (size_t axis = first_turn_axis(filter); axis < 3; axis++)
+        integrate(filter, belief, STATE_ATTITUDE + axis, STATE_TURN_RATE + axis, dt_s);
+    if (filter->speed_axes > 1) {
+        for (size_t axis = 0; axis < filter->speed_axes; axis++)
+            integrate(filter, belief, STATE_POSITION + axis, STATE_VELOCITY + axis, dt_s);
+        return;
+    }
+    double yaw_rad = belief->state[STATE_ATTITUDE + 2] - belief->state[STATE_TURN_RATE + 2] * dt_s / 2;
+    double level_s = dt_s * sqrt(1 - square(belief->axes.m[2][0])), speed_mps = belief->state[STATE_VELOCITY];
+    double ahead_s[2] = {cos(yaw_rad) * level_s, sin(yaw_rad) * level_s};
+    for (size_t axis = 0; axis < 2; axis++) {
+        integrate(filter, belief, STATE_POSITION + axis, STATE_VELOCITY, ahead_s[axis]);
+        mfl_covariance_shear(belief->covariance, filter->size, STATE_POSITION + axis, STATE_ATTITUDE + 2,
+                             speed_mps * (axis ? ahead_s[0] : -ahead_s[1]));
+    }
+}
+
+static void set_parked(const struct mfl_filter *filter, struct mfl_belief *belief, bool parked)
+{
+    if (parked && !belief->parked) {
+        for (size_t i = STATE_VELOCITY; i < STATE_OFFSET; i++) {
+            belief->state[i] = 0;
+            mfl_covariance_reset(belief->covariance, filter->size, i, 0);
+        }
+    } else if (!parked && belief->parked) {
+        open_motion(filter, belief, WAKING_MPS);
+        for (size_t axis = 0; axis < (filter->on_ground ? 2 : 3); axis++)
+            *belief_variance(belief, STATE_POSITION + axis) += square(WAKING_M);
+    }
+    belief->parked = parked;
+}
+
+bool mfl_predict(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
+                 const struct mfl_batch *batch)
+{
+    double dt_s = MFL_MIN(batch->elapsed_s, LONGEST_STEP_S);
+    for (size_t i = 0; i < filter->rig->sensor_count; i++)
+        for (size_t axis = 0; axis < 3; axis++)
+            *belief_variance(belief, state_of_bias(i) + axis) += square(BIAS_NOISE) * dt_s;
+
+    /* Unchanging readings alone could also mean a flat field. */
+    bool halted = batch->still_s > HALTED_S && vec3_norm(belief_vector(belief, STATE_VELOCITY)) < HALTED_MPS;
+    belief->halted_s = halted && batch->usable && !belief->fresh ? belief->halted_s + dt_s : 0;
+    set_parked(filter, belief, belief->halted_s > PARKED_S);
+    belief->fit.travel_m = 0;
+    if (belief->parked)
+        return false;
+
+    for (size_t axis = 0; axis < filter->speed_axes; axis++)
+        integrate(filter, belief, STATE_VELOCITY + axis, STATE_ACCELERATION + axis, MFL_MIN(dt_s, ACCELERATION_S));
+    struct fading fading;
+    for (size_t i = 0; i < belief->covariance.width; i++)
+        fading.kept[i] = 1;
+    for (size_t i = 0; i < STATE_SENSORS; i++)
+        fading.noise[i] = 0;
+    fade_motion(filter, belief, dt_s, &fading);
+    fade_errors(filter, belief, halted ? 0 : dt_s, &fading);
+    /* The noise goes in first, which makes the rates means over the step, as odometry gives them. */
+    apply_fading(filter, belief, &fading);
+    move(filter, belief, dt_s);
+    mfl_belief_place(filter, belief, map);
+    return true;
+}
+
+/* A filter with the right process noise makes corrections that are independent. With too little they follow each
+ * other in one direction, and with too much they undo each other. */
+static void adapt(struct mfl_agility *agility, const struct mfl_belief *belief, size_t state, size_t count,
+                  const double *shift, const double *before, double dt_s)
+{
+    double kept = TREND_S / (TREND_S + dt_s), excess = 0;
+    for (size_t axis = 0; axis < count; axis++) {
+        double expected2 = before[state + axis] - *belief_variance(belief, state + axis);
+        double correction = expected2 > 1e-12 ? clamp(shift[state + axis] / sqrt(expected2), -3, 3) : 0;
+        double *trend = &agility->trend[axis];
+        excess += correction * *trend;
+        *trend = kept * *trend + sqrt(1 - square(kept)) * correction;
+    }
+    double change = ADAPTATION_PER_S * sqrt(2 * TREND_S * MFL_MIN(dt_s, TREND_S)) * excess / (double)count;
+    agility->scale = clamp(agility->scale * (1 + clamp(change, -0.5, 0.5)), LEAST_AGILITY, MOST_AGILITY);
+}
+
+void mfl_adapt_agility(const struct mfl_filter *filter, struct mfl_belief *belief, const double *shift,
+                       const double *before, double dt_s)
+{
+    size_t first_turn = first_turn_axis(filter);
+    if (belief->halted_s > 0)
+        return;
+    adapt(&belief->driving, belief, STATE_VELOCITY, filter->speed_axes, shift, before, dt_s);
+    adapt(&belief->turning, belief, STATE_TURN_RATE + first_turn, 3 - first_turn, shift, before, dt_s);
+}

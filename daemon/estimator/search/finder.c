@@ -1,0 +1,152 @@
+#include "daemon/estimator/search/finder.h"
+
+#include "daemon/estimator/search/search.h"
+#include "proto/base/memory.h"
+
+static const double FIRST_WAIT_S = 0.3;
+static const double LEAST_WAIT_S = 0.15;
+static const double LONGEST_WAIT_S = 2;
+static const double PATIENCE = 0.05; /* The wait grows by this share of the time spent searching in vain. */
+static const double REST_PER_WORK = 2;
+static const double NEEDED_MARGIN = 15;
+static const double NEEDED_EVIDENCE = 10;
+static const double WORST_MISFIT = 6;
+static const double WIDEST_M = 0.35;
+static const double ROAMING_MPS = 2; /* How fast a region grows. */
+
+void mfl_finder_init(struct mfl_finder *finder, const struct mfl_rig *rig, uint64_t seed)
+{
+    finder->rig = rig;
+    finder->seed = seed;
+    mfl_history_init(&finder->history, rig);
+    mfl_finder_restart(finder, NULL);
+}
+
+void mfl_finder_restart(struct mfl_finder *finder, const struct mfl_region *region)
+{
+    mfl_history_clear(&finder->history);
+    finder->epoch++;
+    finder->attempts = 0;
+    finder->wait_s = FIRST_WAIT_S;
+    finder->searching_s = finder->moving_s = 0;
+    finder->region = region ? *region : (struct mfl_region){{0, 0, NAN}, INFINITY};
+    finder->reason = MFL_REASON_UNCONFIRMED;
+}
+
+void mfl_finder_observe(struct mfl_finder *finder, const struct mfl_observation *observation)
+{
+    if (!observation->usable && finder->history.first == finder->history.end && finder->history.batcher.elapsed_s == 0)
+        return;
+    mfl_history_add(&finder->history, observation);
+    finder->wait_s -= observation->elapsed_s;
+    finder->searching_s += observation->elapsed_s;
+    if (observation->usable && observation->still_s < 1)
+        finder->moving_s += observation->elapsed_s;
+}
+
+bool mfl_finder_due(const struct mfl_finder *finder)
+{
+    /* The same readings would give the same answer. */
+    bool news = finder->attempts < 8 || finder->moving_s > finder->asked_moving_s;
+    return !finder->out && finder->wait_s <= 0 && news && finder->history.end > finder->history.first;
+}
+
+/* Attempts start from different keyframes, since any one may be disturbed, or from before the robot was moved. */
+static uint64_t choose_first(const struct mfl_finder *finder)
+{
+    static const double shares[] = {1, 0.5, 0.8, 0.25, 1, 0.65, 0.12, 0.35};
+    const struct mfl_history *history = &finder->history;
+    double held = (double)(history->end - history->first);
+    uint64_t first =
+        history->end - (uint64_t)MFL_MAX(held * shares[finder->attempts % COUNT(shares)], MFL_MIN(held, 5));
+    while (first + 1 < history->end && !mfl_history_at(history, first)->batch.usable)
+        first++;
+    return first;
+}
+
+struct mfl_search *mfl_finder_ask(struct mfl_finder *finder, struct mfl_map *map, const struct mfl_report *report)
+{
+    struct mfl_history *history = &finder->history;
+    struct mfl_search *search = mfl_alloc(1, sizeof *search);
+    uint64_t first = choose_first(finder);
+    search->map = mfl_map_retain(map);
+    mfl_history_rig(history, finder->rig, &search->rig);
+    for (size_t i = 0; i < search->rig.sensor_count; i++)
+        search->biases_ut[i] = report->sensors[history->batcher.sensors[i]].bias_ut;
+    double window_s = 0;
+    for (uint64_t number = first; number < history->end; number++) {
+        search->keyframes[search->keyframe_count++] = *mfl_history_at(history, number);
+        window_s += mfl_history_at(history, number)->batch.elapsed_s;
+    }
+    search->region = finder->region;
+    search->region.radius_m += ROAMING_MPS * MFL_MAX(finder->moving_s - window_s, 0);
+    search->seed = finder->seed + finder->attempts++;
+    search->epoch = finder->epoch;
+    search->end = history->end;
+    finder->asked_moving_s = finder->moving_s;
+    finder->out = true;
+    return search;
+}
+
+void mfl_search_run(struct mfl_search *search, const struct mfl_executor *executor)
+{
+    struct mfl_seed *seeds;
+    size_t count = mfl_scan(search, executor, &seeds);
+    mfl_follow(search, seeds, count, executor);
+    free(seeds);
+}
+
+void mfl_search_destroy(struct mfl_search **search)
+{
+    if (!*search)
+        return;
+    mfl_map_release(&(*search)->map);
+    mfl_belief_destroy(&(*search)->best.belief);
+    free(*search);
+    *search = NULL;
+}
+
+static bool fits(const struct mfl_lead *lead)
+{
+    return lead->belief && lead->trust.evidence > 0 && lead->trust.misfit < WORST_MISFIT && lead->trust.blind_s == 0;
+}
+
+/* Through the frames that came while the search ran. */
+static void catch_up(struct mfl_history *history, struct mfl_search *search)
+{
+    struct mfl_filter *filter = mfl_filter_create(&search->rig, search->seed);
+    mfl_history_flush(history);
+    for (uint64_t number = search->end; number < history->end; number++) {
+        struct mfl_batch batch = mfl_keyframe_batch(mfl_history_at(history, number));
+        mfl_belief_step(filter, search->best.belief, search->map, &batch);
+        mfl_trust_update(&search->best.trust, search->best.belief, batch.elapsed_s);
+    }
+    mfl_filter_destroy(&filter);
+}
+
+bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, bool contested, struct mfl_start *out)
+{
+    const struct mfl_lead *best = &search->best;
+    finder->out = false;
+    if (search->epoch != finder->epoch || search->end < finder->history.first + 1)
+        return false;
+    finder->wait_s =
+        MFL_MAX(MFL_MIN(LEAST_WAIT_S + PATIENCE * finder->searching_s, LONGEST_WAIT_S), REST_PER_WORK * search->work_s);
+    finder->reason = !fits(best)                      ? MFL_REASON_NO_MATCH
+                     : search->margin < NEEDED_MARGIN ? MFL_REASON_AMBIGUOUS
+                                                      : MFL_REASON_UNCONFIRMED;
+    if (finder->reason != MFL_REASON_UNCONFIRMED || best->trust.evidence < NEEDED_EVIDENCE * (contested ? 1.5 : 1))
+        return false;
+    catch_up(&finder->history, search);
+    if (!fits(best) || mfl_belief_sigma_m(best->belief) > WIDEST_M)
+        return false;
+    struct mfl_pose pose;
+    mfl_belief_describe(best->belief, &pose);
+    *out = (struct mfl_start){MFL_SOURCE_FOUND,
+                              pose.body,
+                              pose.velocity_mps,
+                              pose.angular_velocity_radps,
+                              mfl_belief_sigma_m(best->belief),
+                              2 * sqrt(pose.covariance[5][5])};
+    return true;
+}

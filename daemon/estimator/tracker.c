@@ -1,0 +1,205 @@
+/* The default method: a mixture of Kalman filters around the paper's match, and the judgement of what it is worth. */
+#include <string.h>
+
+#include "daemon/estimator/filter/mixture.h"
+#include "daemon/estimator/filter/trust.h"
+#include "proto/base/memory.h"
+
+static const double BATCH_S = 0.03;
+static const double BIAS_SIGMA_UT = 0.7;
+static const double GIVEN_SPEED_MPS = 0.5;
+static const double FOUND_SPEED_MPS = 0.2;
+static const double ROUGH_HINT = 5; /* A user's pose may be this many times further off than it claims. */
+static const double ROUGH_HINT_COST = 3;
+static const double COVARIANCE_SCALE = 1.3;
+
+static const double CONFIRMED_EVIDENCE = 4;
+static const double MOST_EVIDENCE = 12; /* However long all went well, this much is soon spent. */
+static const double LOST_EVIDENCE = -6;
+static const double DOUBTFUL_MISFIT = 25;
+static const double LOST_MISFIT_S = 1;
+static const double SAFE_SIGMA_M = 0.5;
+static const double LOST_SIGMA_M = 2;
+static const double DOUBTFUL_RIVALS = 0.1;
+static const double BLIND_S = 0.3;
+static const double LOST_BLIND_M = 2;
+static const double CHANGED_FIELD_UT = 2;
+static const double SETTLED_BIAS_S = 2; /* Biases are kept only once the pose has held for this long after. */
+
+struct tracker {
+    const struct mfl_rig *rig;
+    struct mfl_batcher batcher;
+    struct mfl_mixture mixture;
+    struct mfl_trust trust;
+    bool confirmed, due;
+    double misfit_s; /* For how long the misfit has been doubtful. */
+    double held_s;
+    struct vec3 biases_ut[MFL_MAX_SENSORS], recent_biases_ut[MFL_MAX_SENSORS];
+    struct mfl_pose pose; /* At the end of the last batch. */
+};
+
+static void *create(const struct mfl_rig *rig, const struct mfl_tuning *tuning, const struct mfl_executor *executor)
+{
+    (void)executor;
+    struct tracker *tracker = mfl_alloc(1, sizeof *tracker);
+    tracker->rig = rig;
+    tracker->batcher.sensor_count = rig->sensor_count;
+    for (size_t i = 0; i < rig->sensor_count; i++)
+        tracker->batcher.sensors[i] = (uint8_t)i;
+    mfl_mixture_init(&tracker->mixture, rig, tuning->seed);
+    return tracker;
+}
+
+static void destroy(void *method)
+{
+    struct tracker *tracker = method;
+    mfl_mixture_free(&tracker->mixture);
+    free(tracker);
+}
+
+static void set_biases(void *method, const struct vec3 *biases_ut)
+{
+    struct tracker *tracker = method;
+    memcpy(tracker->biases_ut, biases_ut, tracker->rig->sensor_count * sizeof *biases_ut);
+    memcpy(tracker->recent_biases_ut, biases_ut, tracker->rig->sensor_count * sizeof *biases_ut);
+}
+
+static void add_start(struct tracker *tracker, const struct mfl_map *map, const struct mfl_start *start, bool any_bias,
+                      double cost)
+{
+    struct mfl_belief *belief = mfl_mixture_add(&tracker->mixture);
+    struct mfl_prior prior = {start->source == MFL_SOURCE_FOUND ? FOUND_SPEED_MPS : GIVEN_SPEED_MPS,
+                              start->biases_ut ? start->biases_ut : tracker->biases_ut, BIAS_SIGMA_UT, any_bias};
+    mfl_belief_start(tracker->mixture.filter, belief, map, start, &prior);
+    belief->cost = cost;
+}
+
+static void start(void *method, const struct mfl_map *map, const struct mfl_start *from)
+{
+    struct tracker *tracker = method;
+    struct mfl_reading stale[MFL_MAX_SENSORS];
+    if (tracker->batcher.elapsed_s > 0)
+        mfl_batcher_take(&tracker->batcher, stale);
+    tracker->mixture.count = 0;
+    add_start(tracker, map, from, from->source == MFL_SOURCE_GIVEN, 0);
+    if (from->source != MFL_SOURCE_FOUND) {
+        struct mfl_start rough = *from;
+        rough.sigma_m *= ROUGH_HINT;
+        rough.sigma_rad = MFL_MIN(rough.sigma_rad * ROUGH_HINT, 1);
+        add_start(tracker, map, &rough, false, ROUGH_HINT_COST);
+    }
+    tracker->confirmed = from->source != MFL_SOURCE_SAVED;
+    tracker->trust = (struct mfl_trust){.evidence = tracker->confirmed ? CONFIRMED_EVIDENCE : 0};
+    tracker->due = true;
+    tracker->misfit_s = tracker->held_s = 0;
+    tracker->pose.has_estimate = false;
+    set_biases(tracker, from->biases_ut ? from->biases_ut : tracker->recent_biases_ut);
+}
+
+static void keep_biases(struct tracker *tracker, double dt_s)
+{
+    tracker->held_s = tracker->pose.state == MFL_TRACKING ? tracker->held_s + dt_s : 0;
+    if (tracker->held_s == 0)
+        memcpy(tracker->recent_biases_ut, tracker->biases_ut, tracker->rig->sensor_count * sizeof(struct vec3));
+    if (tracker->held_s < SETTLED_BIAS_S)
+        return;
+    for (size_t i = 0; i < tracker->rig->sensor_count; i++) {
+        tracker->biases_ut[i] = tracker->recent_biases_ut[i];
+        tracker->recent_biases_ut[i] = vec3_from(tracker->mixture.beliefs[0]->state + state_of_bias(i));
+    }
+    tracker->held_s = 1e-9;
+}
+
+static void weigh_evidence(struct tracker *tracker, bool first, double dt_s)
+{
+    struct mfl_trust *trust = &tracker->trust;
+    const struct mfl_belief *best = tracker->mixture.beliefs[0];
+    mfl_trust_update(trust, best, dt_s);
+    /* Large biases on most sensors would explain any place, so the first sight proves nothing. */
+    if (first && 2 * best->odd_biases > best->fit.sensors)
+        trust->evidence = 0;
+    trust->evidence = clamp(trust->evidence, 2 * LOST_EVIDENCE, MOST_EVIDENCE);
+    tracker->misfit_s = trust->misfit > DOUBTFUL_MISFIT ? tracker->misfit_s + dt_s : 0;
+    if (tracker->misfit_s > LOST_MISFIT_S || trust->blind_m > LOST_BLIND_M || mfl_belief_sigma_m(best) > LOST_SIGMA_M)
+        trust->evidence = 2 * LOST_EVIDENCE;
+    if (trust->evidence <= 0 || trust->evidence >= CONFIRMED_EVIDENCE)
+        tracker->confirmed = trust->evidence > 0;
+}
+
+static enum mfl_reason find_reason(const struct tracker *tracker, double rivals)
+{
+    const struct mfl_belief *best = tracker->mixture.beliefs[0];
+    const struct mfl_trust *trust = &tracker->trust;
+    if (trust->blind_s > BLIND_S || best->fresh)
+        return best->fit.off_map ? MFL_REASON_OFF_MAP : MFL_REASON_NO_READINGS;
+    if (trust->misfit > DOUBTFUL_MISFIT || trust->evidence < 0)
+        return trust->evidence > 0 && vec3_norm(vec3_from(best->state + STATE_OFFSET)) > CHANGED_FIELD_UT &&
+                       best->fit.misfit_ut2 < trust->contrast_ut2 / 10
+                   ? MFL_REASON_FIELD_CHANGED
+                   : MFL_REASON_POOR_FIT;
+    if (!tracker->confirmed)
+        return MFL_REASON_UNCONFIRMED;
+    if (rivals > DOUBTFUL_RIVALS)
+        return MFL_REASON_AMBIGUOUS;
+    const double(*covariance)[6] = tracker->pose.covariance;
+    if (covariance[0][0] + covariance[1][1] + covariance[2][2] > square(SAFE_SIGMA_M))
+        return MFL_REASON_UNCERTAIN;
+    return MFL_REASON_GOOD_FIT;
+}
+
+static void take_batch(struct tracker *tracker, const struct mfl_map *map)
+{
+    struct mfl_reading readings[MFL_MAX_SENSORS];
+    struct mfl_batch batch = mfl_batcher_take(&tracker->batcher, readings);
+    struct mfl_pose *pose = &tracker->pose;
+    struct vec3 expected_m = vec3_add_scaled(pose->body.position_m, pose->velocity_mps, batch.elapsed_s);
+    double allowed_m = 0.3 + 4 * mfl_belief_sigma_m(tracker->mixture.beliefs[0]);
+    bool had_estimate = pose->has_estimate, first = tracker->mixture.beliefs[0]->fresh;
+
+    mfl_mixture_step(&tracker->mixture, map, &batch);
+    double rivals = mfl_mixture_describe(&tracker->mixture, pose);
+    for (size_t i = 0; i < 36; i++)
+        pose->covariance[i / 6][i % 6] *= COVARIANCE_SCALE;
+    pose->resets = had_estimate && vec3_distance(expected_m, pose->body.position_m) > allowed_m;
+    weigh_evidence(tracker, first, batch.elapsed_s);
+    pose->reason = find_reason(tracker, rivals);
+    pose->state = pose->reason == MFL_REASON_GOOD_FIT       ? MFL_TRACKING
+                  : tracker->trust.evidence > LOST_EVIDENCE ? MFL_DEGRADED
+                                                            : MFL_LOST;
+    keep_biases(tracker, batch.elapsed_s);
+    tracker->due = false;
+}
+
+static void step(void *method, const struct mfl_map *map, const struct mfl_observation *observation,
+                 struct mfl_pose *pose)
+{
+    struct tracker *tracker = method;
+    mfl_batcher_add(&tracker->batcher, observation);
+    tracker->pose.resets = 0;
+    if (tracker->due || mfl_batcher_due(&tracker->batcher, observation, BATCH_S))
+        take_batch(tracker, map);
+    *pose = tracker->pose;
+    double ahead_s = tracker->batcher.elapsed_s;
+    pose->body.position_m = vec3_add_scaled(pose->body.position_m, pose->velocity_mps, ahead_s);
+    pose->body.attitude = quat_mul(quat_exp(vec3_scale(pose->angular_velocity_radps, ahead_s)), pose->body.attitude);
+}
+
+static void report(const void *method, struct mfl_report *out)
+{
+    const struct tracker *tracker = method;
+    for (size_t i = 0; i < tracker->rig->sensor_count; i++)
+        out->sensors[i].bias_ut = tracker->biases_ut[i];
+    if (tracker->mixture.count == 0)
+        return;
+    const struct mfl_belief *best = tracker->mixture.beliefs[0];
+    out->misfit = tracker->trust.misfit;
+    out->field_change_ut = vec3_norm(vec3_from(best->state + STATE_OFFSET));
+    out->hypotheses = tracker->mixture.count;
+    for (size_t i = 0; i < tracker->rig->sensor_count; i++) {
+        out->sensors[i].misfit_ut = sqrt(best->sensors[i].misfit_ut2);
+        if (out->sensors[i].health == MFL_SENSOR_OK && best->sensors[i].disturbed && tracker->pose.state != MFL_LOST)
+            out->sensors[i].health = MFL_SENSOR_DISTURBED;
+    }
+}
+
+const struct mfl_method_table mfl_tracker_method = {create, destroy, start, step, report, set_biases};
