@@ -1,0 +1,170 @@
+/* Follows one log with one method from its true start, and prints the errors and the time taken as JSON. */
+#include <string.h>
+
+#include "client/mflctl/eval/evaluation.h"
+#include "client/mflctl/json.h"
+#include "maps/store/store.h"
+#include "proto/base/cli.h"
+#include "proto/base/clock.h"
+#include "proto/base/memory.h"
+#include "proto/file/log.h"
+#include "proto/file/rig.h"
+#include "tests/bench/accuracy/baselines/baseline.h"
+
+static const struct contender {
+    const char *name;
+    const struct mfl_method_table *table;
+    bool odometry;
+} contenders[] = {
+    {"default", &mfl_tracker_method}, {"default+odometry", &mfl_tracker_method, true},
+    {"idf", &mfl_idf_method},         {"descriptor", &descriptor_method},
+    {"ekf", &ekf_method, true},       {"particles", &particle_method, true},
+    {"dtw", &dtw_method, true},
+};
+
+struct trial {
+    const struct contender *contender;
+    struct mfl_rig rig;
+    struct mfl_map *map;
+    struct mfl_trajectory truth;
+    MFL_ARRAY(struct mfl_frame) frames;
+    struct mfl_pose *poses;
+    double following_s, searching_s; /* Processor time. */
+};
+
+static const struct mfl_args *command_line;
+
+double baseline_setting(const char *name)
+{
+    size_t length = strlen(name);
+    const char *setting;
+    double value;
+    for (size_t i = 0; (setting = mfl_arg_nth(command_line, "set", i)); i++)
+        if (strncmp(setting, name, length) == 0 && setting[length] == '=' &&
+            mfl_parse_number(setting + length + 1, &value))
+            return value;
+    mfl_warn("this method needs --set %s=NUMBER", name);
+    exit(2);
+}
+
+static int read_frames(struct trial *trial, const char *path, struct mfl_err *err)
+{
+    struct mfl_log *log = NULL;
+    struct mfl_frame frame;
+    int status = mfl_log_open(path, &trial->rig, trial->contender->odometry, &log, err);
+    if (status == 0 && trial->contender->odometry && !mfl_log_has_odometry(log))
+        status = mfl_fail(err, -EINVAL, "%s has no odometry, which %s needs", path, trial->contender->name);
+    while (status >= 0 && (status = mfl_log_next(log, &frame, err)) > 0)
+        *MFL_PUSH(&trial->frames) = frame;
+    mfl_log_close(&log);
+    return status;
+}
+
+static int load(struct trial *trial, const struct mfl_args *args, struct mfl_err *err)
+{
+    for (size_t i = 0; i < COUNT(contenders); i++)
+        if (strcmp(contenders[i].name, args->operands[0]) == 0)
+            trial->contender = &contenders[i];
+    if (!trial->contender)
+        return mfl_fail(err, -MFL_EUSAGE, "there is no method '%s'", args->operands[0]);
+    char *truth_path = mfl_trajectory_path_for(args->operands[1]);
+    int status = mfl_trajectory_read(truth_path, &trial->truth, err);
+    free(truth_path);
+    if (status == 0)
+        status = mfl_rig_read(mfl_arg(args, "rig"), &trial->rig, err);
+    if (status == 0)
+        status = mfl_store_load_from(mfl_arg(args, "db"), mfl_arg(args, "map"), &trial->map, NULL, err);
+    return status < 0 ? status : read_frames(trial, args->operands[1], err);
+}
+
+static int follow(struct trial *trial, struct mfl_err *err)
+{
+    struct mfl_tuning tuning = mfl_tuning_default();
+    struct mfl_estimator *estimator = mfl_estimator_create_with(trial->contender->table, &trial->rig, &tuning, NULL);
+    mfl_estimator_use_map(estimator, trial->map, false);
+    int status = mfl_estimator_set_pose(estimator, &(struct mfl_hint){trial->truth.items[0].body}, err);
+    trial->poses = mfl_alloc(trial->frames.count, sizeof *trial->poses);
+    memset(trial->poses, 1, trial->frames.count * sizeof *trial->poses); /* Keeps page faults out of the timing. */
+
+    double started_s = mfl_clock_s(CLOCK_THREAD_CPUTIME_ID);
+    for (size_t i = 0; status == 0 && i < trial->frames.count; i++) {
+        mfl_estimator_step(estimator, &trial->frames.items[i], &trial->poses[i]);
+        struct mfl_search *search = mfl_estimator_take_search(estimator);
+        if (search) {
+            trial->searching_s -= mfl_clock_s(CLOCK_THREAD_CPUTIME_ID);
+            mfl_search_run(search, NULL);
+            mfl_estimator_finish_search(estimator, &search);
+            trial->searching_s += mfl_clock_s(CLOCK_THREAD_CPUTIME_ID);
+        }
+    }
+    trial->following_s = mfl_clock_s(CLOCK_THREAD_CPUTIME_ID) - started_s - trial->searching_s;
+    mfl_estimator_destroy(&estimator);
+    return status;
+}
+
+/* A frame with no estimate counts with the last one, so that giving up does not pay. */
+static void report(const struct trial *trial)
+{
+    struct mfl_evaluation evaluation = {0};
+    struct mfl_pose held = {.has_estimate = true, .body = trial->truth.items[0].body};
+    for (const struct mfl_pose *pose = trial->poses; pose < trial->poses + trial->frames.count; pose++) {
+        if (pose->has_estimate)
+            held = *pose;
+        held.t_s = pose->t_s;
+        held.state = pose->state;
+        mfl_evaluation_add(&evaluation, &trial->truth, &held);
+    }
+    struct mfl_metrics metrics = mfl_metrics_of(&evaluation);
+    json_t *result = mfl_metrics_json(&metrics);
+    double us_per_frame = 1e6 / (double)trial->frames.count;
+    json_object_set_new(result, "following_us", json_real(trial->following_s * us_per_frame));
+    json_object_set_new(result, "searching_us", json_real(trial->searching_s * us_per_frame));
+    json_object_set_new(result, "resets", json_integer(trial->poses[trial->frames.count - 1].resets));
+    json_object_set_new(result, "last_state", json_string(mfl_state_name(held.state)));
+    json_object_set_new(result, "last_error_m", json_known(evaluation.items[evaluation.count - 1].error_m));
+    print_json(result);
+    json_decref(result);
+    free(evaluation.items);
+}
+
+static int run(const struct mfl_args *args, struct mfl_err *err)
+{
+    command_line = args;
+    struct trial trial = {0};
+    int status = load(&trial, args, err);
+    if (status == 0)
+        status = follow(&trial, err);
+    if (status == 0)
+        report(&trial);
+    free(trial.poses);
+    free(trial.frames.items);
+    mfl_trajectory_free(&trial.truth);
+    mfl_map_release(&trial.map);
+    return status;
+}
+
+static const struct mfl_command command = {
+    .name = "",
+    .operands = "METHOD LOG.csv",
+    .min_operands = 2,
+    .max_operands = 2,
+    .summary = "Follow a log with one method, and compare with LOG.tum",
+    .example = "trial default run1.csv --db maps.db --map site --rig rig.conf",
+    .options =
+        (const struct mfl_option[]){
+            {"db", "FILE", "The database of maps", .required = true},
+            {"map", "NAME", "The map", .required = true},
+            {"rig", "FILE", "The rig", .required = true},
+            {"set", "NAME=NUMBER", "A setting of a baseline", .repeatable = true},
+            {0},
+        },
+    .run = run,
+};
+
+int main(int argc, char **argv)
+{
+    const struct mfl_command_group group = {"Commands", (const struct mfl_command *const[]){&command, NULL}};
+    const struct mfl_program program = {"trial", command.summary,
+                                        (const struct mfl_command_group *const[]){&group, NULL}};
+    return mfl_cli_main(&program, argc, argv);
+}
