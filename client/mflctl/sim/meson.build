@@ -4,7 +4,7 @@ simulator_dep = declare_dependency(dependencies: file_dep,
     'site/field.c', 'site/plan.c', 'site/steel.c',
     c_args: '-fopenmp-simd', dependencies: file_dep))
 
-sim_commands_deps = [simulator_dep, client_dep, eval_commands_dep]
+sim_commands_deps = [simulator_dep, live_commands_dep, eval_commands_dep]
 sim_commands_dep = declare_dependency(dependencies: sim_commands_deps,
   link_with: static_library('sim_commands', 'commands.c', 'sim.c',
-    'demo/child.c', 'demo/daemon.c', 'demo/demo.c', 'demo/drive.c', dependencies: sim_commands_deps))
+    'demo/child.c', 'demo/demo.c', 'demo/drive.c', 'demo/table.c', dependencies: sim_commands_deps))

@@ -3,49 +3,18 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
-#include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "client/mflctl/live/interrupt.h"
 #include "proto/base/cli.h"
 #include "proto/base/memory.h"
 
 #define POLL_MS 10
 #define GRACE_MS 5000 /* Between SIGTERM and SIGKILL. */
-
-static const int fatal_signals[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
-static volatile sig_atomic_t caught;
-
-static void note_signal(int number)
-{
-    caught = number;
-}
-
-static void handle_signals(void (*handler)(int))
-{
-    for (size_t i = 0; i < COUNT(fatal_signals); i++)
-        sigaction(fatal_signals[i], &(struct sigaction){.sa_handler = handler}, NULL);
-}
-
-void demo_catch_signals(void)
-{
-    handle_signals(note_signal);
-}
-
-int demo_check_signals(struct mfl_err *err)
-{
-    return caught ? mfl_fail(err, -EINTR, "interrupted") : 0;
-}
-
-void demo_obey_signal(void)
-{
-    handle_signals(SIG_DFL);
-    if (caught)
-        raise(caught);
-}
 
 /* Beside this program, as installed; in the build tree; or else the bare name, for the PATH to find. */
 static char *find_program(const char *name)
@@ -63,7 +32,6 @@ static char *find_program(const char *name)
 
 static _Noreturn void become(const char *const *argv, const char *log_path, pid_t parent)
 {
-    handle_signals(SIG_DFL);
     /* Covers a demo that is killed outright. */
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != parent)
         _exit(1);
@@ -85,43 +53,39 @@ int demo_child_start(struct demo_child *child, const char *const *argv, const ch
         return mfl_fail(err, -EIO, "cannot start %s: %s", argv[0], strerror(errno));
     if (pid == 0)
         become(argv, log_path, parent);
-    *child = (struct demo_child){pid, argv[0]};
+    *child = (struct demo_child){pid};
     return 0;
 }
 
-static bool has_ended(struct demo_child *child, int *wait_status)
+bool demo_child_runs(struct demo_child *child)
 {
-    if (child->pid && waitpid(child->pid, wait_status, WNOHANG) != 0)
+    if (child->pid && waitpid(child->pid, &child->wait_status, WNOHANG) != 0)
         child->pid = 0;
-    return child->pid == 0;
-}
-
-int demo_child_check(struct demo_child *child, struct mfl_err *err)
-{
-    if (has_ended(child, NULL))
-        return mfl_fail(err, -ECHILD, "%s has stopped", child->name);
-    return demo_check_signals(err);
+    return child->pid != 0;
 }
 
 void demo_child_stop(struct demo_child *child)
 {
-    for (int waited_ms = 0; !has_ended(child, NULL); waited_ms += POLL_MS) {
+    for (int waited_ms = 0; demo_child_runs(child); waited_ms += POLL_MS) {
         if (waited_ms == 0 || waited_ms == GRACE_MS)
             kill(child->pid, waited_ms ? SIGKILL : SIGTERM);
         poll(NULL, 0, POLL_MS);
     }
 }
 
+int demo_child_finish(struct demo_child *child, struct mfl_err *err)
+{
+    while (!interrupted() && demo_child_runs(child))
+        poll(NULL, 0, POLL_MS);
+    demo_child_stop(child);
+    if (interrupted())
+        return mfl_fail(err, -EINTR, "interrupted");
+    return child->wait_status == 0 ? 0 : mfl_fail(err, -ECHILD, "the last command failed");
+}
+
 int demo_child_run(const char *const *argv, struct mfl_err *err)
 {
-    struct demo_child child = {0};
-    int wait_status = 0, status = demo_child_start(&child, argv, NULL, err);
-    while (status == 0 && !has_ended(&child, &wait_status)) {
-        poll(NULL, 0, POLL_MS);
-        status = demo_check_signals(err);
-    }
-    demo_child_stop(&child);
-    if (status == 0 && wait_status != 0)
-        return mfl_fail(err, -ECHILD, "%s %s failed", argv[0], argv[1]);
-    return status;
+    struct demo_child child;
+    int status = demo_child_start(&child, argv, NULL, err);
+    return status < 0 ? status : demo_child_finish(&child, err);
 }

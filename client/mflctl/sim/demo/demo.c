@@ -1,10 +1,16 @@
 /* mflctl demo: the whole job, from a survey to live poses, on a simulated site. */
 #include <dirent.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include "client/mflctl/eval/plot.h"
+#include "client/mflctl/live/interrupt.h"
 #include "client/mflctl/sim/commands.h"
+#include "client/mflctl/sim/demo/child.h"
 #include "client/mflctl/sim/demo/drive.h"
 #include "maps/store/store.h"
+#include "proto/base/memory.h"
 
 #define PICTURE "drive.png"
 
@@ -40,20 +46,6 @@ static int enter_folder(const char *wanted, char **out, struct mfl_err *err)
     return status;
 }
 
-static int track(double speed, struct mfl_evaluation *evaluation, struct mfl_err *err)
-{
-    fprintf(stderr,
-            "\nStreaming the drive through a real mfld at %g times its speed. The daemon is not told where the robot\n"
-            "starts and gets no odometry. Magnets pass, steel has moved, one sensor freezes and one drops out.\n",
-            speed);
-    struct demo_daemon daemon;
-    int status = demo_daemon_start(&daemon, err);
-    if (status == 0)
-        status = demo_drive(&daemon, speed, evaluation, err);
-    demo_daemon_stop(&daemon);
-    return status;
-}
-
 static int conclude(const struct mfl_evaluation *evaluation, const char *folder, struct mfl_err *err)
 {
     struct mfl_metrics metrics = mfl_metrics_of(evaluation);
@@ -66,7 +58,7 @@ static int conclude(const struct mfl_evaluation *evaluation, const char *folder,
     mfl_map_release(&map);
     if (status < 0)
         return status;
-    printf("Found the robot after %.1f m, and was tracking for %.0f %% of a simulated drive of %.0f m.\n",
+    printf("\nFound the robot after %.1f m, and was tracking for %.0f %% of a simulated drive of %.0f m.\n",
            metrics.first_tracking_m, 100 * metrics.state_share[MFL_TRACKING], metrics.distance_m);
     printf("Position error: %.3f m RMS, %.3f m at worst. Heading error: %.2f degrees RMS.\n", metrics.position_m.rms,
            metrics.position_m.worst, metrics.heading_deg.rms);
@@ -76,7 +68,7 @@ static int conclude(const struct mfl_evaluation *evaluation, const char *folder,
     return 0;
 }
 
-static int demonstrate(const char *folder, double speed, struct mfl_err *err)
+static int prepare(const char *folder, struct mfl_err *err)
 {
     fputs("Simulating a corridor, its survey and a drive, in ", stderr);
     mfl_print_escaped(stderr, folder);
@@ -85,30 +77,44 @@ static int demonstrate(const char *folder, double speed, struct mfl_err *err)
     if (status < 0)
         return status;
     fputs("\nBuilding the map from the survey.\n", stderr);
+    return demo_child_run(build_map, err);
+}
+
+static int track(const char *folder, const char *speed, struct mfl_err *err)
+{
+    fputs("\nStreaming the drive through a real mfld, which gets neither an initial pose nor odometry.\n"
+          "Magnets pass, steel has moved since the survey, one sensor freezes and one drops out.\n",
+          stderr);
+    struct mfl_trajectory truth = {0};
     struct mfl_evaluation evaluation = {0};
-    status = demo_child_run(build_map, err);
+    int status = mfl_trajectory_read("run1.tum", &truth, err);
     if (status == 0)
-        status = track(speed, &evaluation, err);
+        status = demo_drive(speed, &truth, err);
+    if (status == 0)
+        status = mfl_evaluation_read(&evaluation, &truth, DEMO_POSES, err);
     if (status == 0)
         status = conclude(&evaluation, folder, err);
     free(evaluation.items);
+    mfl_trajectory_free(&truth);
     return status;
 }
 
 static int run(const struct mfl_args *args, struct mfl_err *err)
 {
-    double speed = 4;
+    const char *speed = mfl_arg(args, "speed");
     char *folder = NULL;
-    int status = mfl_arg_number(args, "speed", 0.1, 1000, &speed, err);
+    double factor;
+    int status = speed && strcmp(speed, "max") != 0 ? mfl_arg_number(args, "speed", 0.1, 1000, &factor, err) : 0;
     if (status == 0)
         status = enter_folder(args->operand_count ? args->operands[0] : NULL, &folder, err);
     if (status < 0)
         return status;
-    demo_catch_signals();
-    status = demonstrate(folder, speed, err);
-    demo_obey_signal();
+    interrupt_catch();
+    status = prepare(folder, err);
+    if (status == 0)
+        status = track(folder, speed ? speed : "4", err);
     if (status < 0)
-        mfl_err_prefix(err, "in %s", folder);
+        mfl_err_prefix(err, "%s", folder);
     free(folder);
     return status;
 }
@@ -123,6 +129,8 @@ const struct mfl_command demo_command = {
         "the measured error and a picture. The files stay in FOLDER, which must be new or empty; by default it "
         "is a new temporary folder. A running mfld service is not touched.",
     .example = "mflctl demo",
-    .options = (const struct mfl_option[]){{"speed", "FACTOR", "Play the 60 s drive this many times as fast (4)"}, {0}},
+    .options =
+        (const struct mfl_option[]){{"speed", "FACTOR", "Play the 60 s drive this many times as fast, or max (4)"},
+                                    {0}},
     .run = run,
 };

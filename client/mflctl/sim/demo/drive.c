@@ -1,79 +1,112 @@
 #include "client/mflctl/sim/demo/drive.h"
 
-#include "proto/base/clock.h"
-#include "proto/base/output.h"
-#include "proto/file/log.h"
-#include "proto/file/poses.h"
-#include "proto/file/rig.h"
+#include <ftw.h>
 
-#define FRAMES_PER_ROW 400
-#define FRAMES_PER_REFRESH 20 /* On a terminal, the last row is redrawn in between. */
+#include "client/libmfl/link.h"
+#include "client/mflctl/live/interrupt.h"
+#include "client/mflctl/sim/demo/child.h"
+#include "client/mflctl/sim/demo/table.h"
+#include "proto/base/output.h"
+#include "proto/wire/bus.h"
+
+#define ROBOT "r1"
+#define CONFIG "mfld.conf"
+#define DAEMON_LOG "mfld.log"
+#define GLANCE_S 0.05 /* Between looks at the children. */
 
 struct drive {
-    struct mfl_rig rig;
-    struct mfl_trajectory truth;
-    struct mfl_log *log;
-    struct mfl_output poses;
+    struct demo_child daemon, player;
+    struct mfl_link poses;
 };
 
-static void show_row(const struct mfl_pose *pose, const struct mfl_evaluation *evaluation, char ending)
+static int write_config(const char *sockets, struct mfl_err *err)
 {
-    const struct mfl_comparison *now = &evaluation->items[evaluation->count - 1];
-    printf("%5.1f s  %-9s", now->t_s - evaluation->items[0].t_s, mfl_state_name(pose->state));
-    if (pose->has_estimate)
-        printf("  %7.2f m  %7.2f m  %4.0f deg  %5.2f m/s  %6.3f m", pose->body.position_m.x, pose->body.position_m.y,
-               quat_yaw(pose->body.attitude) / RAD_PER_DEG, now->speed_mps, now->error_m);
-    else
-        printf("%53s", "");
-    putchar(ending);
-    fflush(stdout);
+    struct mfl_output output;
+    int status = mfl_output_open(&output, CONFIG, err);
+    if (status < 0)
+        return status;
+    fprintf(output.stream,
+            "[daemon]\n"
+            "database = maps.db\n"
+            "state_dir = .\n"
+            "publish = ipc://%s/pose\n"
+            "control = ipc://%s/control\n"
+            "; A late pose is better than none here, should the machine be busy.\n"
+            "max_delay = 30\n"
+            "\n"
+            "[robot " ROBOT "]\n"
+            "rig = rig.conf\n"
+            "map = " DEMO_MAP "\n"
+            "input = ipc://%s/input\n",
+            sockets, sockets, sockets);
+    return mfl_output_commit(&output, err);
 }
 
-static int stream(struct drive *drive, struct demo_daemon *daemon, double speed, struct mfl_evaluation *evaluation,
-                  struct mfl_err *err)
+static int check_on(struct drive *drive, struct mfl_err *err)
 {
-    printf("\n%7s  %-9s  %9s  %9s  %8s  %9s  %8s\n", "time", "state", "x", "y", "heading", "speed", "error");
-    mfl_poses_write_header(drive->poses.stream, MFL_POSES_CSV);
-    double started_s = mfl_monotonic_s();
-    struct mfl_frame frame;
-    int status;
-    while ((status = mfl_log_next(drive->log, &frame, err)) > 0) {
-        double early_s = started_s + (frame.t_s - drive->truth.items[0].t_s) / speed - mfl_monotonic_s();
-        if (early_s > 0)
-            usleep((useconds_t)(1e6 * early_s));
-        struct mfl_pose pose;
-        status = demo_check_signals(err);
-        if (status == 0)
-            status = demo_daemon_locate(daemon, &frame, drive->rig.sensor_count, &pose, err);
-        if (status < 0)
-            break;
-        mfl_poses_write_row(drive->poses.stream, MFL_POSES_CSV, &pose);
-        mfl_evaluation_add(evaluation, &drive->truth, &pose);
-        if (evaluation->count == 1 || evaluation->count % FRAMES_PER_ROW == 0)
-            show_row(&pose, evaluation, '\n');
-        else if (evaluation->count % FRAMES_PER_REFRESH == 0 && isatty(STDOUT_FILENO))
-            show_row(&pose, evaluation, '\r');
-    }
-    putchar('\n');
+    if (interrupted())
+        return mfl_fail(err, -EINTR, "interrupted");
+    return demo_child_runs(&drive->daemon) ? 0 : mfl_fail(err, -ECHILD, "mfld has stopped; see " DAEMON_LOG);
+}
+
+/* Returns at the daemon's first status, which also shows that the earlier subscription, to poses, has arrived. */
+static int start_daemon(struct drive *drive, const char *sockets, struct mfl_err *err)
+{
+    char *publish = mfl_format("ipc://%s/pose", sockets);
+    int status = write_config(sockets, err);
+    if (status == 0)
+        status = demo_child_start(&drive->daemon, (const char *[]){"mfld", "-c", CONFIG, NULL}, DAEMON_LOG, err);
+    if (status == 0)
+        status = mfl_link_open(&drive->poses, MFL_LINK_BUS, publish, NULL, 0, err);
+    free(publish);
+    if (status < 0)
+        return status;
+    mfl_socket_subscribe(&drive->poses.socket, MFL_TOPIC_POSE, ROBOT);
+    mfl_socket_subscribe(&drive->poses.socket, MFL_TOPIC_STATUS, ROBOT);
+    struct mfl_message message;
+    while (status == 0 && mfl_link_next(&drive->poses, GLANCE_S, &message, err) < 0)
+        status = check_on(drive, err);
     return status;
 }
 
-int demo_drive(struct demo_daemon *daemon, double speed, struct mfl_evaluation *evaluation, struct mfl_err *err)
+static int play(struct drive *drive, const char *speed, const struct mfl_trajectory *truth, struct mfl_err *err)
 {
+    const char *argv[] = {"mflctl", "play", "run1.csv", "-c",        CONFIG, "--speed",
+                          speed,    "-o",   DEMO_POSES, "--timeout", "30",   NULL};
+    int status = demo_child_start(&drive->player, argv, NULL, err);
+    demo_table_heading();
+    while (status == 0 && (status = check_on(drive, err)) == 0) {
+        struct mfl_message message;
+        struct mfl_pose_message decoded;
+        if (mfl_link_next(&drive->poses, GLANCE_S, &message, err) < 0) {
+            if (!demo_child_runs(&drive->player))
+                return demo_child_finish(&drive->player, err);
+        } else if (message.kind == MFL_TOPIC_POSE && (status = mfl_pose_decode(message.payload, &decoded, err)) == 0) {
+            demo_table_show(&decoded.pose, decoded.seq, truth);
+        }
+    }
+    return status;
+}
+
+static int remove_entry(const char *path, const struct stat *info, int kind, struct FTW *walk)
+{
+    (void)info, (void)kind, (void)walk;
+    return remove(path);
+}
+
+int demo_drive(const char *speed, const struct mfl_trajectory *truth, struct mfl_err *err)
+{
+    /* Not in the working folder, whose path may be too long for a socket. */
+    char sockets[] = "/tmp/mfld-sockets-XXXXXX";
+    if (!mkdtemp(sockets))
+        return mfl_fail(err, -EIO, "cannot make a folder for sockets in /tmp: %s", strerror(errno));
     struct drive drive = {0};
-    int status = mfl_rig_read("rig.conf", &drive.rig, err);
+    int status = start_daemon(&drive, sockets, err);
     if (status == 0)
-        status = mfl_trajectory_read("run1.tum", &drive.truth, err);
-    if (status == 0)
-        status = mfl_log_open("run1.csv", &drive.rig, false, &drive.log, err);
-    if (status == 0)
-        status = mfl_output_open(&drive.poses, "poses.csv", err);
-    if (status == 0)
-        status = stream(&drive, daemon, speed, evaluation, err);
-    if (status == 0)
-        status = mfl_output_commit(&drive.poses, err);
-    mfl_output_discard(&drive.poses);
-    mfl_log_close(&drive.log);
-    mfl_trajectory_free(&drive.truth);
+        status = play(&drive, speed, truth, err);
+    demo_child_stop(&drive.player);
+    demo_child_stop(&drive.daemon);
+    mfl_link_close(&drive.poses);
+    nftw(sockets, remove_entry, 1, FTW_DEPTH | FTW_PHYS);
     return status;
 }

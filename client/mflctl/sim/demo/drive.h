@@ -1,8 +1,10 @@
-/* Streams the drive in the working folder through the daemon, showing the poses as they come. */
+/* Plays run1.csv through a real mfld on sockets of its own. All files are in the working folder. */
 #pragma once
 
-#include "client/mflctl/eval/evaluation.h"
-#include "client/mflctl/sim/demo/daemon.h"
+#include "proto/file/trajectory.h"
 
-/* speed is in seconds of the drive per second. Writes poses.csv, and adds each pose to the evaluation. */
-int demo_drive(struct demo_daemon *daemon, double speed, struct mfl_evaluation *evaluation, struct mfl_err *err);
+#define DEMO_MAP "demo"
+#define DEMO_POSES "poses.csv"
+
+/* Shows the poses beside the truth as they come, and leaves them in DEMO_POSES. speed is that of mflctl play. */
+int demo_drive(const char *speed, const struct mfl_trajectory *truth, struct mfl_err *err);
