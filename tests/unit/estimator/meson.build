@@ -1,1 +1,1 @@
-unit_tests += {}
+test('kernel', executable('kernel_check', 'kernel_check.c', dependencies: kernel_dep), suite: 'unit')
