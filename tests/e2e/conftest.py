@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+pytest_plugins = ["daemon"]
+
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = (ROOT / os.environ.get("MFLD_BUILD", "build")).resolve()
 SHARED = ROOT.parent / "shared"

@@ -1,0 +1,272 @@
+#include "daemon/service/bus/bus.h"
+
+#include <stdatomic.h>
+#include <sys/epoll.h>
+
+#include "daemon/service/bus/input.h"
+#include "daemon/service/threads/inbox.h"
+#include "daemon/service/threads/thread.h"
+#include "proto/wire/socket.h"
+
+/* Waking a worker and being woken by it costs about this much, so a round that is no dearer is done on the spot. */
+#define HAND_OVER_S 0.0001
+
+/* How many messages wait for a slow subscriber before it misses new ones. */
+#define BACKLOG 2000
+#define BACKLOG_PER_ROBOT 50
+#define MAX_SUBSCRIPTION_BYTES 4096
+
+struct bus {
+    struct pool *pool;
+    struct outbox *outbox;
+    struct inbox *inbox;
+    pthread_t thread;
+    atomic_bool probed;
+    int newcomer_bell;
+
+    /* The rest belongs to the thread. */
+    int epoll_fd;
+    struct mfl_socket publisher;
+    MFL_ARRAY(struct input *) inputs, due;
+    struct round round;
+    bool closing;
+};
+
+/* A request from the main thread, which waits for it. */
+struct errand {
+    struct bus *bus;
+    struct robot *robot;
+    const struct mfl_robot_config *config;
+    struct mfl_err *err;
+    int code;
+};
+
+static int watch(const struct bus *bus, int fd, void *source, struct mfl_err *err)
+{
+    if (epoll_ctl(bus->epoll_fd, EPOLL_CTL_ADD, fd, &(struct epoll_event){EPOLLIN, {.ptr = source}}) != 0)
+        return mfl_fail(err, -EIO, "cannot watch a descriptor: %s", strerror(errno));
+    return 0;
+}
+
+static void make_due(struct bus *bus, struct input *input)
+{
+    if (!input->due)
+        *MFL_PUSH(&bus->due) = input;
+    input->due = true;
+}
+
+static void read_due_inputs(struct bus *bus)
+{
+    size_t still_due = 0;
+    for (size_t i = 0; i < bus->due.count; i++) {
+        struct input *input = bus->due.items[i];
+        input->due = input->kind->read(input, &bus->round);
+        if (input->due)
+            bus->due.items[still_due++] = input;
+    }
+    bus->due.count = still_due;
+}
+
+static void run_round(struct bus *bus)
+{
+    struct task **turns = bus->round.turns.items;
+    size_t left = bus->round.turns.count;
+    if (left && bus->round.cost_s <= HAND_OVER_S) {
+        outbox_attend(bus->outbox);
+        left = 0;
+        for (size_t i = 0; i < bus->round.turns.count; i++)
+            if (turns[i]->run(turns[i]))
+                turns[left++] = turns[i];
+    }
+    if (left)
+        pool_submit(bus->pool, turns, left);
+    bus->round.turns.count = 0;
+    bus->round.cost_s = 0;
+}
+
+static void publish(void *socket, struct mfl_bytes message)
+{
+    zmq_send(socket, message.data, message.size, ZMQ_DONTWAIT);
+}
+
+/* True if more may be waiting. Sending can swallow the socket's signal, so this follows every flush. */
+static bool read_subscriptions(struct bus *bus)
+{
+    static const char wants_status[] = "\1status/";
+    char change[sizeof wants_status - 1];
+    int size = zmq_recv(bus->publisher.handle, change, sizeof change, ZMQ_DONTWAIT);
+    if (size > 0 && memcmp(change, wants_status, MFL_MIN((size_t)size, sizeof change)) == 0)
+        bell_ring(bus->newcomer_bell);
+    return size >= 0;
+}
+
+static void *run_bus(void *argument)
+{
+    struct bus *bus = argument;
+    for (bool more = true; !bus->closing; more = read_subscriptions(bus) || bus->due.count) {
+        struct epoll_event events[64];
+        bool has_mail = false;
+        int count = epoll_wait(bus->epoll_fd, events, COUNT(events), more ? 0 : -1);
+        for (int i = 0; i < count; i++) {
+            if (events[i].data.ptr == bus->inbox)
+                has_mail = true;
+            else if (events[i].data.ptr == bus->outbox)
+                outbox_wake(bus->outbox);
+            else if (events[i].data.ptr != &bus->publisher)
+                make_due(bus, events[i].data.ptr);
+        }
+        read_due_inputs(bus);
+        run_round(bus);
+        if (has_mail)
+            inbox_run(bus->inbox);
+        outbox_flush(bus->outbox, publish, bus->publisher.handle);
+    }
+    return NULL;
+}
+
+static void destroy(struct bus *bus)
+{
+    for (size_t i = 0; i < bus->inputs.count; i++)
+        bus->inputs.items[i]->kind->close(bus->inputs.items[i]);
+    mfl_socket_close(&bus->publisher);
+    inbox_destroy(&bus->inbox);
+    close(bus->newcomer_bell);
+    if (bus->epoll_fd >= 0)
+        close(bus->epoll_fd);
+    free(bus->inputs.items);
+    free(bus->due.items);
+    free(bus->round.turns.items);
+    free(bus);
+}
+
+int bus_open(const struct mfl_config *config, struct pool *pool, struct outbox *outbox, struct bus **out,
+             struct mfl_err *err)
+{
+    struct bus *bus = mfl_alloc(1, sizeof *bus);
+    *bus = (struct bus){pool, outbox, inbox_create(), .newcomer_bell = bell_create(),
+                        .epoll_fd = epoll_create1(EPOLL_CLOEXEC)};
+    int code = watch(bus, inbox_fd(bus->inbox), bus->inbox, err);
+    if (!code)
+        code = watch(bus, outbox_fd(outbox), outbox, err);
+    if (!code)
+        code = mfl_socket_open(&bus->publisher, ZMQ_XPUB, MAX_SUBSCRIPTION_BYTES,
+                               BACKLOG + BACKLOG_PER_ROBOT * (int)config->robot_count, err);
+    if (!code) {
+        mfl_socket_set(&bus->publisher, ZMQ_XPUB_VERBOSE, 1);
+        code = watch(bus, zsock_fd(bus->publisher.zsock), &bus->publisher, err);
+    }
+    for (size_t i = 0; !code && i < config->publish.count; i++)
+        code = mfl_socket_bind(&bus->publisher, config->publish.items[i], &config->security, err);
+    if (code) {
+        destroy(bus);
+        return code;
+    }
+    bus->thread = thread_start("mfld-bus", run_bus, bus);
+    *out = bus;
+    return 0;
+}
+
+static void leave_loop(void *bus)
+{
+    ((struct bus *)bus)->closing = true;
+}
+
+void bus_close(struct bus **bus)
+{
+    if (!*bus)
+        return;
+    inbox_post((*bus)->inbox, leave_loop, *bus);
+    pthread_join((*bus)->thread, NULL);
+    destroy(*bus);
+    *bus = NULL;
+}
+
+static void attach(void *argument)
+{
+    struct errand *errand = argument;
+    struct bus *bus = errand->bus;
+    for (size_t i = 0; i < bus->inputs.count; i++) {
+        struct input *input = bus->inputs.items[i];
+        if (input->kind->share && input->kind->share(input, errand->robot, errand->config)) {
+            make_due(bus, input);
+            return;
+        }
+    }
+    struct input *input = NULL;
+    errand->code = (errand->config->serial_device ? serial_input_open : subscriber_open)(errand->robot, errand->config,
+                                                                                         &input, errand->err);
+    if (errand->code)
+        return;
+    errand->code = watch(bus, input->fd, input, errand->err);
+    if (errand->code) {
+        input->kind->close(input);
+        return;
+    }
+    *MFL_PUSH(&bus->inputs) = input;
+    make_due(bus, input);
+}
+
+int bus_attach(struct bus *bus, struct robot *robot, const struct mfl_robot_config *config, struct mfl_err *err)
+{
+    struct errand errand = {bus, robot, config, err};
+    inbox_call(bus->inbox, attach, &errand);
+    return errand.code;
+}
+
+static void detach(void *argument)
+{
+    const struct errand *errand = argument;
+    struct bus *bus = errand->bus;
+    size_t kept = 0;
+    bus->due.count = 0;
+    for (size_t i = 0; i < bus->inputs.count; i++) {
+        struct input *input = bus->inputs.items[i];
+        if (input->kind->leave(input, errand->robot)) {
+            epoll_ctl(bus->epoll_fd, EPOLL_CTL_DEL, input->fd, NULL);
+            input->kind->close(input);
+        } else {
+            bus->inputs.items[kept++] = input;
+            input->due = false;
+            make_due(bus, input);
+        }
+    }
+    bus->inputs.count = kept;
+}
+
+void bus_detach(struct bus *bus, struct robot *robot)
+{
+    inbox_call(bus->inbox, detach, &(struct errand){bus, robot});
+}
+
+static void tick(void *argument)
+{
+    struct bus *bus = argument;
+    for (size_t i = 0; i < bus->inputs.count; i++) {
+        struct input *input = bus->inputs.items[i];
+        if (input->kind->tick && input->kind->tick(input))
+            make_due(bus, input);
+    }
+}
+
+int bus_newcomer_bell(const struct bus *bus)
+{
+    return bus->newcomer_bell;
+}
+
+void bus_tick(struct bus *bus)
+{
+    inbox_post(bus->inbox, tick, bus);
+}
+
+static void answer_probe(void *bus)
+{
+    ((struct bus *)bus)->probed = false;
+}
+
+bool bus_is_advancing(struct bus *bus)
+{
+    if (atomic_exchange(&bus->probed, true))
+        return false;
+    inbox_post(bus->inbox, answer_probe, bus);
+    return true;
+}

@@ -1,0 +1,219 @@
+/* A ZeroMQ endpoint as the input of one robot or many. */
+#include "daemon/service/bus/input.h"
+#include "daemon/service/changes.h"
+#include "proto/wire/bus.h"
+#include "proto/wire/socket.h"
+
+#define QUEUE_LENGTH 1000
+#define MESSAGES_PER_READ 256
+
+struct subscriber {
+    struct input input;
+    char *endpoint, *secret_key, *server_key; /* The keys may be NULL. */
+    bool insecure;
+    struct mfl_socket socket, monitor;
+    bool given_up;                    /* ZeroMQ has dropped the connection and is not trying again. */
+    MFL_ARRAY(struct robot *) robots; /* By name. */
+};
+
+/* The robot's place in the list, or the place where it would go. */
+static size_t place_of(const struct subscriber *self, const char *name)
+{
+    size_t low = 0, high = self->robots.count;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (strcmp(robot_name(self->robots.items[middle]), name) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static struct robot *find_robot(const struct subscriber *self, const char *name)
+{
+    size_t place = place_of(self, name);
+    struct robot *robot = place < self->robots.count ? self->robots.items[place] : NULL;
+    return robot && strcmp(robot_name(robot), name) == 0 ? robot : NULL;
+}
+
+static void change_subscriptions(struct subscriber *self, int option, const struct robot *robot)
+{
+    char topic[MFL_TOPIC_SIZE];
+    /* Frames last: a source that waits for that subscription then has both. */
+    zmq_setsockopt(self->socket.handle, option, topic, mfl_topic(topic, MFL_TOPIC_ODOM, robot_name(robot)));
+    zmq_setsockopt(self->socket.handle, option, topic, mfl_topic(topic, MFL_TOPIC_MAG, robot_name(robot)));
+}
+
+static bool share_subscriber(struct input *input, struct robot *robot, const struct mfl_robot_config *config)
+{
+    struct subscriber *self = (struct subscriber *)input;
+    if (!same_text(self->endpoint, config->input) || !same_text(self->server_key, config->security.server_key) ||
+        !same_text(self->secret_key, config->security.secret_key))
+        return false;
+    size_t place = place_of(self, robot_name(robot)), after = self->robots.count - place;
+    *MFL_PUSH(&self->robots) = robot;
+    memmove(self->robots.items + place + 1, self->robots.items + place, after * sizeof robot);
+    self->robots.items[place] = robot;
+    change_subscriptions(self, ZMQ_SUBSCRIBE, robot);
+    return true;
+}
+
+static bool leave_subscriber(struct input *input, const struct robot *robot)
+{
+    struct subscriber *self = (struct subscriber *)input;
+    if (find_robot(self, robot_name(robot)) != robot)
+        return false;
+    size_t place = place_of(self, robot_name(robot)), after = --self->robots.count - place;
+    memmove(self->robots.items + place, self->robots.items + place + 1, after * sizeof robot);
+    change_subscriptions(self, ZMQ_UNSUBSCRIBE, robot);
+    return self->robots.count == 0;
+}
+
+static int take_frame(struct robot *robot, struct mfl_bytes payload, struct round *round, struct mfl_err *err)
+{
+    struct mfl_frame frame;
+    frame.has_odometry = false;
+    size_t sensor_count = 0;
+    int code = mfl_mag_decode(payload, &frame, &sensor_count, err);
+    if (code)
+        return mfl_fail_within(err, code, "a bad frame");
+    if (sensor_count != robot_sensor_count(robot))
+        return mfl_fail(err, -EBADMSG, "a frame has %zu readings, and the rig has %zu sensors", sensor_count,
+                        robot_sensor_count(robot));
+    round_add_frame(round, robot, &frame);
+    return 0;
+}
+
+static int take_odometry(struct robot *robot, struct mfl_bytes payload, struct mfl_err *err)
+{
+    double t_s = 0;
+    struct mfl_odometry odometry;
+    int code = mfl_odom_decode(payload, &t_s, &odometry, err);
+    if (code)
+        return mfl_fail_within(err, code, "bad odometry");
+    robot_take_odometry(robot, t_s, odometry);
+    return 0;
+}
+
+static void take_message(struct subscriber *self, struct mfl_bytes bytes, struct round *round)
+{
+    struct mfl_message message;
+    struct mfl_err err;
+    /* The subscriptions let through only the topics of these robots, and of those that have just left. */
+    struct robot *robot = mfl_message_split(bytes, &message, &err) == 0 ? find_robot(self, message.robot) : NULL;
+    if (!robot)
+        return;
+    int code = message.kind == MFL_TOPIC_MAG ? take_frame(robot, message.payload, round, &err)
+                                             : take_odometry(robot, message.payload, &err);
+    if (code)
+        robot_note_fault(robot, 1, err.text);
+}
+
+static void note_fault_of_all(const struct subscriber *self, uint64_t malformed, const char *text)
+{
+    for (size_t i = 0; i < self->robots.count; i++)
+        robot_note_fault(self->robots.items[i], malformed, text);
+}
+
+static bool read_subscriber(struct input *input, struct round *round)
+{
+    struct subscriber *self = (struct subscriber *)input;
+    zmq_msg_t msg;
+    zmq_msg_init(&msg);
+    int code = 0;
+    for (size_t i = 0; i < MESSAGES_PER_READ && code != -EAGAIN; i++) {
+        code = mfl_socket_receive(&self->socket, &msg);
+        if (code == -EBADMSG)
+            note_fault_of_all(self, 1, "a message has several parts; send the topic, a space and the map as one");
+        else if (!code)
+            take_message(self, mfl_msg_bytes(&msg), round);
+    }
+    zmq_msg_close(&msg);
+    return code != -EAGAIN;
+}
+
+static int connect_to_source(struct subscriber *self, struct mfl_err *err)
+{
+    struct mfl_security security = {self->secret_key, NULL, self->server_key, self->insecure};
+    return mfl_socket_connect(&self->socket, self->endpoint, &security, err);
+}
+
+/* ZeroMQ reconnects by itself, except after an oversized message or a failed handshake. Reconnecting on mere silence
+ * would cure that too, but lose the first frames of a source that starts just then. */
+static bool revive_subscriber(struct input *input)
+{
+    struct subscriber *self = (struct subscriber *)input;
+    for (uint16_t event = 0; zmq_recv(self->monitor.handle, &event, sizeof event, ZMQ_DONTWAIT) >= 0;) {
+        zmq_recv(self->monitor.handle, NULL, 0, ZMQ_DONTWAIT); /* The address. */
+        self->given_up = event == ZMQ_EVENT_DISCONNECTED;
+    }
+    if (!self->given_up)
+        return false;
+    struct mfl_err err;
+    mfl_err_set(&err, "the connection broke: the source sent over %d bytes at once, or the keys do not match",
+                MFL_MAX_INPUT_BYTES);
+    self->given_up = connect_to_source(self, &err) != 0;
+    note_fault_of_all(self, 1, err.text);
+    return true;
+}
+
+static int start_monitor(struct subscriber *self, struct mfl_err *err)
+{
+    static unsigned long serial;
+    char address[48];
+    snprintf(address, sizeof address, "inproc://input-%lu", serial++);
+    int code = mfl_socket_open(&self->monitor, ZMQ_PAIR, MFL_MAX_INPUT_BYTES, 0, err);
+    if (!code &&
+        (zmq_socket_monitor(self->socket.handle, address, ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_CONNECT_RETRIED) ||
+         zmq_connect(self->monitor.handle, address)))
+        return mfl_fail(err, -EIO, "cannot watch %s: %s", self->endpoint, zmq_strerror(errno));
+    return code;
+}
+
+static void close_subscriber(struct input *input)
+{
+    struct subscriber *self = (struct subscriber *)input;
+    if (self->socket.handle)
+        zmq_socket_monitor(self->socket.handle, NULL, 0); /* Or ZeroMQ's thread could wait for a reader that is gone. */
+    mfl_socket_close(&self->socket);
+    mfl_socket_close(&self->monitor);
+    free(self->endpoint);
+    free(self->secret_key);
+    free(self->server_key);
+    free(self->robots.items);
+    free(self);
+}
+
+static char *copy_if_given(const char *text)
+{
+    return text ? mfl_strdup(text) : NULL;
+}
+
+int subscriber_open(struct robot *robot, const struct mfl_robot_config *config, struct input **out, struct mfl_err *err)
+{
+    static const struct input_kind kind = {share_subscriber, leave_subscriber, read_subscriber, revive_subscriber,
+                                           close_subscriber};
+    struct subscriber *self = mfl_alloc(1, sizeof *self);
+    *self = (struct subscriber){{&kind},
+                                mfl_strdup(config->input),
+                                copy_if_given(config->security.secret_key),
+                                copy_if_given(config->security.server_key),
+                                config->security.insecure};
+    int code = mfl_socket_open(&self->socket, ZMQ_SUB, MFL_MAX_INPUT_BYTES, QUEUE_LENGTH, err);
+    if (!code) {
+        /* Subscriptions are what a SUB sends, and a limit would drop some of a large fleet's. */
+        mfl_socket_set(&self->socket, ZMQ_SNDHWM, 0);
+        share_subscriber(&self->input, robot, config);
+        code = start_monitor(self, err);
+    }
+    if (!code)
+        code = connect_to_source(self, err);
+    if (code) {
+        close_subscriber(&self->input);
+        return code;
+    }
+    self->input.fd = zsock_fd(self->socket.zsock);
+    *out = &self->input;
+    return 0;
+}

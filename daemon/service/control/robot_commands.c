@@ -1,0 +1,113 @@
+/* The commands for one robot. */
+#include <string.h>
+
+#include "daemon/service/control/command.h"
+
+static int address(struct call *call, struct member **member, struct mfl_err *err)
+{
+    int code = read_member(call, member, err);
+    if (code)
+        return code;
+    memcpy(call->robot_name, (*member)->config->name, sizeof call->robot_name);
+    value_put(call->reply, "robot", value_text(call->robot_name));
+    return 0;
+}
+
+static int set_pose(struct call *call, struct mfl_err *err)
+{
+    struct member *member = NULL;
+    int code = address(call, &member, err);
+    if (!code)
+        code = read_hint(call, &call->hint, err);
+    return code ? code : robot_set_pose(member->robot, &call->hint, err);
+}
+
+static int relocalize(struct call *call, struct mfl_err *err)
+{
+    struct member *member = NULL;
+    struct mfl_region region = {0};
+    bool has_region = value_at(call->request, "p") || value_at(call->request, "radius_m");
+    int code = address(call, &member, err);
+    if (!code && has_region)
+        code = read_place(call, &region.centre_m, err);
+    if (!code && has_region)
+        code = read_positive(call, "radius_m", REQUIRED, &region.radius_m, err);
+    return code ? code : robot_relocalize(member->robot, has_region ? &region : NULL, err);
+}
+
+static int load_map(void *context, struct mfl_err *err)
+{
+    struct call *call = context;
+    return library_borrow(call->service->fleet.library, call->database, &call->ref, &call->map, err);
+}
+
+static int put_on_map(struct call *call, struct mfl_err *err)
+{
+    struct fleet *fleet = &call->service->fleet;
+    struct member *member = fleet_find(fleet, call->robot_name);
+    if (!member)
+        return mfl_fail(err, -ENOENT, "a reload has removed robot %s", call->robot_name);
+    call_reply_map(call, &call->map->version.ref);
+    return fleet_choose_map(fleet, member, &call->ref, call->map, call->has_hint ? &call->hint : NULL, err);
+}
+
+/* The reply waits for the disk, so that a choice that was confirmed outlasts a power cut. */
+static void use_loaded_map(void *context, int code, const struct mfl_err *load_err)
+{
+    struct call *call = context;
+    struct mfl_err err = *load_err;
+    if (!code)
+        code = put_on_map(call, &err);
+    if (code)
+        call_finish(call, code, &err);
+    else
+        saver_save(call->service->fleet.saver, (struct waiter){call_finish, call});
+}
+
+static int read_use_map(struct call *call, struct mfl_err *err)
+{
+    struct member *member = NULL;
+    call->has_hint = value_at(call->request, "p") || value_at(call->request, "q");
+    int code = address(call, &member, err);
+    if (!code)
+        code = read_map_ref(call, &call->ref, err);
+    return code || !call->has_hint ? code : read_hint(call, &call->hint, err);
+}
+
+static int record(void *context, struct mfl_err *err)
+{
+    struct call *call = context;
+    int code = 0;
+    if (call->stop)
+        robot_stop_recording(call->robot);
+    else
+        code = robot_start_recording(call->robot, call->recordings_dir, call->max_recording_bytes, err);
+    value_put(call->reply, "recording", robot_recording_status(call->robot));
+    return code;
+}
+
+static int read_record(struct call *call, struct mfl_err *err)
+{
+    const struct mfl_config *config = call->service->config;
+    struct member *member = NULL;
+    int code = address(call, &member, err);
+    if (!code)
+        code = read_switch(call, "stop", &call->stop, err);
+    if (!code)
+        code = read_count(call, "max_bytes", OPTIONAL, &call->max_recording_bytes, err);
+    if (code)
+        return code;
+    if (call->max_recording_bytes > config->max_recording_bytes)
+        return mfl_fail(err, -EFBIG, "a recording may have %zu bytes at most; max_recording_mb sets that",
+                        config->max_recording_bytes);
+    call->robot = member->robot;
+    return 0;
+}
+
+const struct command robot_commands[] = {
+    {"set_pose", MFL_ROLE_OPERATOR, .logged = true, .begin = set_pose},
+    {"relocalize", MFL_ROLE_OPERATOR, .logged = true, .begin = relocalize},
+    {"use_map", MFL_ROLE_OPERATOR, .logged = true, read_use_map, LANE_MAPS, load_map, use_loaded_map},
+    {"record", MFL_ROLE_OPERATOR, .logged = true, read_record, LANE_DISK, record},
+    {0},
+};

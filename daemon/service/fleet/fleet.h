@@ -1,0 +1,68 @@
+/* The configured robots, with the maps that they should be on and what is remembered of them. For the main thread. */
+#pragma once
+
+#include <sys/stat.h>
+
+#include "daemon/service/bus/bus.h"
+#include "daemon/service/fleet/library.h"
+#include "daemon/service/fleet/saver.h"
+#include "daemon/service/fleet/state.h"
+
+/* A pointer to one holds until the next fleet_configure. */
+struct member {
+    const struct mfl_robot_config *config;
+    struct robot *robot;
+    struct memo memo;     /* As last handed to the saver. */
+    struct lent_map *map; /* Or NULL. */
+    bool waits_for_map;   /* The one that it should be on could not be loaded. */
+    bool attached;
+};
+
+/* The owner fills in the first six, and they outlive the members. */
+struct fleet {
+    struct pool *pool;
+    struct outbox *outbox;
+    struct bus *bus;
+    struct chores *chores;
+    struct library *library;
+    struct saver *saver;
+
+    const struct mfl_config *config;
+    struct member *members;
+    size_t count;
+    struct stat database_seen; /* When maps were last looked for. */
+    size_t map_rounds_out;
+};
+
+/* Adds, replaces and removes robots to match the configuration, which is borrowed until the next call. Robots whose
+ * settings are the same go on undisturbed. Follow it with fleet_load_maps. */
+void fleet_configure(struct fleet *fleet, const struct mfl_config *config);
+/* Once the bus is closed. */
+void fleet_release(struct fleet *fleet);
+struct member *fleet_find(const struct fleet *fleet, const char *name); /* Or NULL. */
+/* Starts the input of a robot that has none yet. */
+void fleet_attach(struct fleet *fleet, struct member *member);
+
+/* Call once a second: watches the inputs, saves what has changed, and looks for maps that robots are waiting for. */
+void fleet_tick(struct fleet *fleet);
+/* Hands the saver the robot's record: always, or only if its findings have changed enough to matter. */
+void fleet_remember(struct fleet *fleet, struct member *member, bool always);
+void fleet_publish_status(const struct fleet *fleet);
+/* One line on how the robots are doing. */
+void fleet_summarise(const struct fleet *fleet, struct mfl_err *line);
+
+enum map_round {
+    MAPS_AT_START,
+    MAPS_AT_RELOAD,
+    MAPS_AWAITED, /* Only for the robots that wait. */
+};
+
+/* Puts robots on the maps that they should be on. One whose map will not load stays as it is, and waits. */
+void fleet_load_maps(struct fleet *fleet, enum map_round round, struct waiter waiter);
+/* Does that for the robots that wait, if the database has changed. */
+void fleet_watch_database(struct fleet *fleet);
+/* Puts a robot on a map by command, and keeps to `choice` from now on. The hint may be NULL. */
+int fleet_choose_map(struct fleet *fleet, struct member *member, const struct mfl_map_ref *choice, struct lent_map *map,
+                     const struct mfl_hint *hint, struct mfl_err *err);
+/* The same with no new choice, starting from the saved or configured pose if the robot has had no map yet. */
+void member_take_map(struct member *member, struct lent_map *map, const char *reason);

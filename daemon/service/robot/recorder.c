@@ -1,0 +1,223 @@
+#include "daemon/service/robot/recorder.h"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "daemon/service/folder.h"
+#include "daemon/service/robot/queue.h"
+#include "daemon/service/threads/thread.h"
+#include "daemon/service/values.h"
+#include "proto/base/memory.h"
+#include "proto/file/log.h"
+
+#define WRITE_EVERY_MS 200
+#define MAX_ROW_BYTES 16384 /* Enough for the header of 64 sensors with the longest names. */
+
+struct recorder {
+    const struct mfl_rig *rig;
+    struct herald *herald;
+    char *path;
+    size_t max_bytes;
+    int fd, bell;
+    FILE *row_stream; /* Onto row, where each is measured before it is written. */
+    char row[MAX_ROW_BYTES];
+    pthread_t thread;
+    bool joined;
+
+    pthread_mutex_t lock; /* Guards the rest. */
+    struct frame_queue queue;
+    bool active, stop_wanted;
+    size_t bytes;
+    uint64_t frames, skipped;
+    struct mfl_err error;
+};
+
+/* Moves what was printed to row_stream into the file. Fails with -ERANGE at the cap. */
+static int write_row(struct recorder *recorder, unsigned frames)
+{
+    fflush(recorder->row_stream);
+    size_t size = (size_t)ftell(recorder->row_stream);
+    rewind(recorder->row_stream);
+    if (recorder->bytes + size > recorder->max_bytes)
+        return -ERANGE;
+    ssize_t written = write(recorder->fd, recorder->row, size);
+    if (written != (ssize_t)size) {
+        int error = written < 0 ? errno : ENOSPC;
+        return ftruncate(recorder->fd, (off_t)recorder->bytes) == 0 ? -error : -errno;
+    }
+    pthread_mutex_lock(&recorder->lock);
+    recorder->bytes += size;
+    recorder->frames += frames;
+    pthread_mutex_unlock(&recorder->lock);
+    return 0;
+}
+
+static int write_until_stopped(struct recorder *recorder)
+{
+    for (;;) {
+        struct mfl_frame frame;
+        pthread_mutex_lock(&recorder->lock);
+        bool got = queue_pop(&recorder->queue, &frame), stop = recorder->stop_wanted;
+        pthread_mutex_unlock(&recorder->lock);
+        if (got) {
+            mfl_log_write_frame(recorder->row_stream, recorder->rig, true, &frame);
+            int code = write_row(recorder, 1);
+            if (code)
+                return code;
+        } else if (stop) {
+            return 0;
+        } else if (poll(&(struct pollfd){.fd = recorder->bell, .events = POLLIN}, 1, WRITE_EVERY_MS) > 0) {
+            bell_silence(recorder->bell);
+        }
+    }
+}
+
+static void announce(struct recorder *recorder, const char *reason, int priority, const char *what)
+{
+    json_t *details = json_pack("{so}", "path", value_text(recorder->path));
+    herald_announce(recorder->herald, (struct event){"recording", reason, priority, details}, "recording %s: %s",
+                    recorder->path, what);
+}
+
+static void *record(void *argument)
+{
+    struct recorder *recorder = argument;
+    int code = write_until_stopped(recorder);
+    bool full = code == -ERANGE;
+    if (fsync(recorder->fd) != 0 && (!code || full))
+        code = -errno;
+    close(recorder->fd);
+    bool failed = code && code != -ERANGE;
+
+    pthread_mutex_lock(&recorder->lock);
+    recorder->active = false;
+    queue_free(&recorder->queue);
+    if (failed)
+        mfl_err_set(&recorder->error, "%s", strerror(-code));
+    pthread_mutex_unlock(&recorder->lock);
+
+    if (failed)
+        announce(recorder, "failed", LOG_ERR, strerror(-code));
+    else
+        announce(recorder, full ? "full" : "stopped", LOG_INFO, full ? "reached its size limit" : "stopped");
+    return NULL;
+}
+
+static int create_file(struct recorder *recorder, const char *folder, struct mfl_err *err)
+{
+    int code = folder_make(folder, err);
+    if (code)
+        return code;
+    char stamp[32];
+    strftime(stamp, sizeof stamp, "%Y%m%dT%H%M%SZ", gmtime_r(&(time_t){time(NULL)}, &(struct tm){0}));
+    for (unsigned serial = 1;; serial++) {
+        free(recorder->path);
+        recorder->path = mfl_format("%s/%s-%s-%u.csv", folder, recorder->herald->robot, stamp, serial);
+        recorder->fd = open(recorder->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+        if (recorder->fd >= 0)
+            return 0;
+        if (errno != EEXIST)
+            return file_fail(err, "create", recorder->path);
+    }
+}
+
+static int begin_log(struct recorder *recorder, const char *folder, struct mfl_err *err)
+{
+    recorder->row_stream = fmemopen(recorder->row, sizeof recorder->row, "w");
+    if (!recorder->row_stream)
+        return file_fail(err, "record in", folder);
+    int code = create_file(recorder, folder, err);
+    if (code)
+        return code;
+    mfl_log_write_header(recorder->row_stream, recorder->rig, true);
+    code = write_row(recorder, 0);
+    if (!code)
+        return 0;
+    close(recorder->fd);
+    unlink(recorder->path);
+    if (code == -ERANGE)
+        return mfl_fail(err, -EINVAL, "%zu bytes do not even hold the log's header", recorder->max_bytes);
+    return mfl_fail(err, code, "cannot write %s: %s", recorder->path, strerror(-code));
+}
+
+int recorder_start(const char *folder, size_t max_bytes, const struct mfl_rig *rig, struct herald *herald,
+                   struct recorder **out, struct mfl_err *err)
+{
+    struct recorder *recorder = mfl_alloc(1, sizeof *recorder);
+    recorder->rig = rig;
+    recorder->herald = herald;
+    recorder->max_bytes = max_bytes;
+    recorder->bell = bell_create();
+    pthread_mutex_init(&recorder->lock, NULL);
+    int code = begin_log(recorder, folder, err);
+    if (code) {
+        recorder->joined = true;
+        recorder_destroy(&recorder);
+        return code;
+    }
+    queue_init(&recorder->queue, rig->sensor_count);
+    recorder->active = true;
+    announce(recorder, "started", LOG_INFO, "started");
+    recorder->thread = thread_start("mfld-record", record, recorder);
+    *out = recorder;
+    return 0;
+}
+
+void recorder_stop(struct recorder *recorder)
+{
+    if (recorder->joined)
+        return;
+    pthread_mutex_lock(&recorder->lock);
+    recorder->stop_wanted = true;
+    pthread_mutex_unlock(&recorder->lock);
+    bell_ring(recorder->bell);
+    pthread_join(recorder->thread, NULL);
+    recorder->joined = true;
+}
+
+void recorder_destroy(struct recorder **recorder)
+{
+    struct recorder *self = *recorder;
+    if (!self)
+        return;
+    recorder_stop(self);
+    if (self->row_stream)
+        fclose(self->row_stream);
+    close(self->bell);
+    free(self->path);
+    free(self);
+    *recorder = NULL;
+}
+
+void recorder_add(struct recorder *recorder, const struct mfl_frame *frame)
+{
+    pthread_mutex_lock(&recorder->lock);
+    if (recorder->active && !recorder->stop_wanted) {
+        recorder->skipped += !queue_push(&recorder->queue, frame, 0);
+        if (recorder->queue.count == QUEUE_FRAMES / 8)
+            bell_ring(recorder->bell);
+    }
+    pthread_mutex_unlock(&recorder->lock);
+}
+
+bool recorder_is_active(struct recorder *recorder)
+{
+    pthread_mutex_lock(&recorder->lock);
+    bool active = recorder->active;
+    pthread_mutex_unlock(&recorder->lock);
+    return active;
+}
+
+json_t *recorder_status(struct recorder *recorder)
+{
+    pthread_mutex_lock(&recorder->lock);
+    json_t *status = json_pack("{sb so so so so so so}", "active", recorder->active, "path", value_text(recorder->path),
+                               "bytes", value_count(recorder->bytes), "max_bytes", value_count(recorder->max_bytes),
+                               "frames", value_count(recorder->frames), "skipped", value_count(recorder->skipped),
+                               "error", value_text(recorder->error.text));
+    pthread_mutex_unlock(&recorder->lock);
+    return status;
+}

@@ -1,0 +1,180 @@
+/* A robot's life, and the commands that it takes. */
+#include <string.h>
+
+#include "daemon/service/robot/parts.h"
+#include "proto/base/clock.h"
+#include "proto/base/memory.h"
+
+struct robot *robot_create(const struct mfl_robot_config *config, struct pool *pool, struct outbox *outbox)
+{
+    struct robot *robot = mfl_alloc(1, sizeof *robot);
+    memcpy(robot->name, config->name, sizeof robot->name);
+    robot->endpoint = mfl_strdup(config->input);
+    robot->rig = config->rig;
+    robot->method = config->tuning.method;
+    robot->uses_odometry = config->odometry;
+    robot->has_port = config->serial_device != NULL;
+    robot->pool = pool;
+    robot->herald = (struct herald){.robot = robot->name, .outbox = outbox, .frame_t_s = NAN};
+    robot->references = 1;
+    robot->turn.run = robot_run_turn;
+    robot->search_task.run = robot_run_search;
+    robot->frame_cost_s = INFINITY;
+
+    robot->intake = (struct intake){
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .max_delay_s = INFINITY,
+        .last_arrival_s = NAN,
+        .odometry_t_s = NAN,
+        .watched.at_s = mfl_monotonic_s(),
+    };
+    queue_init(&robot->intake.queue, robot->rig.sensor_count);
+    robot->tracker = (struct tracker){
+        .turnstile = PTHREAD_MUTEX_INITIALIZER,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .estimator = mfl_estimator_create(&robot->rig, &config->tuning, pool_executor(pool)),
+        .map_advice = {"the map is still being loaded"},
+        .last.pose = {.t_s = NAN, .state = MFL_SEARCHING, .reason = MFL_REASON_NO_MAP},
+        .announced = {.state = MFL_SEARCHING, .reason = MFL_REASON_NO_MAP, .sensors_t_s = NAN},
+    };
+    return robot;
+}
+
+void robot_release(struct robot **robot)
+{
+    struct robot *self = *robot;
+    *robot = NULL;
+    if (!self || --self->references)
+        return;
+    recorder_destroy(&self->intake.recorder);
+    queue_free(&self->intake.queue);
+    mfl_estimator_destroy(&self->tracker.estimator);
+    mfl_map_release(&self->tracker.map);
+    free(self->endpoint);
+    free(self);
+}
+
+const char *robot_name(const struct robot *robot)
+{
+    return robot->name;
+}
+
+size_t robot_sensor_count(const struct robot *robot)
+{
+    return robot->rig.sensor_count;
+}
+
+/* Mutexes are not fair, and a busy worker would take this one back before a waiting command woke. Whoever waits
+ * holds the turnstile, so the worker queues behind. */
+struct tracker *robot_lock_tracker(struct robot *robot)
+{
+    pthread_mutex_lock(&robot->tracker.turnstile);
+    pthread_mutex_lock(&robot->tracker.lock);
+    pthread_mutex_unlock(&robot->tracker.turnstile);
+    return &robot->tracker;
+}
+
+void robot_unlock_tracker(struct robot *robot)
+{
+    pthread_mutex_unlock(&robot->tracker.lock);
+}
+
+static void forget_pose(struct tracker *tracker, enum mfl_state state, enum mfl_reason reason)
+{
+    tracker->has_trusted = false;
+    tracker->last.pose.has_estimate = false;
+    tracker->last.pose.state = state;
+    tracker->last.pose.reason = reason;
+}
+
+static int give_hint(struct tracker *tracker, const struct mfl_hint *hint, struct mfl_err *err)
+{
+    int code = mfl_estimator_set_pose(tracker->estimator, hint, err);
+    if (code)
+        return code;
+    forget_pose(tracker, hint->doubtful ? MFL_SEARCHING : MFL_DEGRADED, MFL_REASON_UNCONFIRMED);
+    tracker->has_trusted = true;
+    tracker->trusted = (struct transform){hint->body.position_m, quat_normalized(hint->body.attitude)};
+    return 0;
+}
+
+int robot_use_map(struct robot *robot, const struct map_change *change, struct mfl_err *err)
+{
+    int code = change->hint ? mfl_hint_check(change->hint, &robot->rig, change->map, err) : 0;
+    if (code)
+        return code;
+
+    struct tracker *tracker = robot_lock_tracker(robot);
+    struct mfl_map *old = tracker->map;
+    bool same_site = strcmp(tracker->last.map, change->ref.name) == 0;
+    tracker->map = mfl_map_retain(change->map);
+    tracker->map_advice.text[0] = '\0';
+    memcpy(tracker->last.map, change->ref.name, sizeof tracker->last.map);
+    tracker->last.map_version = (uint32_t)change->ref.version;
+    mfl_estimator_use_map(tracker->estimator, change->map, same_site);
+    if (!same_site)
+        forget_pose(tracker, MFL_SEARCHING, MFL_REASON_NO_READINGS);
+    if (change->hint)
+        code = give_hint(tracker, change->hint, err);
+    json_t *details = json_pack("{ss si}", "map", change->ref.name, "map_version", change->ref.version);
+    herald_announce(&robot->herald, (struct event){"map", change->reason, LOG_INFO, details}, "using map %s@%d",
+                    change->ref.name, change->ref.version);
+    robot_unlock_tracker(robot);
+
+    mfl_map_release(&old);
+    return code;
+}
+
+void robot_lacks_map(struct robot *robot, const char *advice)
+{
+    struct tracker *tracker = robot_lock_tracker(robot);
+    if (*advice && strcmp(tracker->map_advice.text, advice) != 0)
+        log_say((struct log_entry){LOG_WARNING, "map", robot->name, "no_map"}, "%s", advice);
+    mfl_err_set(&tracker->map_advice, "%s", advice);
+    robot_unlock_tracker(robot);
+}
+
+static int require_map(const struct robot *robot, struct mfl_err *err)
+{
+    return robot->tracker.map ? 0 : mfl_fail(err, -EINVAL, "%s: %s", robot->name, robot->tracker.map_advice.text);
+}
+
+int robot_set_pose(struct robot *robot, const struct mfl_hint *hint, struct mfl_err *err)
+{
+    struct tracker *tracker = robot_lock_tracker(robot);
+    int code = require_map(robot, err);
+    if (!code)
+        code = give_hint(tracker, hint, err);
+    robot_unlock_tracker(robot);
+    return code;
+}
+
+int robot_relocalize(struct robot *robot, const struct mfl_region *region, struct mfl_err *err)
+{
+    struct tracker *tracker = robot_lock_tracker(robot);
+    int code = require_map(robot, err);
+    if (!code)
+        code = mfl_estimator_relocalize(tracker->estimator, region, err);
+    if (!code)
+        forget_pose(tracker, MFL_SEARCHING, MFL_REASON_NO_READINGS);
+    robot_unlock_tracker(robot);
+    return code;
+}
+
+void robot_findings(struct robot *robot, struct robot_findings *out)
+{
+    struct mfl_report report;
+    const struct tracker *tracker = robot_lock_tracker(robot);
+    out->has_pose = tracker->has_trusted;
+    out->pose = tracker->trusted;
+    mfl_estimator_report(tracker->estimator, &report);
+    robot_unlock_tracker(robot);
+    for (size_t i = 0; i < robot->rig.sensor_count; i++)
+        out->biases_ut[i] = report.sensors[i].bias_ut;
+}
+
+void robot_set_biases(struct robot *robot, const struct vec3 *biases_ut)
+{
+    mfl_estimator_set_biases(robot_lock_tracker(robot)->estimator, biases_ut);
+    robot_unlock_tracker(robot);
+}

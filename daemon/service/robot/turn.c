@@ -1,0 +1,96 @@
+/* A robot's work in the pool: frames become poses, and searches run beside them. */
+#include "daemon/service/robot/parts.h"
+#include "proto/base/clock.h"
+
+/* Turns are equal in time, so under overload a robot that sends more, or costs more, loses only its own frames. */
+#define TURN_S 0.0002
+
+#define ROBOT_OF(task, member) ((struct robot *)((char *)(task)-offsetof(struct robot, member)))
+
+static void start_search_if_wanted(struct robot *robot)
+{
+    struct mfl_search *search = robot->tracker.search ? NULL : mfl_estimator_take_search(robot->tracker.estimator);
+    if (!search)
+        return;
+    robot->tracker.search = search;
+    robot->references++;
+    pool_submit_background(robot->pool, &robot->search_task);
+}
+
+bool robot_run_search(struct task *search_task)
+{
+    struct robot *robot = ROBOT_OF(search_task, search_task);
+    struct mfl_search *search = robot->tracker.search; /* Nobody else sets it while it is out. */
+    if (!pool_is_stopping(robot->pool))
+        mfl_search_run(search, pool_background_executor(robot->pool));
+
+    struct tracker *tracker = robot_lock_tracker(robot);
+    if (pool_is_stopping(robot->pool))
+        mfl_search_destroy(&tracker->search);
+    else
+        mfl_estimator_finish_search(tracker->estimator, &tracker->search);
+    robot_unlock_tracker(robot);
+    robot_release(&robot);
+    return false;
+}
+
+static void answer_frame(struct robot *robot, const struct mfl_frame *frame)
+{
+    struct tracker *tracker = robot_lock_tracker(robot);
+    struct mfl_pose *pose = &tracker->last.pose;
+    enum mfl_step step = mfl_estimator_step(tracker->estimator, frame, pose);
+    tracker->last.seq++;
+    struct mfl_packet packet;
+    mfl_pose_encode(&packet, robot->name, &tracker->last);
+    outbox_put(robot->herald.outbox, (struct mfl_bytes){packet.data, packet.size});
+
+    tracker->stale += step == MFL_STEP_STALE;
+    for (size_t i = 0; i < robot->rig.sensor_count; i++)
+        tracker->missing[i] += !mfl_frame_has(frame, i);
+    if (pose->has_estimate && (pose->state == MFL_TRACKING || pose->state == MFL_DEGRADED)) {
+        tracker->has_trusted = true;
+        tracker->trusted = pose->body;
+    }
+    robot_announce_changes(robot, step);
+    start_search_if_wanted(robot);
+    robot_unlock_tracker(robot);
+}
+
+enum next { NEXT_FRAME, NEXT_TURN, NEXT_REST };
+
+static enum next next_frame(struct robot *robot, double now_s, bool time_is_up, struct mfl_frame *frame)
+{
+    struct intake *intake = &robot->intake;
+    pthread_mutex_lock(&intake->lock);
+    intake->dropped += queue_drop_older(&intake->queue, now_s - intake->max_delay_s);
+    enum next next = !intake->queue.count || pool_is_stopping(robot->pool) ? NEXT_REST
+                     : time_is_up                                          ? NEXT_TURN
+                                                                           : NEXT_FRAME;
+    if (next == NEXT_FRAME)
+        queue_pop(&intake->queue, frame);
+    intake->has_turn = next != NEXT_REST;
+    pthread_mutex_unlock(&intake->lock);
+    return next;
+}
+
+bool robot_run_turn(struct task *turn)
+{
+    struct robot *robot = ROBOT_OF(turn, turn);
+    double now_s = mfl_monotonic_s(), until_s = now_s + TURN_S;
+    struct mfl_frame frame;
+    enum next next;
+    while ((next = next_frame(robot, now_s, now_s >= until_s, &frame)) == NEXT_FRAME) {
+        double began_s = now_s;
+        answer_frame(robot, &frame);
+        now_s = mfl_monotonic_s();
+        robot->frame_cost_s = now_s - began_s;
+    }
+    if (next == NEXT_REST)
+        robot_release(&robot);
+    return next == NEXT_TURN;
+}
+
+double robot_frame_cost_s(const struct robot *robot)
+{
+    return robot->frame_cost_s;
+}

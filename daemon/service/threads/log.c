@@ -1,0 +1,136 @@
+#include "daemon/service/threads/log.h"
+
+#include <stdarg.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define SD_JOURNAL_SUPPRESS_LOCATION
+#include <systemd/sd-journal.h>
+
+#include "daemon/service/threads/inbox.h"
+#include "daemon/service/threads/thread.h"
+#include "proto/base/clock.h"
+#include "proto/base/memory.h"
+#include "proto/base/text.h"
+
+#define BURST_LINES 30
+#define TRICKLE_S 5.0
+#define MAX_WAITING_LINES 4096
+#define MAX_TEXT_BYTES 2048
+
+/* As the journal takes it: "KEY=value", with the message first. */
+struct line {
+    int field_count;
+    struct iovec fields[8];
+};
+
+static struct {
+    bool to_journal;
+    struct lane *lane;
+    pthread_mutex_t lock; /* Guards the rest and every log_limit. */
+    size_t waiting;
+    unsigned long overflowed;
+} logger = {.lock = PTHREAD_MUTEX_INITIALIZER};
+
+/* The variable alone could have been inherited from a service that redirected stderr. */
+static bool stderr_is_journal(void)
+{
+    const char *stream = getenv("JOURNAL_STREAM");
+    struct stat status;
+    if (!stream || fstat(STDERR_FILENO, &status) != 0)
+        return false;
+    char ours[48];
+    snprintf(ours, sizeof ours, "%llu:%llu", (unsigned long long)status.st_dev, (unsigned long long)status.st_ino);
+    return strcmp(stream, ours) == 0;
+}
+
+void log_start(void)
+{
+    logger.to_journal = stderr_is_journal();
+    logger.lane = lane_start("mfld-log");
+}
+
+bool log_finish(double timeout_s)
+{
+    return lane_finish(&logger.lane, timeout_s);
+}
+
+static void write_line(void *argument)
+{
+    struct line *line = argument;
+    if (!logger.to_journal || sd_journal_sendv(line->fields, line->field_count) < 0)
+        fprintf(stderr, "mfld: %s\n", (const char *)line->fields[0].iov_base + strlen("MESSAGE="));
+    for (int i = 0; i < line->field_count; i++)
+        free(line->fields[i].iov_base);
+    free(line);
+    pthread_mutex_lock(&logger.lock);
+    logger.waiting--;
+    pthread_mutex_unlock(&logger.lock);
+}
+
+static bool within_limit(struct log_limit *limit)
+{
+    double now_s = mfl_monotonic_s();
+    if (limit->clear_at_s > now_s + (BURST_LINES - 1) * TRICKLE_S)
+        return false;
+    limit->clear_at_s = MFL_MAX(limit->clear_at_s, now_s) + TRICKLE_S;
+    return true;
+}
+
+/* Whether there is room for a line, and if so how many before it were left out. */
+static bool admit(struct log_limit *limit, unsigned long *left_out)
+{
+    bool admitted = false;
+    pthread_mutex_lock(&logger.lock);
+    if (limit && !within_limit(limit)) {
+        limit->suppressed++;
+    } else if (logger.waiting == MAX_WAITING_LINES) {
+        logger.overflowed++;
+    } else {
+        admitted = true;
+        logger.waiting++;
+        *left_out = logger.overflowed + (limit ? limit->suppressed : 0);
+        logger.overflowed = 0;
+        if (limit)
+            limit->suppressed = 0;
+    }
+    pthread_mutex_unlock(&logger.lock);
+    return admitted;
+}
+
+static void add_field(struct line *line, const char *key, const char *value)
+{
+    if (!value)
+        return;
+    char escaped[MAX_TEXT_BYTES];
+    char *field = mfl_format("%s=%s", key, mfl_escape(escaped, sizeof escaped, value));
+    line->fields[line->field_count++] = (struct iovec){field, strlen(field)};
+}
+
+void log_say(struct log_entry entry, const char *format, ...)
+{
+    unsigned long left_out = 0;
+    if (!admit(entry.limit, &left_out))
+        return;
+
+    char text[MAX_TEXT_BYTES], note[64] = "";
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    if (left_out)
+        snprintf(note, sizeof note, " (after %lu lines left out)", left_out);
+    char *message = mfl_format("%s%s%s%s", entry.robot ? entry.robot : "", entry.robot ? ": " : "", text, note);
+
+    struct line *line = mfl_alloc(1, sizeof *line);
+    add_field(line, "MESSAGE", message);
+    add_field(line, "PRIORITY", (char[]){(char)('0' + entry.priority), '\0'});
+    add_field(line, "SYSLOG_IDENTIFIER", "mfld");
+    add_field(line, "MFLD_EVENT", entry.event);
+    add_field(line, "MFLD_ROBOT", entry.robot);
+    add_field(line, "MFLD_REASON", entry.reason);
+    add_field(line, "MFLD_SENDER", entry.sender);
+    free(message);
+    inbox_post(lane_inbox(logger.lane), write_line, line);
+}

@@ -1,0 +1,25 @@
+/* The daemon's log: the journal under systemd, otherwise stderr. A thread of its own does the writing, so a slow
+ * reader holds nobody up. Text is escaped here. Safe on any thread between log_start and log_finish. */
+#pragma once
+
+#include <stdbool.h>
+#include <syslog.h>
+
+/* Lets a burst of lines through, then a trickle, and counts the rest. Starts all zero. */
+struct log_limit {
+    double clear_at_s; /* When the lines so far will have been forgiven. */
+    unsigned long suppressed;
+};
+
+struct log_entry {
+    int priority;                        /* LOG_INFO and the like. */
+    const char *event;                   /* The journal's MFLD_EVENT. */
+    const char *robot, *reason, *sender; /* MFLD_ROBOT, MFLD_REASON and MFLD_SENDER; each may be NULL. */
+    struct log_limit *limit;             /* NULL for a line that must not be left out. */
+};
+
+void log_start(void);
+/* Writes what is waiting. False if the reader would not take it in time. */
+bool log_finish(double timeout_s);
+
+__attribute__((format(printf, 2, 3))) void log_say(struct log_entry entry, const char *format, ...);

@@ -1,0 +1,35 @@
+/* The workers. Urgent tasks (robots with frames) take turns. Background tasks (searches) run one at a time, spread
+ * over idle workers, and give way to urgent ones between their parts, though never altogether. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "proto/base/executor.h"
+
+/* Lives in whatever it works on, and is submitted again only once it has returned false. */
+struct task {
+    bool (*run)(struct task *task); /* True asks for another turn, after the others have had theirs. */
+    struct task *next;
+};
+
+struct pool;
+
+/* With 0, one worker for each core that the process may use. */
+struct pool *pool_create(size_t workers);
+/* From now on the parts of background tasks are skipped, so those should give up. */
+void pool_stop(struct pool *pool);
+bool pool_is_stopping(const struct pool *pool);
+/* Stops, and waits until every task has run. */
+void pool_destroy(struct pool **pool);
+size_t pool_size(const struct pool *pool);
+
+void pool_submit(struct pool *pool, struct task *const *tasks, size_t count);
+void pool_submit_background(struct pool *pool, struct task *task);
+
+/* For use on any thread: idle workers lend a hand, and the caller does nothing but these parts. */
+const struct mfl_executor *pool_executor(const struct pool *pool);
+/* For use in a background task, which must hold no lock that an urgent task takes. */
+const struct mfl_executor *pool_background_executor(const struct pool *pool);
+
+/* False if, since the last call, a worker was stuck in one piece of work or tasks waited with nobody taking any. */
+bool pool_is_advancing(struct pool *pool);
