@@ -4,6 +4,10 @@
 #include <jansson.h>
 #include <math.h>
 
+/* clang-format off */
+#define JSON_OPTION {"json", NULL, "Print JSON"}
+/* clang-format on */
+
 /* In ASCII, so that no text in it can steer a terminal. */
 static inline void print_json(const json_t *value)
 {

@@ -102,6 +102,7 @@ static int describe(struct mfl_store *store, const struct mfl_record *record, js
     *out = summary_of(record);
     json_object_set_new(*out, "shared_tiles", json_integer(shared));
     json_object_set_new(*out, "stored_bytes", json_integer(stored_bytes));
+    json_object_set_new(*out, "memory_bytes", json_integer((json_int_t)record->packed_bytes));
     static const char *const copied[] = {"traits", "bounds", "inputs", "parameters", "report"};
     for (size_t i = 0; i < COUNT(copied); i++)
         json_object_set(*out, copied[i], json_object_get(record->json, copied[i]));

@@ -108,7 +108,7 @@ void mfl_pack_tile(const struct mfl_tile *tile, uint8_t *out)
         pack_nodes(&tile->sheets[s], out + s * SHEET_VALUES, out + (tile->sheet_count + s) * SHEET_VALUES);
 }
 
-struct mfl_tile *mfl_unpack_tile(const uint8_t *bytes, size_t size)
+struct mfl_tile *mfl_unpack_tile(const uint8_t *bytes, size_t size, struct mfl_blocks *blocks)
 {
     if (size < MFL_PACKED_HEADER_BYTES)
         return NULL;
@@ -119,7 +119,9 @@ struct mfl_tile *mfl_unpack_tile(const uint8_t *bytes, size_t size)
     if (size != size_for(sheet_count, floor_count))
         return NULL;
 
-    struct mfl_tile *tile = mfl_tile_create(ix, iy, sheet_count, floor_count);
+    struct mfl_tile *tile = mfl_blocks_new_tile(blocks, sheet_count, floor_count);
+    tile->ix = ix;
+    tile->iy = iy;
     for (size_t s = 0; s < sheet_count; s++)
         tile->sheets[s].layer = (int32_t)take_u32(&bytes);
     for (size_t f = 0; f < floor_count; f++)

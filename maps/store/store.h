@@ -60,7 +60,8 @@ int mfl_store_find(struct mfl_store *store, const struct mfl_map_ref *ref, struc
 /* A new array with an object for each version, by name and number: name, version, active, parent, created, note,
  * checksum, tiles, area_m2. A version whose record is damaged has name, version and `damage` instead. */
 int mfl_store_list(struct mfl_store *store, json_t **out, struct mfl_err *err);
-/* A new object with those keys and traits, bounds, inputs, parameters, report, stored_bytes and shared_tiles. */
+/* A new object with those keys and traits, bounds, inputs, parameters, report, stored_bytes, memory_bytes and
+ * shared_tiles. */
 int mfl_store_describe(struct mfl_store *store, const struct mfl_map_ref *ref, json_t **out, struct mfl_err *err);
 
 /* Refuses a version that would not load. */

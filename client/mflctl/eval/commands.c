@@ -61,7 +61,7 @@ static const struct mfl_command eval_command = {
     .example = "mflctl eval poses.csv run1.tum --plot run1.png --db maps.db --map hall",
     .options =
         (const struct mfl_option[]){
-            {"json", NULL, "Print JSON"},
+            JSON_OPTION,
             {"plot", "FILE.png", "Draw the paths, the error against the claimed uncertainty, the states and the speed"},
             {"db", "FILE", "With --map: the database"},
             {"map", "NAME[@VERSION]", "The map to draw under the paths"},

@@ -1,6 +1,7 @@
 /* The commands that work on a database of maps, and what they share. */
 #pragma once
 
+#include "client/mflctl/json.h"
 #include "maps/store/store.h"
 #include "proto/base/cli.h"
 
@@ -10,7 +11,6 @@ extern const struct mfl_command map_list_command, map_show_command, map_verify_c
 
 /* clang-format off */
 #define DB_OPTION {"db", "FILE", "The database of maps", .required = true}
-#define JSON_OPTION {"json", NULL, "Print JSON"}
 /* clang-format on */
 
 /* NAME[@VERSION] from the command line, where a malformed one is wrong usage. */

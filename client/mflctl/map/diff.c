@@ -1,7 +1,6 @@
 /* mflctl map diff */
 #include <string.h>
 
-#include "client/mflctl/json.h"
 #include "client/mflctl/map/change.h"
 #include "client/mflctl/map/commands.h"
 

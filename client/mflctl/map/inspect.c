@@ -1,51 +1,31 @@
 /* mflctl map list, show and verify */
 #include <string.h>
 
-#include "client/mflctl/json.h"
 #include "client/mflctl/map/commands.h"
-#include "proto/base/memory.h"
+#include "client/mflctl/show/columns.h"
+#include "client/mflctl/show/line.h"
+#include "client/mflctl/show/members.h"
 
-static const char *text_of(const json_t *object, const char *key)
+static void add_list_row(struct columns *table, const json_t *version)
 {
-    const char *text = json_string_value(json_object_get(object, key));
-    return text ? text : "";
-}
-
-static double number_of(const json_t *object, const char *key)
-{
-    return json_number_value(json_object_get(object, key));
-}
-
-static void print_escaped_line(const char *before, const char *text)
-{
-    fputs(*text ? before : "", stdout);
-    mfl_print_escaped(stdout, text);
-    putchar('\n');
-}
-
-static void print_list_row(const json_t *version, int name_width)
-{
-    printf("%-*s  %7.0f", name_width, text_of(version, "name"), number_of(version, "version"));
-    if (json_object_get(version, "damage")) {
-        print_escaped_line("  ", text_of(version, "damage"));
-        return;
-    }
-    char parent[16] = "-";
-    if (number_of(version, "parent") > 0)
-        snprintf(parent, sizeof parent, "%.0f", number_of(version, "parent"));
-    printf("  %-6s  %6s  %s  %7.0f  %.12s", json_is_true(json_object_get(version, "active")) ? "yes" : "", parent,
-           text_of(version, "created"), number_of(version, "area_m2"), text_of(version, "checksum"));
-    print_escaped_line("  ", text_of(version, "note"));
+    const char *damage = json_text_at(version, "damage");
+    columns_add(table, "%s", json_text_at(version, "name"));
+    columns_add_number(table, 0, json_number_at(version, "version"));
+    columns_add(table, "%s", json_is_true(json_object_get(version, "active")) ? "yes" : "");
+    columns_add_number(table, 0, json_number_at(version, "parent"));
+    columns_add(table, "%s", json_text_at(version, "created"));
+    columns_add_number(table, 0, json_number_at(version, "area_m2"));
+    columns_add(table, "%.12s", json_text_at(version, "checksum"));
+    columns_add(table, "%s", *damage ? damage : json_text_at(version, "note"));
 }
 
 static void print_list(const json_t *list)
 {
-    int name_width = 3;
+    struct columns table = {"lrlrlrll"};
+    columns_add_all(&table, "MAP\tVERSION\tACTIVE\tPARENT\tCREATED\tAREA_M2\tCHECKSUM\tNOTE");
     for (size_t i = 0; i < json_array_size(list); i++)
-        name_width = MFL_MAX(name_width, (int)strlen(text_of(json_array_get(list, i), "name")));
-    printf("%-*s  VERSION  ACTIVE  PARENT  %-20s  AREA_M2  %-12s  NOTE\n", name_width, "MAP", "CREATED", "CHECKSUM");
-    for (size_t i = 0; i < json_array_size(list); i++)
-        print_list_row(json_array_get(list, i), name_width);
+        add_list_row(&table, json_array_get(list, i));
+    columns_print(&table);
 }
 
 static int run_list(const struct mfl_args *args, struct mfl_err *err)
@@ -77,7 +57,7 @@ static bool holds_objects(const json_t *value)
 static void print_plain_value(const json_t *value)
 {
     if (json_is_string(value)) {
-        print_escaped_line("", json_string_value(value));
+        show_line("%s", json_string_value(value));
         return;
     }
     json_dumpf(value, stdout, JSON_ENCODE_ANY | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(6));
@@ -116,21 +96,22 @@ static void print_extent(const json_t *bounds)
 static void print_description(const json_t *version)
 {
     const json_t *traits = json_object_get(version, "traits");
-    printf("Map:       %s@%.0f%s\n", text_of(version, "name"), number_of(version, "version"),
+    printf("Map:       %s@%.0f%s\n", json_text_at(version, "name"), json_number_at(version, "version"),
            json_is_true(json_object_get(version, "active")) ? " (active)" : "");
-    if (number_of(version, "parent") > 0)
-        printf("Parent:    %s@%.0f\n", text_of(version, "name"), number_of(version, "parent"));
-    printf("Created:   %s\n", text_of(version, "created"));
-    if (*text_of(version, "note"))
-        print_escaped_line("Note:      ", text_of(version, "note"));
-    printf("Checksum:  %s\n", text_of(version, "checksum"));
-    printf("Area:      %.0f m2, %s\n", number_of(version, "area_m2"),
-           strcmp(text_of(traits, "surface"), "none") == 0 ? "as a volume" : "with the surface driven on");
+    if (json_number_at(version, "parent") > 0)
+        printf("Parent:    %s@%.0f\n", json_text_at(version, "name"), json_number_at(version, "parent"));
+    printf("Created:   %s\n", json_text_at(version, "created"));
+    if (*json_text_at(version, "note"))
+        show_line("Note:      %s", json_text_at(version, "note"));
+    printf("Checksum:  %s\n", json_text_at(version, "checksum"));
+    printf("Area:      %.0f m2 with the margins, %s\n", json_number_at(version, "area_m2"),
+           strcmp(json_text_at(traits, "surface"), "none") == 0 ? "in a volume" : "on a floor");
     print_extent(json_object_get(version, "bounds"));
     printf("Field:     changes over %.2f m, on a grid of %.3g m; a fresh reading adds %.2f uT\n",
-           number_of(traits, "length_m"), number_of(traits, "spacing_m"), number_of(traits, "noise_ut"));
-    printf("Storage:   %.0f kB in %.0f tiles, %.0f of them shared with other versions\n",
-           number_of(version, "stored_bytes") / 1000, number_of(version, "tiles"), number_of(version, "shared_tiles"));
+           json_number_at(traits, "length_m"), json_number_at(traits, "spacing_m"), json_number_at(traits, "noise_ut"));
+    printf("Storage:   %.2f MB on disk and %.2f MB in memory; %.0f tiles, %.0f of them shared with other versions\n",
+           json_number_at(version, "stored_bytes") / 1e6, json_number_at(version, "memory_bytes") / 1e6,
+           json_number_at(version, "tiles"), json_number_at(version, "shared_tiles"));
     static const char *const parts[][2] = {{"inputs", "Inputs"}, {"parameters", "Parameters"}, {"report", "Report"}};
     for (size_t i = 0; i < COUNT(parts); i++) {
         json_t *part = json_object_get(version, parts[i][0]);
@@ -168,13 +149,13 @@ static void print_findings(const json_t *findings)
 {
     const json_t *problems = json_object_get(findings, "problems"), *versions = json_object_get(findings, "versions");
     for (size_t i = 0; i < json_array_size(problems); i++)
-        print_escaped_line("", json_string_value(json_array_get(problems, i)));
+        show_line("%s", json_string_value(json_array_get(problems, i)));
     for (size_t i = 0; i < json_array_size(versions); i++) {
         const json_t *version = json_array_get(versions, i);
         if (json_object_get(version, "damage"))
-            print_escaped_line("", text_of(version, "damage"));
+            show_line("%s", json_text_at(version, "damage"));
         else
-            printf("map %s@%.0f: whole\n", text_of(version, "name"), number_of(version, "version"));
+            printf("map %s@%.0f: whole\n", json_text_at(version, "name"), json_number_at(version, "version"));
     }
 }
 

@@ -1,6 +1,6 @@
 /* mflctl map activate, remove, export and import */
-#include "client/mflctl/json.h"
 #include "client/mflctl/map/commands.h"
+#include "client/mflctl/show/line.h"
 
 static int run_activate(const struct mfl_args *args, struct mfl_err *err)
 {
@@ -74,13 +74,10 @@ static int run_export(const struct mfl_args *args, struct mfl_err *err)
     if (rc == 0)
         rc = mfl_store_export(store, &ref, path, &version, err);
     mfl_store_close(&store);
-    if (rc == 0 && mfl_arg(args, "json")) {
+    if (rc == 0 && mfl_arg(args, "json"))
         print_version_json(&version);
-    } else if (rc == 0) {
-        printf("Exported %s@%d to ", version.ref.name, version.ref.version);
-        mfl_print_escaped(stdout, path);
-        putchar('\n');
-    }
+    else if (rc == 0)
+        show_line("Exported %s@%d to %s", version.ref.name, version.ref.version, path);
     return rc;
 }
 
