@@ -17,6 +17,26 @@
 #define ROUGH_UT 0.5
 #define FINE_PATCHES 256
 
+/* The main storey's sensors get a layer of the grid to themselves, so that their height needs no interpolation. */
+static struct mfl_map_traits traits_for(const struct mfl_job *job)
+{
+    struct mfl_squares squares = mfl_squares_of_strokes(&job->strokes);
+    double *heights_m = mfl_alloc(squares.count, sizeof *heights_m);
+    size_t deep = 0;
+    for (size_t i = 0; i < squares.count; i++) {
+        heights_m[i] = squares.items[i].mean_m.z;
+        deep += squares.items[i].depth_m > VOLUME_DEPTH_M;
+    }
+    struct mfl_map_traits traits = {.spacing_m = SPACING_M, .z_origin_m = mfl_median(heights_m, squares.count)};
+    if (job->survey->logs.count)
+        traits.surface = job->survey->rig.motion == MFL_MOTION_FREE ? MFL_SURFACE_NONE : MFL_SURFACE_BODY;
+    else
+        traits.surface = 2 * deep > squares.count ? MFL_SURFACE_NONE : MFL_SURFACE_SENSORS;
+    free(heights_m);
+    free(squares.items);
+    return traits;
+}
+
 static int cut_strokes(struct mfl_job *job, bool calibrating, struct mfl_err *err)
 {
     struct mfl_survey *survey = job->survey;
@@ -28,8 +48,10 @@ static int cut_strokes(struct mfl_job *job, bool calibrating, struct mfl_err *er
     mfl_job_recut(job);
     if (!job->strokes.count)
         return mfl_fail(err, -ENODATA, "the survey holds no usable reading with a pose");
+    job->traits = traits_for(job);
     if (calibrating)
         mfl_mounting_match_field(job, &given);
+    job->prior.over_floor = job->traits.surface != MFL_SURFACE_NONE;
     return 0;
 }
 
@@ -42,28 +64,6 @@ static void calibrate_and_learn(struct mfl_job *job, const struct mfl_prior *giv
     mfl_noise_learn_shares(job);
     mfl_prior_learn(job, given);
     mfl_calibrate_ut(job, FINE_PATCHES);
-}
-
-/* The main storey's sensors get a layer of the grid to themselves, so that their height needs no interpolation. */
-static struct mfl_map_traits traits_for(const struct mfl_job *job, const struct mfl_fit_options *options)
-{
-    struct mfl_squares squares = mfl_squares_of_strokes(&job->strokes);
-    double *heights_m = mfl_alloc(squares.count, sizeof *heights_m);
-    size_t deep = 0;
-    for (size_t i = 0; i < squares.count; i++) {
-        heights_m[i] = squares.items[i].mean_m.z;
-        deep += squares.items[i].depth_m > VOLUME_DEPTH_M;
-    }
-    struct mfl_map_traits traits = {.spacing_m = options->spacing_m > 0 ? options->spacing_m : SPACING_M,
-                                    .z_origin_m = mfl_median(heights_m, squares.count),
-                                    .length_m = mfl_prior_length_m(&job->prior)};
-    if (job->survey->logs.count)
-        traits.surface = job->survey->rig.motion == MFL_MOTION_FREE ? MFL_SURFACE_NONE : MFL_SURFACE_BODY;
-    else
-        traits.surface = 2 * deep > squares.count ? MFL_SURFACE_NONE : MFL_SURFACE_SENSORS;
-    free(heights_m);
-    free(squares.items);
-    return traits;
 }
 
 /* An update keeps its parent's grid. It adds floors only if they mean what the parent's do. */
@@ -120,7 +120,9 @@ int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, st
         mfl_noise_learn_shares(&job);
         mfl_prior_learn(&job, &options->prior);
     }
-    job.traits = traits_for(&job, options);
+    job.traits.length_m = mfl_prior_length_m(&job.prior);
+    if (options->spacing_m > 0)
+        job.traits.spacing_m = options->spacing_m;
     if (options->parent)
         inherit_grid(&job.traits, mfl_map_traits(options->parent));
     if (options->parent && calibrating)

@@ -11,6 +11,12 @@ struct queue {
     size_t count, next, done;
 };
 
+void mfl_job_tell(const struct mfl_job *job, const char *stage, size_t done, size_t total)
+{
+    if (stage && job->progress)
+        job->progress(stage, done, total);
+}
+
 static void *work(void *argument)
 {
     struct queue *queue = argument;
@@ -21,8 +27,7 @@ static void *work(void *argument)
         queue->part(queue->context, index);
         pthread_mutex_lock(&queue->lock);
         queue->done++;
-        if (queue->stage && queue->job->progress)
-            queue->job->progress(queue->stage, queue->done, queue->count);
+        mfl_job_tell(queue->job, queue->stage, queue->done, queue->count);
     }
     pthread_mutex_unlock(&queue->lock);
     return NULL;

@@ -17,6 +17,7 @@ struct mfl_job {
     mfl_progress_fn *progress; /* May be NULL. */
 };
 
+void mfl_job_tell(const struct mfl_job *job, const char *stage, size_t done, size_t total);
 /* Calls part(context, 0 .. count - 1) on the job's threads. Parts write only results of their own, which callers
  * combine in order, so that nothing depends on the number of threads. stage is NULL for work too short to show. */
 void mfl_job_spread(const struct mfl_job *job, const char *stage, size_t count, mfl_part_fn *part, void *context);

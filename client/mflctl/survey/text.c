@@ -14,7 +14,7 @@ void show_progress(const char *stage, size_t done, size_t total)
     int width = (int)strlen(BAR);
     if (done == total)
         fputs("\r\033[K", stderr);
-    else if (done == 1 || 100 * done / total != 100 * (done - 1) / total)
+    else if (done <= 1 || 100 * done / total != 100 * (done - 1) / total)
         fprintf(stderr, "\r%-12s [%-*.*s] %3zu %%", stage, width, (int)(width * done / total), BAR, 100 * done / total);
 }
 

@@ -65,6 +65,10 @@ static struct mfl_bin pooled(const struct entry *entries, size_t first, size_t e
         bin.field_ut = vec3_add_scaled(bin.field_ut, mfl_stroke_field(stroke), share);
         bin.pass_shares[entries[i].pass % MFL_PASS_SLOTS] += (float)share;
     }
+    for (size_t i = first; i < end; i++) {
+        struct vec3 d = vec3_sub(entries[i].stroke->position_m, bin.position_m);
+        bin.spread_m2 += (d.x * d.x + d.y * d.y + square(MFL_STROKE_M) / 12) / 2 / (double)bin.count;
+    }
     return bin;
 }
 

@@ -8,7 +8,8 @@
 
 struct mfl_bin {
     struct vec3 position_m, field_ut;
-    double weight; /* The number of strokes, each divided by its sensor's noise share. */
+    double spread_m2; /* The variance of its readings' places, along x and along y. */
+    double weight;    /* The number of strokes, each divided by its sensor's noise share. */
     /* How much of each pass's own error the bin inherits. Passes beyond the slots share them. */
     float pass_shares[MFL_PASS_SLOTS];
     size_t pass;         /* Of its first stroke, counted within the selection. */

@@ -5,12 +5,50 @@
 
 #define PASS_LENGTH_M 1.0F /* The distance over which a pass's own error changes. */
 #define JITTER 1e-5        /* Of the prior variance: above what single precision loses. */
+#define FLOOR_DEPTH_M 0.3  /* Bins further than this from their plane are on no one floor. */
+#define LEVELLING_M2 0.01  /* Keeps the plane level across a lone track. */
 #define VARIANCE_BATCH 128
 
 static void offset_of(const struct mfl_gp *gp, struct vec3 place_m, float offset_m[3])
 {
-    for (int axis = 0; axis < 3; axis++)
-        offset_m[axis] = (float)vec3_at(vec3_sub(place_m, gp->origin_m), axis);
+    struct vec3 local_m = mat3_apply(&gp->to_local, vec3_sub(place_m, gp->origin_m));
+    offset_m[0] = (float)local_m.x;
+    offset_m[1] = (float)local_m.y;
+    offset_m[2] = (float)fmax(local_m.z, mfl_prior_lowest_m(&gp->prior));
+}
+
+/* Lays the frame along the plane that the bins lie in. Where they lie in none, as on stairs, there is no floor. */
+static void choose_frame(struct mfl_gp *gp, const struct mfl_bins *bins)
+{
+    double n = (double)bins->count, xx = LEVELLING_M2 * n, yy = xx, xy = 0, xz = 0, yz = 0;
+    for (size_t i = 0; i < bins->count; i++)
+        gp->origin_m = vec3_add_scaled(gp->origin_m, bins->items[i].position_m, 1 / n);
+    for (size_t i = 0; i < bins->count; i++) {
+        struct vec3 d = vec3_sub(bins->items[i].position_m, gp->origin_m);
+        xx += d.x * d.x, xy += d.x * d.y, yy += d.y * d.y, xz += d.x * d.z, yz += d.y * d.z;
+    }
+    double slope_x = (yy * xz - xy * yz) / (xx * yy - xy * xy), slope_y = (xx * yz - xy * xz) / (xx * yy - xy * xy);
+    gp->to_local = quat_to_mat3(
+        quat_normalized((struct quat){-slope_y, slope_x, 0, 1 + sqrt(1 + square(slope_x) + square(slope_y))}));
+    for (size_t i = 0; i < bins->count; i++)
+        if (fabs(mat3_apply(&gp->to_local, vec3_sub(bins->items[i].position_m, gp->origin_m)).z) > FLOOR_DEPTH_M)
+            gp->prior.over_floor = false;
+}
+
+/* Takes a vector over the bins from the map's frame to the local one, and its mean out. Returns that mean. */
+static struct vec3 make_local(const struct mfl_gp *gp, float *vector)
+{
+    size_t n = gp->sites.count;
+    struct vec3 mean = {0};
+    for (size_t i = 0; i < n; i++)
+        mean = vec3_add_scaled(mean, (struct vec3){vector[i], vector[n + i], vector[2 * n + i]}, 1 / (double)n);
+    for (size_t i = 0; i < n; i++) {
+        struct vec3 local =
+            mat3_apply(&gp->to_local, vec3_sub((struct vec3){vector[i], vector[n + i], vector[2 * n + i]}, mean));
+        for (int axis = 0; axis < 3; axis++)
+            vector[axis * n + i] = (float)vec3_at(local, axis);
+    }
+    return mat3_apply(&gp->to_local, mean);
 }
 
 /* The bins' mean is not the true mean, so the prior also has a constant field of this variance. */
@@ -64,19 +102,21 @@ struct mfl_gp mfl_gp_fit(const struct mfl_prior *prior, const struct mfl_bins *b
     size_t n = bins->count;
     float *offsets_m = mfl_alloc(3 * n, sizeof *offsets_m);
     struct mfl_gp gp = {.prior = *prior,
-                        .origin_m = bins->items[0].position_m,
                         .sites = {n, offsets_m, offsets_m + n, offsets_m + 2 * n},
                         .size = (int)(3 * n),
                         .factor = mfl_realloc(NULL, 9 * n * n, sizeof(float)),
                         .weights = mfl_alloc(3 * n, sizeof(float))};
-    for (size_t i = 0; i < n; i++)
-        gp.mean_ut = vec3_add_scaled(gp.mean_ut, bins->items[i].field_ut, 1 / (double)n);
+    choose_frame(&gp, bins);
     for (size_t i = 0; i < n; i++) {
+        float offset_m[3];
+        offset_of(&gp, bins->items[i].position_m, offset_m);
+        gp.spread_m2 += bins->items[i].spread_m2 / (double)n;
         for (int axis = 0; axis < 3; axis++) {
-            offsets_m[axis * n + i] = (float)vec3_at(vec3_sub(bins->items[i].position_m, gp.origin_m), axis);
-            gp.weights[axis * n + i] = (float)vec3_at(vec3_sub(bins->items[i].field_ut, gp.mean_ut), axis);
+            offsets_m[axis * n + i] = offset_m[axis];
+            gp.weights[axis * n + i] = (float)vec3_at(bins->items[i].field_ut, axis);
         }
     }
+    gp.mean_ut = make_local(&gp, gp.weights);
     double jitter = JITTER;
     while (!factorise(&gp, bins, jitter) && jitter < 1)
         jitter *= 10;
@@ -105,7 +145,8 @@ struct vec3 mfl_gp_field(const struct mfl_gp *gp, struct vec3 place_m)
     float offset_m[3], field_ut[3];
     offset_of(gp, place_m, offset_m);
     mfl_kernel_apply(&gp->prior, &gp->sites, offset_m, gp->weights, field_ut);
-    return vec3_add(gp->mean_ut, (struct vec3){field_ut[0], field_ut[1], field_ut[2]});
+    return mat3_apply_transposed(&gp->to_local,
+                                 vec3_add(gp->mean_ut, (struct vec3){field_ut[0], field_ut[1], field_ut[2]}));
 }
 
 static void solve_lower(const struct mfl_gp *gp, float *columns, size_t count)
@@ -118,7 +159,6 @@ void mfl_gp_variances(const struct mfl_gp *gp, const struct vec3 *places_m, size
 {
     size_t size = (size_t)gp->size;
     float *batch = mfl_realloc(NULL, 3 * size * VARIANCE_BATCH, sizeof *batch);
-    double prior_ut2 = mfl_prior_variance(&gp->prior) + constant_variance(gp);
     for (size_t first = 0; first < count; first += VARIANCE_BATCH) {
         size_t taken = MFL_MIN(count - first, VARIANCE_BATCH);
         for (size_t k = 0; k < taken; k++) {
@@ -128,6 +168,9 @@ void mfl_gp_variances(const struct mfl_gp *gp, const struct vec3 *places_m, size
         solve_lower(gp, batch, 3 * taken);
         for (size_t k = 0; k < taken; k++) {
             const float *columns = batch + 3 * k * size;
+            float offset_m[3];
+            offset_of(gp, places_m[first + k], offset_m);
+            double prior_ut2 = mfl_prior_variance_at(&gp->prior, offset_m[2]) + constant_variance(gp);
             variances_ut2[first + k] =
                 (float)fmax(prior_ut2 - cblas_dsdot(3 * gp->size, columns, 1, columns, 1) / 3, 0);
         }
@@ -137,14 +180,7 @@ void mfl_gp_variances(const struct mfl_gp *gp, const struct vec3 *places_m, size
 
 void mfl_gp_whiten(const struct mfl_gp *gp, float *columns, size_t count)
 {
-    size_t n = gp->sites.count;
-    for (size_t run = 0; run < 3 * count; run++) {
-        float *component = columns + run * n;
-        double mean = 0;
-        for (size_t i = 0; i < n; i++)
-            mean += component[i] / (double)n;
-        for (size_t i = 0; i < n; i++)
-            component[i] -= (float)mean;
-    }
+    for (size_t k = 0; k < count; k++)
+        make_local(gp, columns + k * gp->size);
     solve_lower(gp, columns, count);
 }

@@ -7,11 +7,14 @@
 
 struct mfl_gp {
     struct mfl_prior prior;
-    struct vec3 origin_m, mean_ut;
+    struct vec3 origin_m;
+    struct mat3 to_local; /* Over a floor, the process works in a frame that lies along it. */
+    struct vec3 mean_ut;
     struct mfl_sites sites;
     int size;               /* Three per bin. */
     float *factor;          /* L, the Cholesky factor of the bins' covariance K. */
     float *weights;         /* K^-1 (field - mean) */
+    double spread_m2;       /* Of the bins, on average. The process sees a field that is blurred by this much. */
     double misfit;          /* (field - mean)' K^-1 (field - mean): about `size` where the prior is true. */
     double log_determinant; /* Of K. */
 };

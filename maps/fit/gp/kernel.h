@@ -1,7 +1,12 @@
-/* The prior. The field is the gradient of a random potential, and so free of curl. The potential's covariance is a
- * sum of inverse multiquadrics, whose spectrum falls exponentially, as that of steel at a distance does. */
+/* The prior. The field is the gradient of a random potential, and so free of curl. The potential has two parts, each
+ * with the covariance 1 / distance softened by a length, whose spectrum falls as that of steel at a distance does.
+ *
+ * The second part is alike in all directions. So is the first in a volume; but over a floor it is the field of steel
+ * underfoot: the distance is that to the other place's mirror image below. That field is free of divergence too, its
+ * vertical component follows from the horizontal ones, and it fades with height. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
 #define MFL_SCALES 2
@@ -12,6 +17,7 @@ struct mfl_prior {
     } scales[MFL_SCALES];
     double stroke_ut; /* The error of one stroke on its own. */
     double pass_ut;   /* The error that neighbouring strokes of one pass share, as from an error of pose. */
+    bool over_floor;  /* Heights then count from the surface in which the sensors ride. */
 };
 
 /* Positions about a nearby origin, laid out for vector instructions. */
@@ -22,6 +28,10 @@ struct mfl_sites {
 
 /* Per axis. */
 double mfl_prior_variance(const struct mfl_prior *prior);
+/* The same at a height above the sensors' surface. */
+double mfl_prior_variance_at(const struct mfl_prior *prior, double height_m);
+/* The lowest height that may be given to the functions here. Further down, one would come near the steel. */
+double mfl_prior_lowest_m(const struct mfl_prior *prior);
 /* The length of the Gaussian kernel whose field has the same ratio of size to gradient. */
 double mfl_prior_length_m(const struct mfl_prior *prior);
 

@@ -1,5 +1,7 @@
 #include "maps/fit/grid/block.h"
 
+#include <string.h>
+
 #include "maps/fit/grid/local.h"
 
 #define MARGIN_M 1.5       /* Bins beyond this say little about the block. */
@@ -149,6 +151,33 @@ static void predict_nodes(const struct mfl_job *job, struct mfl_block *block, co
     free(coarse.variances_ut2);
 }
 
+/* Pooling has blurred the field, and interpolating between nodes will blur it again. This takes both out in advance,
+ * by the field's second differences. */
+static void sharpen(const struct mfl_job *job, struct mfl_block *block, double spread_m2)
+{
+    int width = mfl_block_width(block), count = block->layer_count * width * width;
+    const int strides[3] = {1, width, width * width}, sizes[3] = {width, width, block->layer_count};
+    double amount = 1.0 / 12 + spread_m2 / 2 / square(job->traits.spacing_m);
+    struct mfl_node *blurred = block->nodes;
+    block->nodes = memcpy(mfl_alloc((size_t)count, sizeof *blurred), blurred, count * sizeof *blurred);
+    for (int n = 0; n < count; n++) {
+        if (blurred[n].sigma == MFL_NODE_UNKNOWN)
+            continue;
+        struct vec3 here_ut = mfl_node_field(blurred[n]), bend_ut = {0};
+        for (int axis = 0; axis < (job->traits.surface == MFL_SURFACE_NONE ? 3 : 2); axis++) {
+            int at = n / strides[axis] % sizes[axis];
+            if (at == 0 || at == sizes[axis] - 1)
+                continue;
+            struct mfl_node before = blurred[n - strides[axis]], after = blurred[n + strides[axis]];
+            if (before.sigma != MFL_NODE_UNKNOWN && after.sigma != MFL_NODE_UNKNOWN)
+                bend_ut = vec3_add(
+                    bend_ut, vec3_add_scaled(vec3_add(mfl_node_field(before), mfl_node_field(after)), here_ut, -2));
+        }
+        block->nodes[n] = mfl_node_from(vec3_add_scaled(here_ut, bend_ut, -amount), blurred[n].sigma * MFL_NODE_UT);
+    }
+    free(blurred);
+}
+
 void mfl_block_fit(const struct mfl_job *job, struct mfl_block *block)
 {
     struct mfl_box core = core_of(job, block);
@@ -161,6 +190,7 @@ void mfl_block_fit(const struct mfl_job *job, struct mfl_block *block)
     if (any) {
         struct mfl_gp gp = mfl_local_fit(job, &strokes, core, &block->outliers);
         predict_nodes(job, block, &gp);
+        sharpen(job, block, gp.spread_m2);
         mfl_gp_free(&gp);
     }
     free(strokes.items);

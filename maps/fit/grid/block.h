@@ -27,3 +27,8 @@ void mfl_block_fit(const struct mfl_job *job, struct mfl_block *block);
 /* The block's share in a node, which falls smoothly across its faces. All blocks' shares add up to 1. */
 double mfl_block_share(const struct mfl_block *block, int axis, int32_t node);
 struct mfl_node mfl_node_from(struct vec3 field_ut, double sigma_ut);
+
+static inline struct vec3 mfl_node_field(struct mfl_node node)
+{
+    return vec3_scale((struct vec3){node.field[0], node.field[1], node.field[2]}, MFL_NODE_UT);
+}

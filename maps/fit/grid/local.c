@@ -1,8 +1,8 @@
 #include "maps/fit/grid/local.h"
 
-#define MOST_BINS 256
-#define MOST_BINS_IN_VOLUME 320
-#define LEAST_MARGIN_M 0.6 /* Rather than see less of its surroundings, a box takes coarser bins. */
+#define MOST_BINS 200
+#define MOST_BINS_IN_VOLUME 300
+#define LEAST_MARGIN_M 0.5 /* Rather than see less of its surroundings, a box takes coarser bins. */
 #define OUTLIER_SIGMAS 5   /* Of a stroke's error, per axis. */
 #define POSITION_DOUBT_M 0.03
 #define OUTLIER_ROUNDS 8

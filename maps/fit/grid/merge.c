@@ -15,11 +15,6 @@ struct merging {
     size_t changed_nodes;
 };
 
-static struct vec3 field_of(struct mfl_node node)
-{
-    return vec3_scale((struct vec3){node.field[0], node.field[1], node.field[2]}, MFL_NODE_UT);
-}
-
 /* Returns whether the field there has changed. */
 static bool merge_node(struct mfl_node *node, struct mfl_node fresh, double noise_ut)
 {
@@ -29,7 +24,7 @@ static bool merge_node(struct mfl_node *node, struct mfl_node fresh, double nois
         *node = fresh;
         return false;
     }
-    struct vec3 difference_ut = vec3_sub(field_of(fresh), field_of(*node));
+    struct vec3 difference_ut = vec3_sub(mfl_node_field(fresh), mfl_node_field(*node));
     double old_ut2 = square(node->sigma * MFL_NODE_UT), new_ut2 = square(fresh.sigma * MFL_NODE_UT);
     double excess = vec3_dot(difference_ut, difference_ut) / 3 / (old_ut2 + new_ut2) / square(CHANGE_SIGMAS);
     /* What the field may have moved by since the parent was made. */
@@ -39,7 +34,7 @@ static bool merge_node(struct mfl_node *node, struct mfl_node fresh, double nois
     if (share < LEAST_SHARE)
         return false;
     double doubt_ut2 = old_ut2 + fmin(change_ut2, vec3_dot(difference_ut, difference_ut) / 3);
-    *node = mfl_node_from(vec3_add_scaled(field_of(*node), difference_ut, share),
+    *node = mfl_node_from(vec3_add_scaled(mfl_node_field(*node), difference_ut, share),
                           sqrt(square(1 - share) * doubt_ut2 + square(share) * new_ut2));
     return excess > 1 && vec3_norm(difference_ut) > 3 * noise_ut;
 }

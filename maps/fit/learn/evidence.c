@@ -119,8 +119,7 @@ struct mfl_evidence mfl_evidence_gather(const struct mfl_job *job, size_t patch_
         mfl_job_spread(job, NULL, count, examine_patch, &gathering);
         for (size_t i = 0; i < count; i++)
             add_finding(&evidence, &gathering.findings[i]);
-        if (job->progress)
-            job->progress("calibration", first + count, centres.count);
+        mfl_job_tell(job, "calibration", first + count, centres.count);
     }
     free(centres.items);
     return evidence;

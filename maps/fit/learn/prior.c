@@ -11,13 +11,15 @@
 #define CHECK_NEAR_M 1.0
 /* Each patch may be rougher or smoother than the prior says, as under Student's law with this many degrees of
  * freedom. So a few disturbed patches do not decide for all. */
-#define FREEDOM 8
+#define FREEDOM 30
+/* A pass between two others says nothing of broad features, so the others' own probability counts a little too. */
+#define OTHERS_SHARE 0.3
 /* The spread, in logarithms, by which numbers are held to the first guess where a survey says little. */
 #define GUESS_SPREAD 0.7
 
 enum { NUMBERS = 2 * MFL_SCALES + 2 };
 
-static const struct mfl_prior usual = {{{2, 0.45}, {5, 1.2}}, 0.2, 0.2};
+static const struct mfl_prior usual = {{{4, 0.55}, {2, 1.1}}, 0.2, 0.2};
 
 static double *number(struct mfl_prior *prior, int index)
 {
@@ -68,7 +70,9 @@ static void run_trial(void *context, size_t index)
 {
     struct search *search = context;
     struct trial *trial = &search->trials[index];
-    trial->surprise = surprise(&search->prior, &trial->patch.bins) - surprise(&search->prior, &trial->others);
+    /* The probability of one pass given the others is that of all over that of the others. */
+    trial->surprise =
+        surprise(&search->prior, &trial->patch.bins) - (1 - OTHERS_SHARE) * surprise(&search->prior, &trial->others);
 }
 
 static double cost(struct search *search, struct mfl_prior prior)
@@ -119,6 +123,7 @@ static struct mfl_prior minimise(struct search *search, const struct mfl_prior *
         struct mfl_prior start = best;
         double went[NUMBERS];
         last_cost = best_cost;
+        mfl_job_tell(search->job, "model", (size_t)round, ROUNDS);
         for (int i = NUMBERS - 1; i >= 0; i--) {
             double direction[NUMBERS] = {0};
             direction[i] = 1;
@@ -128,6 +133,7 @@ static struct mfl_prior minimise(struct search *search, const struct mfl_prior *
         }
         descend(search, &best, &best_cost, went, 0.4);
     }
+    mfl_job_tell(search->job, "model", ROUNDS, ROUNDS);
     return best;
 }
 

@@ -1,6 +1,5 @@
 #include "maps/fit/survey/strokes.h"
 
-#define STROKE_M 0.1
 #define STROKE_RAD 0.3
 #define STROKE_MAX_FRAMES 2000
 #define LEG_M 1.0
@@ -123,7 +122,8 @@ static size_t stroke_end(const struct mfl_survey_log *log, size_t first, struct 
             break;
         struct quat turn = quat_mul(quat_inverse(start.attitude), body.attitude);
         double angle_rad = 2 * vec3_norm((struct vec3){turn.x, turn.y, turn.z});
-        if (angle_rad > STROKE_RAD || vec3_distance(body.position_m, start.position_m) + angle_rad * arm_m > STROKE_M)
+        if (angle_rad > STROKE_RAD ||
+            vec3_distance(body.position_m, start.position_m) + angle_rad * arm_m > MFL_STROKE_M)
             break;
     }
     return end;
@@ -162,7 +162,7 @@ static void cut_points(struct cutter *cutter, const struct mfl_points *points)
         struct vec3 start_m = points->items[first].position_m;
         end = first + 1;
         while (end < points->count && end - first < STROKE_MAX_FRAMES &&
-               vec3_distance(points->items[end].position_m, start_m) <= STROKE_M)
+               vec3_distance(points->items[end].position_m, start_m) <= MFL_STROKE_M)
             end++;
         walk_to(cutter, start_m);
         struct mfl_stroke *stroke = MFL_PUSH(&cutter->strokes);

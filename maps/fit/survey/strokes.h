@@ -5,6 +5,8 @@
 #include "maps/field/map.h"
 #include "maps/fit/survey/survey.h"
 
+#define MFL_STROKE_M 0.1
+
 struct mfl_stroke {
     struct vec3 position_m;
     float field_ut[3];
