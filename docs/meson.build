@@ -3,7 +3,7 @@ install_subdir('.', install_dir: get_option('datadir') / 'doc/mfld', strip_direc
 
 if meson.can_run_host_binaries()
   generate = find_program('man/generate')
-  run_target('update-commands', command: ['sh', '-c', 'page=$("$@") && printf "%s\\n" "$page" >"$0"',
+  run_target('update-commands', command: ['sh', '-c', '"$@" >"$0"',
     meson.current_source_dir() / 'commands.md', generate, 'commands.md', mflctl, mfld])
 
   if find_program('lowdown', required: false).found()

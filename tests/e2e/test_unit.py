@@ -78,7 +78,7 @@ def check_reload(machine):
 
 
 def check_tracking(machine):
-    machine.run("mflctl map export site --db /given/site/maps.db -o /tmp/site.map && mflctl map push /tmp/site.map")
+    machine.run("mflctl map export site --db /given/site/maps.db -o /tmp/site.map && mflctl push /tmp/site.map")
     machine.run("mflctl use-map site")
     machine.run("mflctl play /given/site/run1.csv --rig /etc/mfld/rig.conf --robot r1"
                 " --to tcp://127.0.0.1:5555 --speed 4")

@@ -8,8 +8,11 @@
 
 static void print_prose(const char *text, size_t length)
 {
-    for (size_t i = 0; i < length; i++)
-        printf(strchr("\\*_<`[", text[i]) ? "\\%c" : "%c", text[i]);
+    bool in_code = false;
+    for (size_t i = 0; i < length; i++) {
+        in_code ^= text[i] == '`';
+        printf(!in_code && strchr("\\*_<[", text[i]) ? "\\%c" : "%c", text[i]);
+    }
 }
 
 /* As in --help, a line that starts with a blank is shown as it is. */
