@@ -2,6 +2,7 @@
 #pragma once
 
 #include "client/libmfl/link.h"
+#include "client/mflctl/json.h"
 #include "proto/base/cli.h"
 #include "proto/config/config.h"
 
@@ -11,7 +12,6 @@
     {"server-key", "KEY", "The other side's public key, or its file"}, \
     {"insecure", NULL, "Allow TCP beyond loopback without keys"}
 #define TIMEOUT_OPTION {"timeout", "SECONDS", "How long to wait (default: 3 to connect, 30 for an answer)"}
-#define JSON_OPTION {"json", NULL, "Print JSON"}
 #define CONFIG_OPTION {"config", "FILE", "Take the endpoints from this configuration of mfld", 'c'}
 #define ROBOT_OPTION {"robot", "NAME", "The robot, where there are several", 'r'}
 #define CONTROL_OPTIONS \
