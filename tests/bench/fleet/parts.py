@@ -37,9 +37,10 @@ def latency(site, sizes):
             options = {"rate": RATE_HZ, "frames": frames, "first": turn * frames, "warm_up": frames / RATE_HZ / 10}
             bare.append(Load(site, folder, **options).result())
             ours.append(mfld.load(**options).result())
+    excess_s = middle(ours)["p99_s"] - middle(bare)["p99_s"]
     yield f"mfld:  {delays(middle(ours))} (the middle of {ROUNDS} turns of {frames} frames)"
     yield f"relay: {delays(middle(bare))}"
-    yield at_most("99th percentile over the relay's", 1e3 * (middle(ours)["p99_s"] - middle(bare)["p99_s"]), 0.25, " ms")
+    yield at_most("99th percentile over the relay's", 1e3 * excess_s, 0.25, " ms")
     yield at_most("frames with no answer", sum(turn["sent"] - turn["answered"] for turn in ours + bare), 0)
 
 
@@ -143,8 +144,9 @@ def soak(site, sizes):
         result = load.result()
     assert len(samples) >= 10, "too few frames to tell"
     tenths = [samples[i * len(samples) // 10:(i + 1) * len(samples) // 10] for i in range(10)]
-    memory_mib, descriptors = ([statistics.median_low(sample[i] for sample in tenth) for tenth in tenths] for i in (0, 1))
-    yield f"{result['answered']} of {result['sent']} frames answered in {result['elapsed_s']:.0f} s, {len(samples)} clients"
+    memory_mib = [statistics.median(mib for mib, _ in tenth) for tenth in tenths]
+    descriptors = [min(count for _, count in tenth) for tenth in tenths]
+    yield f"{result['answered']} of {result['sent']} frames in {result['elapsed_s']:.0f} s, {len(samples)} clients"
     yield "MiB in each tenth: " + " ".join(f"{figure:.1f}" for figure in memory_mib)
     yield "descriptors:       " + " ".join(map(str, descriptors))
     yield at_most("memory gained after the second tenth", memory_mib[-1] - memory_mib[1], 1, " MiB")
