@@ -36,7 +36,7 @@ static int connect_and_wait(struct mfl_link *link, const struct mfl_security *se
                             struct mfl_err *err)
 {
     struct mfl_socket monitor;
-    int status = mfl_monitor_open(&monitor, &link->socket, 0, err);
+    int status = mfl_monitor_open(&monitor, &link->socket, err);
     if (status == 0)
         status = mfl_socket_connect(&link->socket, link->endpoint, security, err);
     if (status == 0)

@@ -2,18 +2,19 @@
 
 #include "client/libmfl/deadline.h"
 
-#define HANDSHAKE_ENDED                                                                                                \
+/* Sockets of the wrong kinds part with no word but "disconnected". */
+#define EVENTS                                                                                                         \
     (ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_HANDSHAKE_FAILED_AUTH | ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL |          \
-     ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL)
+     ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL | ZMQ_EVENT_DISCONNECTED)
 
-int mfl_monitor_open(struct mfl_socket *monitor, struct mfl_socket *watched, int extra_events, struct mfl_err *err)
+int mfl_monitor_open(struct mfl_socket *monitor, struct mfl_socket *watched, struct mfl_err *err)
 {
     static _Atomic unsigned long monitors;
     char address[64];
     snprintf(address, sizeof address, "inproc://mfl-monitor-%lu", monitors++);
     int status = mfl_socket_open(monitor, ZMQ_PAIR, MFL_MAX_BUS_BYTES, 0, err);
-    if (status == 0 && (zmq_socket_monitor(watched->handle, address, HANDSHAKE_ENDED | extra_events) < 0 ||
-                        zmq_connect(monitor->handle, address) < 0))
+    if (status == 0 &&
+        (zmq_socket_monitor(watched->handle, address, EVENTS) < 0 || zmq_connect(monitor->handle, address) < 0))
         status = mfl_fail(err, -EMFILE, "cannot open a socket: %s", zmq_strerror(errno));
     return status;
 }

@@ -50,11 +50,9 @@ def c_example(installed, build_dir, folder):
     flags = output_of("pkg-config", "--cflags", "--libs", "mfl", env={
         **os.environ, "PKG_CONFIG_LIBDIR": installed("mfl.pc").parent, "PKG_CONFIG_SYSROOT_DIR": installed.root})
     # A library that was built with a sanitizer needs the same compiler and sanitizer in the program.
-    info = build_dir / "meson-info"
-    compiler = json.loads((info / "intro-compilers.json").read_text())["host"]["c"]["exelist"]
-    sanitizers = [f"-fsanitize={option['value']}" for option in json.loads((info / "intro-buildoptions.json").read_text())
-                  if option["name"] == "b_sanitize" and option["value"] != "none"]
-    output_of(*compiler, *sanitizers, "-std=c99", "-pedantic", "-Wall", "-Werror", installed("locate.c"), *flags.split(),
+    built_with = json.loads((build_dir / "compile_commands.json").read_text())[0]["command"]
+    compiler = built_with.partition(" -")[0].split() + re.findall(r"-fsanitize=\S+", built_with)
+    output_of(*compiler, "-std=c99", "-pedantic", "-Wall", "-Werror", installed("locate.c"), *flags.split(),
               "-o", folder / "locate")
     return [folder / "locate"], {"LD_LIBRARY_PATH": installed("libmfl.so").parent}
 
@@ -74,8 +72,9 @@ def test_the_installed_example_tracks_a_robot(example, installed, build_dir, ser
                         for step in steps)
         rows = [row.split() for row in process.communicate(lines, PATIENCE_S)[0].splitlines()]
     assert process.returncode == 0 and [float(row[0]) for row in rows] == [step / 100 for step in steps]
-    tracked = [(step, row) for step, row in zip(steps, rows) if row[1] == "tracking"]
-    assert tracked and all(math.dist(map(float, row[2:]), drive.at(drive.places, step)[:2]) < 0.5 for step, row in tracked)
+    errors_m = [math.dist(map(float, row[2:]), drive.at(drive.places, step)[:2])
+                for step, row in zip(steps, rows) if row[1] == "tracking"]
+    assert errors_m and max(errors_m) < 0.5
 
 
 def test_python_commands_and_poses(mfl, serve, drive, versions):
@@ -129,6 +128,8 @@ def test_python_names_what_stands_in_the_way(mfl, mock, short_tmp):
     bus, endpoint = mock(zmq.XPUB)
     with pytest.raises(OSError, match="in use"):
         mfl.Publisher(endpoint)
+    with pytest.raises(mfl.Error, match="mixed up"):
+        mfl.Control(endpoint)
     with pytest.raises(ValueError, match="not an endpoint"):
         mfl.Subscriber("/run/mfld/pose")
     with pytest.raises(ValueError, match="robot name"):

@@ -81,8 +81,8 @@ def test_a_hub_refuses_what_would_do_harm(mflctl, mock, short_tmp):
 
 @pytest.mark.parametrize("text, cause", [
     ("[robot r1]\ncontorl = ipc://x\n", "fleet.conf:2: unknown key 'contorl'"), ("[daemon]\n", "fleet.conf:1"),
-    ("[robot r1]\ncontrol = 7002\n", "not an endpoint"), ("[robot r1]\n", "has no 'control'"), ("; none\n", "fleet.conf"),
-    ("[robot r1]\n[robot r1]\n", "fleet.conf:2"),
+    ("[robot r1]\ncontrol = 7002\n", "not an endpoint"), ("[robot r1]\n", "has no 'control'"),
+    ("; none\n", "fleet.conf"), ("[robot r1]\n[robot r1]\n", "fleet.conf:2"),
 ])
 def test_a_faulty_fleet_file_is_refused_with_its_place(mflctl, tmp_path, text, cause):
     (tmp_path / "fleet.conf").write_text(text)
@@ -137,7 +137,8 @@ def test_a_rollout_reports_on_each_robot(mflctl, serve, serve_with_keys, keys, v
 
     done = mflctl("rollout", versions / "site@2.map", third.control, "--fleet", fleet, "--key", keys.secret("operator"),
                   "--json", status=1)
-    outcomes = {row["robot"]: row.get("map_version") or row["error"]["code"] for row in json.loads(done.stdout)["robots"]}
+    rows = json.loads(done.stdout)["robots"]
+    outcomes = {row["robot"]: row.get("map_version") or row["error"]["code"] for row in rows}
     assert outcomes == {"gone": "unreachable", "typo": "not_found", "r1": 2, "r2": 2, "r3": 2, "r4": 2, "r5": 2}
     assert "2 of 7 failed" in done.stderr
     assert [shared.status(name)["map_version"] for name in ("r1", "r2", "spared")] == [2, 2, 1]

@@ -254,7 +254,8 @@ def test_keys_decide_what_mflctl_may_do(mflctl, serve_with_keys, keys):
 
 
 def test_play_feeds_an_input_under_curve(mflctl, serve, keys, site):
-    daemon = serve({"r1": {"input": loopback(), "input_key": keys.public("operator")}}, secret_key=keys.secret("server"))
+    robots = {"r1": {"input": loopback(), "input_key": keys.public("operator")}}
+    daemon = serve(robots, secret_key=keys.secret("server"))
     played = mflctl.json("play", site.log, "--speed", "max", "--key", keys.secret("operator"), "--authorized-keys",
                          keys.list, *at(daemon))
     assert played["poses"] == played["frames"] > 0

@@ -47,7 +47,7 @@ static void write_note(const json_t *status, char *note, size_t size)
     else if (strcmp(input, "flowing") != 0)
         snprintf(note, size, "input %s", input);
     else if (strcmp(json_text_at(status, "state"), "tracking") != 0)
-        snprintf(note, size, "%s", json_text_at(status, "reason"));
+        snprintf(note, size, "%s", *json_text_at(status, "reason") ? json_text_at(status, "reason") : "not tracking");
     else if (ailing)
         snprintf(note, size, "%s %s", json_text_at(ailing, "name"), json_text_at(ailing, "health"));
     else

@@ -77,7 +77,7 @@ static void note_event(struct hub *hub, const struct mfl_monitor_event *event)
     if (!source && !(source = find_source(hub, event->address, mfl_endpoint_resolves_to)))
         return;
     bool connected = event->kind == ZMQ_EVENT_HANDSHAKE_SUCCEEDED;
-    bool refused = !connected && event->kind != ZMQ_EVENT_DISCONNECTED;
+    bool refused = !connected && !source->connected;
     if (connected || source->connected)
         mfl_warn("%s %s", connected ? "connected to" : "lost", source->endpoint);
     if (refused && !source->refused) {
@@ -136,7 +136,7 @@ static int serve(const struct mfl_args *args, const struct roster *roster, struc
     mfl_gate_on_refusal(log_refusal);
     int status = proxy_open(&hub.proxy, err);
     if (status == 0)
-        status = mfl_monitor_open(&hub.monitor, &hub.proxy.sources, ZMQ_EVENT_DISCONNECTED, err);
+        status = mfl_monitor_open(&hub.monitor, &hub.proxy.sources, err);
     if (status == 0)
         status = add_sources(&hub, roster, security, err);
     if (status == 0)
