@@ -78,10 +78,10 @@ def check_reload(machine):
 
 
 def check_tracking(machine):
-    machine.run("mflctl map export site --db /given/site/maps.db -o /tmp/site.map && mflctl push /tmp/site.map")
-    machine.run("mflctl use-map site")
-    machine.run("mflctl play /given/site/run1.csv --rig /etc/mfld/rig.conf --robot r1"
-                " --to tcp://127.0.0.1:5555 --speed 4")
+    machine.run("mflctl push site --db /given/site/maps.db")
+    machine.wait_for("mflctl status | grep site@1")
+    machine.run("mflctl record && mflctl play -c /etc/mfld/mfld.conf /given/site/run1.csv --speed max")
+    machine.run("mflctl record --stop && runuser -u fleet-operator -- sh -c 'head /var/lib/mfld/recordings/*.csv'")
     machine.wait_for("journalctl -u mfld | grep tracking")
 
 
