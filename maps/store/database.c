@@ -12,9 +12,10 @@ static int64_t missing_bytes(struct mfl_store *store)
     uint8_t header[32];
     sqlite3_int64 size;
     sqlite3_file_control(store->db, "main", SQLITE_FCNTL_FILE_POINTER, (void *)&file);
-    if (!file || !file->pMethods || file->pMethods->xRead(file, header, sizeof header, 0) != SQLITE_OK ||
-        file->pMethods->xFileSize(file, &size) != SQLITE_OK)
+    if (!file || !file->pMethods || file->pMethods->xFileSize(file, &size) != SQLITE_OK)
         return 0;
+    if (file->pMethods->xRead(file, header, sizeof header, 0) != SQLITE_OK)
+        return (int64_t)sizeof header - size;
     int64_t page_bytes = header[16] << 8 | header[17];
     int64_t pages = (int64_t)header[28] << 24 | header[29] << 16 | header[30] << 8 | header[31];
     return pages * page_bytes - size;
@@ -25,7 +26,7 @@ static int fail_as_damaged(struct mfl_store *store, struct mfl_err *err)
     char cause[256];
     int64_t missing = missing_bytes(store);
     if (missing > 0)
-        return mfl_db_damaged(store, err, "it is truncated, %lld bytes short", (long long)missing);
+        return mfl_db_damaged(store, err, "it is truncated, by %lld bytes at least", (long long)missing);
     return mfl_db_damaged(store, err, "%s", mfl_escape(cause, sizeof cause, sqlite3_errmsg(store->db)));
 }
 
