@@ -21,13 +21,17 @@ static int64_t missing_bytes(struct mfl_store *store)
     return pages * page_bytes - size;
 }
 
+int mfl_db_check_length(struct mfl_store *store, struct mfl_err *err)
+{
+    int64_t missing = missing_bytes(store);
+    return missing > 0 ? mfl_db_damaged(store, err, "it is truncated, by %lld bytes at least", (long long)missing) : 0;
+}
+
 static int fail_as_damaged(struct mfl_store *store, struct mfl_err *err)
 {
     char cause[256];
-    int64_t missing = missing_bytes(store);
-    if (missing > 0)
-        return mfl_db_damaged(store, err, "it is truncated, by %lld bytes at least", (long long)missing);
-    return mfl_db_damaged(store, err, "%s", mfl_escape(cause, sizeof cause, sqlite3_errmsg(store->db)));
+    mfl_escape(cause, sizeof cause, sqlite3_errmsg(store->db));
+    return mfl_db_check_length(store, err) < 0 ? -EBADMSG : mfl_db_damaged(store, err, "%s", cause);
 }
 
 int mfl_db_fail(struct mfl_store *store, struct mfl_err *err)

@@ -32,5 +32,7 @@ int mfl_db_begin_writing(struct mfl_store *store, struct mfl_err *err);
 /* Commits if result is 0 and rolls back otherwise. Returns result, or why the commit failed. */
 int mfl_db_end(struct mfl_store *store, int result, struct mfl_err *err);
 
+/* SQLite itself fills a last page that was cut short with zeros. Needs a transaction that has read something. */
+int mfl_db_check_length(struct mfl_store *store, struct mfl_err *err);
 /* Has SQLite check the pages and the index of one table, or with NULL of the whole file. */
 int mfl_db_check(struct mfl_store *store, const char *table, struct mfl_err *err);

@@ -136,9 +136,16 @@ static int open_checked(struct mfl_store *store, enum mfl_store_mode mode, struc
     if (rc == 0 && blank)
         rc = mode == MFL_STORE_CREATE ? initialise(store, err)
                                       : mfl_fail(err, -ENOENT, "%s is empty: it holds no maps", store->path);
+    if (rc < 0)
+        return rc;
+    rc = mfl_db_begin_reading(store, err);
     if (rc == 0)
         rc = check_identity(store, err);
-    return rc < 0 ? rc : check_tables(store, err);
+    if (rc == 0)
+        rc = mfl_db_check_length(store, err);
+    if (rc == 0)
+        rc = check_tables(store, err);
+    return mfl_db_end(store, rc, err);
 }
 
 int mfl_store_open(const char *path, enum mfl_store_mode mode, struct mfl_store **out, struct mfl_err *err)

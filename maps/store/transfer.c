@@ -1,7 +1,5 @@
 /* Export and import. Both load the version, which checks all of it, and store it afresh, so that an export's bytes do
  * not depend on the history of the database that it came from. */
-#include <sys/stat.h>
-
 #include "maps/store/record.h"
 #include "maps/store/tiles.h"
 #include "proto/base/output.h"
@@ -31,13 +29,6 @@ static int read_parcel(struct mfl_store *store, const struct mfl_map_ref *ref, s
     return mfl_db_end(store, rc, err);
 }
 
-static bool same_file(const char *a, const char *b)
-{
-    struct stat first, second;
-    return stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
-           first.st_ino == second.st_ino;
-}
-
 static int write_export(const struct mfl_output *output, const struct parcel *parcel, struct mfl_err *err)
 {
     struct mfl_store *file = NULL;
@@ -56,7 +47,7 @@ static int write_export(const struct mfl_output *output, const struct parcel *pa
 int mfl_store_export(struct mfl_store *store, const struct mfl_map_ref *ref, const char *path,
                      struct mfl_version *exported, struct mfl_err *err)
 {
-    if (same_file(path, store->path))
+    if (mfl_same_file(path, store->path))
         return mfl_fail(err, -EINVAL, "cannot export to %s: that is the database itself", path);
     struct parcel parcel = {0};
     struct mfl_output output = {0};

@@ -49,18 +49,35 @@ const struct mfl_command map_list_command = {
     .run = run_list,
 };
 
-static bool holds_objects(const json_t *value)
+static void print_value(const json_t *value)
 {
-    return json_is_object(json_is_array(value) ? json_array_get(value, 0) : value);
+    if (json_is_string(value))
+        mfl_print_escaped(stdout, json_string_value(value));
+    else
+        json_dumpf(value, stdout, JSON_ENCODE_ANY | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(10));
 }
 
-static void print_plain_value(const json_t *value)
+static bool has_depth(const json_t *value)
 {
-    if (json_is_string(value)) {
-        show_line("%s", json_string_value(value));
-        return;
+    return json_is_object(value) || json_is_object(json_array_get(value, 0)) || json_is_array(json_array_get(value, 0));
+}
+
+/* One line. What lies deeper is left to --json. */
+static void print_item(json_t *item, int indent)
+{
+    const char *separator = "";
+    printf("%*s", indent, "");
+    for (void *at = json_object_iter(item); at; at = json_object_iter_next(item, at)) {
+        if (has_depth(json_object_iter_value(at)))
+            continue;
+        fputs(separator, stdout);
+        mfl_print_escaped(stdout, json_object_iter_key(at));
+        putchar(' ');
+        print_value(json_object_iter_value(at));
+        separator = ", ";
     }
-    json_dumpf(value, stdout, JSON_ENCODE_ANY | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(6));
+    if (!json_is_object(item))
+        print_value(item);
     putchar('\n');
 }
 
@@ -69,19 +86,17 @@ static void print_outline(const char *label, json_t *value, int indent)
 {
     printf("%*s", indent, "");
     mfl_print_escaped(stdout, label);
-    if (!holds_objects(value)) {
+    if (!has_depth(value)) {
         fputs(": ", stdout);
-        print_plain_value(value);
+        print_value(value);
+        putchar('\n');
         return;
     }
     puts(":");
     for (void *at = json_object_iter(value); at; at = json_object_iter_next(value, at))
         print_outline(json_object_iter_key(at), json_object_iter_value(at), indent + 2);
-    for (size_t i = 0; i < json_array_size(value); i++) {
-        char number[24];
-        snprintf(number, sizeof number, "%zu", i + 1);
-        print_outline(number, json_array_get(value, i), indent + 2);
-    }
+    for (size_t i = 0; i < json_array_size(value); i++)
+        print_item(json_array_get(value, i), indent + 2);
 }
 
 static void print_extent(const json_t *bounds)
