@@ -29,19 +29,21 @@ static int read_parcel(struct mfl_store *store, const struct mfl_map_ref *ref, s
     return mfl_db_end(store, rc, err);
 }
 
-static int write_export(const struct mfl_output *output, const struct parcel *parcel, struct mfl_err *err)
+static int write_export(const struct mfl_output *output, const char *path, const struct parcel *parcel,
+                        struct mfl_err *err)
 {
     struct mfl_store *file = NULL;
     struct mfl_map_ref ref = parcel->record.version.ref;
     int rc = mfl_store_open(output->partial_path, MFL_STORE_CREATE, &file, err);
-    if (rc < 0)
-        return rc;
-    rc = mfl_db_begin_writing(file, err);
-    if (rc == 0)
-        rc = mfl_record_append(file, &ref, parcel->map, parcel->record.json, true, err);
-    rc = mfl_db_end(file, rc, err);
+    if (rc == 0) {
+        rc = mfl_db_begin_writing(file, err);
+        if (rc == 0)
+            rc = mfl_record_append(file, &ref, parcel->map, parcel->record.json, true, err);
+        rc = mfl_db_end(file, rc, err);
+    }
     mfl_store_close(&file);
-    return rc;
+    /* The user knows the file by its final name. */
+    return rc == -ENOSPC ? mfl_fail(err, rc, "cannot write %s: the disk is full", path) : rc;
 }
 
 int mfl_store_export(struct mfl_store *store, const struct mfl_map_ref *ref, const char *path,
@@ -57,7 +59,7 @@ int mfl_store_export(struct mfl_store *store, const struct mfl_map_ref *ref, con
     if (rc == 0 && !output.partial_path)
         rc = mfl_fail(err, -EINVAL, "cannot export to %s: an export must be a regular file", path);
     if (rc == 0)
-        rc = write_export(&output, &parcel, err);
+        rc = write_export(&output, path, &parcel, err);
     if (rc == 0)
         rc = mfl_output_commit(&output, err);
     if (rc == 0 && exported)

@@ -2,7 +2,7 @@ cmocka_dep = dependency('cmocka')
 
 # Each folder adds 'name': [sources, dependencies].
 unit_tests = {}
-foreach area : ['base', 'file', 'config', 'wire', 'serial', 'store', 'fit', 'estimator', 'service', 'bag', 'rig', 'sim', 'eval']
+foreach area : ['base', 'file', 'config', 'wire', 'serial', 'store', 'fit', 'estimator', 'service', 'bag', 'rig', 'sim', 'draw']
   subdir(area)
 endforeach
 
