@@ -100,7 +100,8 @@ def test_diff_finds_where_the_field_changed_beyond_doubt(mflctl, tmp_path):
     db = write_maps(tmp_path / "made.db", level, later, level)
     change = mflctl.json("map", "diff", "made@2", "--db", db, "--threshold", 2)
     assert (change["common_m2"], change["added_m2"], change["dropped_m2"]) == (132, 0, 12)
-    assert [each["peak_m"][:2] for each in change["regions"]] == [pytest.approx(at, abs=0.2) for at in ([2, 2], [10, 10])]
+    peaks_m = [each["peak_m"][:2] for each in change["regions"]]
+    assert peaks_m == [pytest.approx([2, 2], abs=0.2), pytest.approx([10, 10], abs=0.2)]
     assert change["regions"][0]["area_m2"] == pytest.approx(2 * np.pi * 0.5 ** 2 * np.log(8 / 2), rel=0.1)
     assert change["regions"][0]["peak_ut"] == pytest.approx(8, rel=0.15)
     assert (change["identical_tiles"], change["tiles"]) == (4, 9)
