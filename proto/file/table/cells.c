@@ -5,6 +5,7 @@
 #include "proto/base/memory.h"
 #include "proto/file/lines.h"
 #include "proto/file/number.h"
+#include "proto/file/table/times.h"
 
 /* The quote that closes a cell, given the character after the one that opens it, or else the text's end. */
 static const char *closing_quote(const char *text)
@@ -108,4 +109,18 @@ bool mfl_cell_number(const char *cell, int shift, double *out)
 {
     const char *end = mfl_scan_number(cell, strchr(cell, ',') ? ',' : '.', shift, out);
     return end && !*end;
+}
+
+bool mfl_cell_is_value(const char *cell)
+{
+    double value;
+    return mfl_cell_number(cell, 0, &value) || mfl_time_from_iso(cell, &value) || (*cell && mfl_cell_is_missing(cell));
+}
+
+bool mfl_cell_is_grouped(const char *cell)
+{
+    cell += *cell == '-' || *cell == '+';
+    size_t lead = strspn(cell, "0123456789");
+    return lead >= 1 && lead <= 3 && !cell[strspn(cell, "0123456789., '")] && cell[lead] &&
+           strspn(cell + lead + 1, "0123456789") == 3;
 }

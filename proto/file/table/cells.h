@@ -26,3 +26,7 @@ const char *mfl_comment_text(const char *line);
 bool mfl_cell_is_missing(const char *cell);
 /* All of a cell as a number, times ten to the `shift`, with either decimal mark. */
 bool mfl_cell_number(const char *cell, int shift, double *out);
+/* A number, a time, or a word for "no value". */
+bool mfl_cell_is_value(const char *cell);
+/* Whether a cell that is no number looks like "1,234.5" or "1 234". */
+bool mfl_cell_is_grouped(const char *cell);

@@ -117,7 +117,7 @@ bool mfl_header_take_units(struct mfl_cells *row, const struct mfl_table_format 
             return false;
         const char *bracketed = cut_unit(row->items[cell]);
         units[cell] = *bracketed ? bracketed : row->items[cell];
-        known += mfl_unit_find(units[cell]) != NULL;
+        known += mfl_unit_find(units[cell]) || strcmp(units[cell], "-") == 0;
     }
     for (struct mfl_column *column = columns; known > 0 && column < columns + format->count; column++)
         if (column->cell < row->filled && !mfl_cell_is_missing(units[column->cell]))

@@ -28,26 +28,29 @@ static bool is_comment(const struct search *search, size_t index)
     return mfl_comment_text(search->head->items[index].text) != NULL;
 }
 
+/* Passes over a label such as "columns:". */
+static const char *after_label(const char *comment)
+{
+    const char *end = comment + strspn(comment, " \t");
+    while (mfl_lower(*end) >= 'a' && mfl_lower(*end) <= 'z')
+        end++;
+    return *end == ':' ? end + 1 : comment;
+}
+
 /* A header may stand in a comment. */
 static struct mfl_cells *split(struct search *search, size_t index, char separator)
 {
     const char *line = search->head->items[index].text, *comment = mfl_comment_text(line);
-    const char *text = comment ? comment : line;
+    const char *text = comment ? after_label(comment) : line;
     mfl_cells_split(memcpy(search->text, text, strlen(text) + 1), separator, &search->cells);
     return &search->cells;
-}
-
-static bool is_value(const char *cell)
-{
-    double value;
-    return mfl_cell_number(cell, 0, &value) || mfl_time_from_iso(cell, &value) || (*cell && mfl_cell_is_missing(cell));
 }
 
 static size_t count_values(const struct mfl_cells *cells)
 {
     size_t count = 0;
     for (size_t i = 0; i < cells->filled; i++)
-        count += is_value(cells->items[i]);
+        count += mfl_cell_is_value(cells->items[i]);
     return count;
 }
 
@@ -145,7 +148,7 @@ static int lay_out_by_position(struct search *search, size_t width, size_t row, 
 static bool holds_wanted_values(const struct mfl_cells *cells, const struct mfl_table_format *format)
 {
     for (size_t i = 0; format->cells && i < format->count; i++)
-        if (format->cells[i] >= cells->filled || !is_value(cells->items[format->cells[i]]))
+        if (format->cells[i] >= cells->filled || !mfl_cell_is_value(cells->items[format->cells[i]]))
             return false;
     return format->cells || (cells->filled > 1 && count_values(cells) == cells->filled);
 }

@@ -9,14 +9,13 @@
 #include "proto/base/memory.h"
 #include "proto/file/number.h"
 #include "proto/file/table/layout.h"
+#include "proto/file/table/tail.h"
 #include "proto/file/table/times.h"
 
 /* The head ends at the first of these limits. */
 #define HEAD_ROWS 32
 #define HEAD_LINES 1000
 #define HEAD_BYTES (1 << 20)
-/* After so many rows, a last cell that was always written alike is taken to have a fixed format. */
-#define ROWS_THAT_SHOW_FORMAT 5
 
 struct mfl_table {
     char *path;
@@ -34,8 +33,8 @@ struct mfl_table {
 
     char mark; /* The decimal mark, once mark_line has shown it. */
     size_t mark_line;
-    bool mark_is_doubtful;             /* Every comma so far may have grouped thousands. */
-    size_t fewest_digits, most_digits; /* After the mark, in each row's last cell. */
+    bool mark_is_doubtful; /* Every comma so far may have grouped thousands. */
+    struct mfl_tail tail;
 };
 
 static int next_from_file(struct mfl_table *table, struct mfl_line *line, struct mfl_err *err)
@@ -74,7 +73,6 @@ int mfl_table_open(const char *path, const struct mfl_table_format *format, stru
     for (size_t i = 0; i < format->count; i++)
         table->scales[i] = 1;
     table->mark = '.';
-    table->fewest_digits = SIZE_MAX;
     int rc = mfl_lines_open(path, &table->lines, err);
     if (rc == 0)
         rc = read_head(table, err);
@@ -179,46 +177,30 @@ static int join_quoted_lines(struct mfl_table *table, struct mfl_err *err)
     return 0;
 }
 
-/* Those of the fraction, or all where the file has no fractions. */
-static size_t count_last_digits(const struct mfl_table *table, const char *cell)
+static size_t column_of_last_cell(const struct mfl_table *table)
 {
-    const char *mark = strpbrk(cell, ".,");
-    return mark ? strlen(mark + 1) : table->mark_line ? 0 : strlen(cell);
+    size_t column = 0;
+    while (column < table->format.count && table->layout.columns[column].cell != table->cells.count - 1)
+        column++;
+    return column;
 }
 
-static bool last_cell_is_wanted(const struct mfl_table *table)
-{
-    for (size_t i = 0; i < table->format.count; i++)
-        if (table->layout.columns[i].cell == table->cells.count - 1)
-            return true;
-    return false;
-}
-
-/* A last line with no ending is whole if an editor saved it, and cut off if a logger died in it. Only the way in
- * which the rows above wrote their last cell can tell. */
+/* A last line with no ending is whole if an editor saved it, and cut off if a logger died in it. */
 static bool last_cell_is_cut(struct mfl_table *table)
 {
     const char *cell = table->cells.items[table->cells.count - 1];
-    size_t digits = count_last_digits(table, cell);
     if (*table->line.ending) {
-        table->fewest_digits = MFL_MIN(table->fewest_digits, digits);
-        table->most_digits = MFL_MAX(table->most_digits, digits);
+        mfl_tail_learn(&table->tail, cell);
         return false;
     }
-    if (table->rows == 0 || !last_cell_is_wanted(table))
+    size_t column = column_of_last_cell(table);
+    if (column == table->format.count)
         return false;
-    double value;
-    if (*cell && strchr("+-eE,\"", cell[strlen(cell) - 1]) && !mfl_cell_number(cell, 0, &value))
-        return true;
-    if (*cell == '"')
-        return true;
-    if (digits >= table->most_digits)
-        return false;
-    if (table->mark_line && table->fewest_digits == table->most_digits && table->rows >= ROWS_THAT_SHOW_FORMAT)
-        return true;
-    mfl_warn("%s:%zu: the last line has no ending, so '%.40s' may have been cut short; read as it stands", table->path,
-             table->line.number, cell);
-    return false;
+    enum mfl_tail_verdict verdict = mfl_tail_judge(&table->tail, cell, table->format.timed && column == 0);
+    if (verdict == MFL_TAIL_DOUBTFUL)
+        mfl_warn("%s:%zu: the last line has no ending, so '%.40s' may have been cut short; read as it stands",
+                 table->path, table->line.number, cell);
+    return verdict == MFL_TAIL_CUT;
 }
 
 static int finish(struct mfl_table *table)
@@ -260,9 +242,8 @@ static bool has_right_width(const struct mfl_table *table)
 
 static bool holds_numbers(const struct mfl_table *table)
 {
-    double value;
     for (size_t i = 0; i < table->format.count; i++)
-        if (!mfl_cell_number(mfl_table_text(table, i), 0, &value) && !mfl_cell_is_missing(mfl_table_text(table, i)))
+        if (*mfl_table_text(table, i) && !mfl_cell_is_value(mfl_table_text(table, i)))
             return false;
     return true;
 }
@@ -327,7 +308,11 @@ static int read_number(struct mfl_table *table, const char *cell, int shift, dou
             return 1;
     }
     if (!mfl_cell_number(cell, shift, out))
-        return 0;
+        return mfl_cell_is_grouped(cell)
+                   ? mfl_table_fail(table, err,
+                                    "'%.40s' has its digits in groups; save the file without thousands separators",
+                                    cell)
+                   : 0;
     int rc = note_mark(table, cell, err);
     return rc < 0 ? rc : 1;
 }

@@ -1,1 +1,4 @@
-fuzz_targets += {}
+fuzz_targets += {
+  'rig': [files('rig.c'), file_dep, 'seeds/rig'],
+  'table': [files('table.c'), file_dep, 'seeds/table'],
+}
