@@ -4,6 +4,7 @@
 #include "client/mflctl/rig/calibrate/regression.h"
 #include "client/mflctl/rig/calibrate/thinning.h"
 #include "client/mflctl/rig/middle.h"
+#include "proto/base/quantile.h"
 
 #define FEWEST_PLACES 20
 #define MAX_SPREAD 0.08
@@ -13,6 +14,8 @@
 #define FLAT_THICKNESS 0.2
 /* A tumble's errors come mostly from the field changing with the place, so more readings than this add nothing. */
 #define INDEPENDENT_READINGS 100
+#define FLAT_MAJORITY 0.6
+#define STRAY_SHARE 0.05
 #define PROBES 200
 #define REJECTED_SIGMAS 5
 
@@ -158,17 +161,54 @@ static struct frame rough_frame(const struct readings *readings)
     return frame;
 }
 
+/* Many quadrics pass through a flat turn, so a few spikes may have agreed with the one that was found. Of the three
+ * axes, takes the one that best follows from the other two, and drops the readings furthest from that plane. */
+static struct readings nearest_to_plane(const struct readings *readings, const struct frame *frame)
+{
+    size_t count = readings->count;
+    struct readings nearest = {0};
+    struct regression_row *rows = mfl_alloc(count, sizeof *rows);
+    double *distances = mfl_alloc(2 * count, sizeof *distances), *sorted = distances + count, least = INFINITY;
+    for (int axis = 0; axis < 3; axis++) {
+        for (size_t i = 0; i < count; i++) {
+            struct vec3 p = vec3_scale(vec3_sub(readings->items[i], frame->origin_ut), 1 / frame->size_ut);
+            rows[i] =
+                (struct regression_row){{1, vec3_at(p, (axis + 1) % 3), vec3_at(p, (axis + 2) % 3)}, vec3_at(p, axis)};
+        }
+        struct regression plane = regression_fit(rows, count, 3);
+        for (size_t i = 0; plane.sigma < least && i < count; i++)
+            distances[i] = sorted[i] = fabs(rows[i].value - regression_predict(&plane, rows[i].terms));
+        least = fmin(least, plane.sigma);
+    }
+    qsort(sorted, count, sizeof *sorted, mfl_compare_doubles);
+    for (size_t i = 0; i < count; i++)
+        if (distances[i] <= mfl_quantile(sorted, count, 1 - STRAY_SHARE))
+            *MFL_PUSH(&nearest) = readings->items[i];
+    free(distances);
+    free(rows);
+    return nearest;
+}
+
+/* If so, turns the frame into their plane. */
+static bool is_flat(const struct readings *readings, struct frame *frame)
+{
+    struct readings nearest = nearest_to_plane(readings, frame);
+    struct vec3 mean_ut;
+    struct axes cloud = axes_of_points(nearest.items, nearest.count, &mean_ut);
+    free(nearest.items);
+    if (!(cloud.sizes[2] < FLAT_THICKNESS * cloud.sizes[1]))
+        return false;
+    *frame = (struct frame){mean_ut, cloud.directions, cloud.sizes[0]};
+    return true;
+}
+
 static int fit_thinned(const struct readings *readings, struct ellipsoid *out, struct mfl_err *err)
 {
     struct readings agreeing = {0};
     struct frame frame = rough_frame(readings);
     struct quadric quadric = fit_quadric(readings, &frame, 3, &agreeing);
-    struct vec3 mean_ut;
-    struct axes cloud = axes_of_points(agreeing.items, agreeing.count, &mean_ut);
-    if (cloud.sizes[2] < FLAT_THICKNESS * cloud.sizes[1]) {
-        frame = (struct frame){mean_ut, cloud.directions, cloud.sizes[0]};
+    if ((double)agreeing.count >= FLAT_MAJORITY * (double)readings->count && is_flat(&agreeing, &frame))
         quadric = fit_quadric(readings, &frame, 2, &agreeing);
-    }
     int rc = describe(&quadric, &frame, &agreeing, out, err);
     free(agreeing.items);
     return rc;

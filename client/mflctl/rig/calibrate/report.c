@@ -1,6 +1,7 @@
 #include "client/mflctl/rig/calibrate/report.h"
 
 #include "client/mflctl/rig/calibrate/axes.h"
+#include "client/mflctl/show/members.h"
 #include "proto/base/memory.h"
 
 static const struct {
@@ -55,9 +56,8 @@ static void print_numbers(const json_t *array)
 
 static void print_sensor(const json_t *entry)
 {
-    printf("%s: %lld readings, %lld rejected\n", json_string_value(json_object_get(entry, "sensor")),
-           json_integer_value(json_object_get(entry, "readings")),
-           json_integer_value(json_object_get(entry, "rejected")));
+    printf("%s: %.0f readings, %.0f rejected\n", json_text_at(entry, "sensor"), json_number_at(entry, "readings"),
+           json_number_at(entry, "rejected"));
     for (size_t i = 0; i < COUNT(lines); i++) {
         const json_t *value = json_object_get(entry, lines[i].key);
         if (!value)
@@ -69,7 +69,7 @@ static void print_sensor(const json_t *entry)
             printf(" %.2f%s", lines[i].factor * json_number_value(value), lines[i].unit);
         putchar('\n');
     }
-    const char *undetermined = json_string_value(json_object_get(entry, "undetermined"));
+    const char *undetermined = json_text_at(entry, "undetermined");
     if (*undetermined)
         printf("  %-15s along %s\n", "not determined", undetermined);
 }

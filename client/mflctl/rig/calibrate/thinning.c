@@ -12,7 +12,7 @@
 #define PLACES_PER_EXTENT 64
 #define PLACE_SLOTS (1 << 18)
 #define MOST_KEPT 20000
-#define FULL_PLACES 1000 /* No place keeps more than one in so many readings. */
+#define FULL_PLACES 4000 /* No place keeps more than one in so many readings. */
 
 /* Each reading replaced by the median of its neighbours, which drops short spikes and keeps steps. */
 static struct vec3 *smooth(const struct readings *readings)

@@ -5,6 +5,7 @@
 #include "client/mflctl/json.h"
 #include "client/mflctl/live/remote.h"
 #include "client/mflctl/rig/doctor/checks.h"
+#include "client/mflctl/show/members.h"
 
 #define DEFAULT_LISTEN_S 3
 
@@ -21,7 +22,7 @@ static char *map_in_use(const struct mfl_robot_config *robot, const json_t *entr
 {
     const char *name = json_string_value(json_object_get(entry, "map"));
     if (name)
-        return mfl_format("%s@%.0f", name, json_number_value(json_object_get(entry, "map_version")));
+        return mfl_format("%s@%.0f", name, json_number_at(entry, "map_version"));
     return robot->map ? mfl_strdup(robot->map) : NULL;
 }
 

@@ -3,12 +3,7 @@
 
 #include "client/libmfl/requests.h"
 #include "client/mflctl/live/remote.h"
-
-static const char *text_of(const json_t *object, const char *key)
-{
-    const char *text = json_string_value(json_object_get(object, key));
-    return text ? text : "";
-}
+#include "client/mflctl/show/members.h"
 
 static bool is_same_file(const char *a, const char *b)
 {
@@ -19,18 +14,18 @@ static bool is_same_file(const char *a, const char *b)
 
 static void judge_daemon(struct findings *findings, const struct mfl_config *config, const json_t *daemon)
 {
-    if (!is_same_file(text_of(daemon, "config"), config->path))
+    if (!is_same_file(json_text_at(daemon, "config"), config->path))
         find(findings, WARNING, "daemon", "give that file with -c, or restart mfld with this one",
-             "it runs with another configuration, %s", text_of(daemon, "config"));
-    else if (strcmp(text_of(daemon, "version"), MFL_VERSION) != 0)
+             "it runs with another configuration, %s", json_text_at(daemon, "config"));
+    else if (strcmp(json_text_at(daemon, "version"), MFL_VERSION) != 0)
         find(findings, WARNING, "daemon", "restart it after an upgrade", "it is version %s, and mflctl is " MFL_VERSION,
-             text_of(daemon, "version"));
+             json_text_at(daemon, "version"));
     else
         find(findings, FINE, "daemon", NULL, "mfld " MFL_VERSION " is running, on the %s kernel",
-             text_of(daemon, "kernel"));
-    if (*text_of(daemon, "state_error"))
+             json_text_at(daemon, "kernel"));
+    if (*json_text_at(daemon, "state_error"))
         find(findings, PROBLEM, "daemon", "make room in the state folder, and let mfld write there",
-             "it cannot save its state: %s", text_of(daemon, "state_error"));
+             "it cannot save its state: %s", json_text_at(daemon, "state_error"));
 }
 
 int check_daemon(struct findings *findings, const struct mfl_config *config, const struct mfl_args *args,
@@ -60,7 +55,7 @@ const json_t *status_of_robot(const json_t *status, const char *robot)
 {
     const json_t *robots = json_object_get(status, "robots");
     for (size_t i = 0; i < json_array_size(robots); i++)
-        if (strcmp(text_of(json_array_get(robots, i), "robot"), robot) == 0)
+        if (strcmp(json_text_at(json_array_get(robots, i), "robot"), robot) == 0)
             return json_array_get(robots, i);
     return NULL;
 }
@@ -72,22 +67,22 @@ void check_robot_status(struct findings *findings, const json_t *entry)
         return;
     }
     const json_t *input = json_object_get(entry, "input"), *sensors = json_object_get(entry, "sensors");
-    const char *advice = json_string_value(json_object_get(entry, "advice")), *error = text_of(input, "error");
-    if (strcmp(text_of(input, "state"), "flowing") != 0) {
-        find(findings, PROBLEM, "status", advice, "the daemon gets no frames from %s%s%s", text_of(input, "endpoint"),
-             *error ? ": " : "", error);
+    const char *advice = json_string_value(json_object_get(entry, "advice")), *error = json_text_at(input, "error");
+    if (strcmp(json_text_at(input, "state"), "flowing") != 0) {
+        find(findings, PROBLEM, "status", advice, "the daemon gets no frames from %s%s%s",
+             json_text_at(input, "endpoint"), *error ? ": " : "", error);
         return;
     }
-    if (json_number_value(json_object_get(input, "dropped")) > 0)
+    if (json_number_at(input, "dropped") > 0)
         find(findings, WARNING, "status", "give mfld more workers, or send fewer frames",
-             "%.0f frames were dropped under overload", json_number_value(json_object_get(input, "dropped")));
+             "%.0f frames were dropped under overload", json_number_at(input, "dropped"));
     for (size_t i = 0; i < json_array_size(sensors); i++) {
         const json_t *sensor = json_array_get(sensors, i);
-        if (strcmp(text_of(sensor, "health"), "ok") != 0)
+        if (strcmp(json_text_at(sensor, "health"), "ok") != 0)
             find(findings, WARNING, "status", "check its cable, and look for magnets and motors near it",
-                 "sensor %s is %s", text_of(sensor, "name"), text_of(sensor, "health"));
+                 "sensor %s is %s", json_text_at(sensor, "name"), json_text_at(sensor, "health"));
     }
-    bool tracking = strcmp(text_of(entry, "state"), "tracking") == 0;
-    find(findings, tracking ? FINE : WARNING, "status", advice, "%s (%s)", text_of(entry, "state"),
-         text_of(entry, "reason"));
+    bool tracking = strcmp(json_text_at(entry, "state"), "tracking") == 0;
+    find(findings, tracking ? FINE : WARNING, "status", advice, "%s (%s)", json_text_at(entry, "state"),
+         json_text_at(entry, "reason"));
 }
