@@ -164,7 +164,7 @@ static int run_serve(const struct mfl_args *args, struct mfl_err *err)
         return mfl_fail(err, -EIO, "cannot take signals: %s", strerror(errno));
     }
     raise_limits();
-    log_start();
+    log_start(stderr);
     mfl_gate_on_refusal(log_refused_key);
     bool stuck = false;
     code = serve(config, signal_fd, &stuck, err);

@@ -28,7 +28,8 @@ json_t *value_vec3(struct vec3 v)
 
 json_t *value_quat(struct quat q)
 {
-    return isfinite(quat_norm(q)) ? json_pack("[ffff]", q.x, q.y, q.z, q.w) : json_null();
+    json_t *value = json_pack("[ffff]", q.x, q.y, q.z, q.w);
+    return value ? value : json_null();
 }
 
 void value_put(json_t *object, const char *key, json_t *value)

@@ -3,7 +3,6 @@
 #include <stdarg.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #define SD_JOURNAL_SUPPRESS_LOCATION
 #include <systemd/sd-journal.h>
@@ -26,6 +25,7 @@ struct line {
 };
 
 static struct {
+    FILE *stream;
     bool to_journal;
     struct lane *lane;
     pthread_mutex_t lock; /* Guards the rest and every log_limit. */
@@ -34,20 +34,21 @@ static struct {
 } logger = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 /* The variable alone could have been inherited from a service that redirected stderr. */
-static bool stderr_is_journal(void)
+static bool leads_to_journal(FILE *stream)
 {
-    const char *stream = getenv("JOURNAL_STREAM");
+    const char *journal = getenv("JOURNAL_STREAM");
     struct stat status;
-    if (!stream || fstat(STDERR_FILENO, &status) != 0)
+    if (!journal || fstat(fileno(stream), &status) != 0)
         return false;
     char ours[48];
     snprintf(ours, sizeof ours, "%llu:%llu", (unsigned long long)status.st_dev, (unsigned long long)status.st_ino);
-    return strcmp(stream, ours) == 0;
+    return strcmp(journal, ours) == 0;
 }
 
-void log_start(void)
+void log_start(FILE *stream)
 {
-    logger.to_journal = stderr_is_journal();
+    logger.stream = stream;
+    logger.to_journal = leads_to_journal(stream);
     logger.lane = lane_start("mfld-log");
 }
 
@@ -60,7 +61,7 @@ static void write_line(void *argument)
 {
     struct line *line = argument;
     if (!logger.to_journal || sd_journal_sendv(line->fields, line->field_count) < 0)
-        fprintf(stderr, "mfld: %s\n", (const char *)line->fields[0].iov_base + strlen("MESSAGE="));
+        fprintf(logger.stream, "mfld: %s\n", (const char *)line->fields[0].iov_base + strlen("MESSAGE="));
     for (int i = 0; i < line->field_count; i++)
         free(line->fields[i].iov_base);
     free(line);

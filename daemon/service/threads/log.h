@@ -3,6 +3,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stdio.h>
 #include <syslog.h>
 
 /* Lets a burst of lines through, then a trickle, and counts the rest. Starts all zero. */
@@ -18,7 +19,8 @@ struct log_entry {
     struct log_limit *limit;             /* NULL for a line that must not be left out. */
 };
 
-void log_start(void);
+/* Lines go to the stream, or with their fields to the journal if the stream leads there. */
+void log_start(FILE *stream);
 /* Writes what is waiting. False if the reader would not take it in time. */
 bool log_finish(double timeout_s);
 

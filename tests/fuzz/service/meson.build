@@ -1,1 +1,4 @@
-fuzz_targets += {}
+fuzz_targets += {
+  'control': [files('control.c'), service_dep, 'requests', 1000],
+  'saved_state': [files('state.c'), service_dep, 'states'],
+}
