@@ -152,13 +152,13 @@ static void *work(void *argument)
     struct pool *pool = worker->pool;
     pthread_mutex_lock(&pool->lock);
     for (;;) {
+        worker->asleep = false;
         if (find_work(pool))
             continue;
         if (pool->closing)
             break;
         worker->asleep = true;
         pthread_cond_wait(&pool->work_came, &pool->lock);
-        worker->asleep = false;
     }
     pthread_mutex_unlock(&pool->lock);
     return NULL;
