@@ -3,7 +3,7 @@
     def test_something(serve, drive):
         daemon = serve()                      # robot r1 on a private copy of the `site` fixture's map
         robot = Robot(daemon, drive)          # the source of its frames
-        poses = robot.track()
+        pose = robot.place()
         daemon.ask("relocalize")
 """
 import contextlib
@@ -199,11 +199,18 @@ class Drive:
         self.period_s = float(np.median(np.diff(times)))
         self.readings = table[:, [name[-2:] in ("_x", "_y", "_z") for name in header]].reshape(len(rows), -1, 3)
         self.places = np.column_stack([np.interp(times, poses[:, 0], poses[:, axis]) for axis in (1, 2, 3)])
-        self.start = {"p": poses[0, 1:4].tolist(), "q": poses[0, 4:].tolist()}
+        self.attitudes = poses[np.searchsorted(poses[:, 0], times).clip(max=len(poses) - 1), 4:]
         self.swing = round(math.pi * len(rows) / 2)  # Steps from end to end.
+        self.start = self.pose_at(0)
+
+    def row(self, step):
+        return (len(self.readings) - 1.001) * (1 - math.cos(math.pi * step / self.swing)) / 2
+
+    def pose_at(self, step):
+        return {"p": self.at(self.places, step), "q": self.attitudes[round(self.row(step))].tolist()}
 
     def at(self, values, step):
-        row = (len(values) - 1.001) * (1 - math.cos(math.pi * step / self.swing)) / 2
+        row = self.row(step)
         return (values[int(row)] * (1 - row % 1) + values[int(row) + 1] * (row % 1)).tolist()
 
 
@@ -212,7 +219,7 @@ class Robot:
 
     def __init__(self, daemon, drive, name="r1", source=None, bus=None):
         self.daemon, self.drive, self.name = daemon, drive, name
-        self.step, self.t, self.steps = drive.swing // 12, 1000.0, {}
+        self.step, self.t, self.steps = drive.swing // 4, 1000.0, {}
         self.source = source or Source(daemon)
         self.bus = bus or daemon.subscribe("pose/", "event/")
 
@@ -248,12 +255,17 @@ class Robot:
     def tracks(self, pose):
         return pose["state"] == "tracking" and self.error_m(pose) < 0.5
 
+    def place(self):
+        """Tells the daemon where the robot is, which is quicker than a search. Returns the first pose that tracks."""
+        self.daemon.ask("set_pose", robot=self.name, **self.drive.pose_at(self.step))
+        return self.track()[-1]
+
     def track(self):
         """Drives until it tracks, at a pace that leaves time for a search. Returns the poses."""
         poses = []
 
         def arrived():
-            poses.extend(self.go(5))
+            poses.extend(self.go(20))
             return poses[-1]["state"] == "tracking"
         wait_until(arrived, f"{self.name} to track")
         assert self.tracks(poses[-1])
