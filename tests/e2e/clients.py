@@ -70,6 +70,12 @@ def mock(short_tmp):
         yield bind
 
 
+@pytest.fixture
+def placed(site):
+    """placed(NAMES...) gives robots for serve that know where the drive starts, which spares tests the search."""
+    return lambda *names: dict.fromkeys(names, {"initial_pose": ",".join(map(str, site.start))})
+
+
 class Keys:
     """Pairs for a server, a hub, an operator, a reader and a stranger, and a list with all but the last."""
 

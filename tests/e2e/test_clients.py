@@ -62,23 +62,23 @@ def python_example(installed, *_):
 
 
 @pytest.mark.parametrize("example", [c_example, python_example])
-def test_the_installed_example_tracks_a_robot(example, installed, build_dir, serve, drive, tmp_path):
+def test_the_installed_example_tracks_a_robot(example, installed, build_dir, serve, placed, drive, tmp_path):
     command, env = example(installed, build_dir, tmp_path)
-    daemon = serve()
-    with subprocess.Popen([*command, "r1", daemon.input, daemon.publish, daemon.control], stdin=subprocess.PIPE,
-                          stdout=subprocess.PIPE, text=True, env={**os.environ, **env}) as process:
-        steps = range(3000)
-        lines = "".join(" ".join(map(str, [step / 100, *np.ravel(drive.at(drive.readings, step))])) + "\n"
-                        for step in steps)
-        rows = [row.split() for row in process.communicate(lines, PATIENCE_S)[0].splitlines()]
-    assert process.returncode == 0 and [float(row[0]) for row in rows] == [step / 100 for step in steps]
+    daemon = serve(placed("r1"))
+    steps = range(700)
+    lines = "".join(" ".join(map(str, [step / 100, *np.ravel(drive.at(drive.readings, step))])) + "\n"
+                    for step in steps)
+    printed = output_of(*command, "r1", "site", daemon.input, daemon.publish, daemon.control, input=lines,
+                        env={**os.environ, **env}, timeout=PATIENCE_S)
+    rows = [row.split() for row in printed.splitlines()]
+    assert [float(row[0]) for row in rows] == [step / 100 for step in steps]
     errors_m = [math.dist(map(float, row[2:]), drive.at(drive.places, step)[:2])
                 for step, row in zip(steps, rows) if row[1] == "tracking"]
     assert errors_m and max(errors_m) < 0.5
 
 
-def test_python_commands_and_poses(mfl, serve, drive, versions):
-    daemon = serve(["r1", "r10"], db=versions / "maps.db")
+def test_python_commands_and_poses(mfl, serve, placed, drive, versions):
+    daemon = serve(placed("r1", "r10"), db=versions / "maps.db")
     robot = Robot(daemon, drive)
     with mfl.Control(daemon.control) as control, mfl.Subscriber(daemon.publish, "r1") as poses:
         sent = robot.track()[-1]

@@ -89,8 +89,8 @@ def test_a_faulty_fleet_file_is_refused_with_its_place(mflctl, tmp_path, text, c
     assert cause in mflctl("rollout", __file__, "--fleet", tmp_path / "fleet.conf", status=1).stderr
 
 
-def test_top_shows_each_robot_and_who_has_gone_silent(background, serve, drive, tmp_path):
-    daemon = serve(["r1", "r2"])
+def test_top_shows_each_robot_and_who_has_gone_silent(background, serve, placed, drive, tmp_path):
+    daemon = serve(placed("r1", "r2"))
     robot = Robot(daemon, drive)
     robot.track()
     options = ("--fleet", fleet_file(tmp_path / "fleet.conf", {"r9": {}}), "-c", daemon.config, "--silent-after", 1.5)

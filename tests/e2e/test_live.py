@@ -24,8 +24,8 @@ def endpoint_option(command):
     return "--publish" if command[0] in ("watch", "top") else "--control"
 
 
-def test_status_shows_what_the_daemon_knows(mflctl, serve, drive):
-    daemon = serve(["r1", "r2"])
+def test_status_shows_what_the_daemon_knows(mflctl, serve, placed, drive):
+    daemon = serve(placed("r1", "r2"))
     Robot(daemon, drive).track()
     reply = json.loads(mflctl("--control", daemon.control, "--json", "status", *PATIENT).stdout)
     assert [robot["robot"] for robot in reply["robots"]] == ["r1", "r2"]
@@ -108,8 +108,8 @@ def test_text_from_a_daemon_cannot_steer_the_terminal(background, mock, command,
     assert "%n" in shown and "\x1b" not in shown and "\u009b" not in shown
 
 
-def test_commands_take_effect(mflctl, serve, drive, versions):
-    daemon = serve(db=versions / "maps.db")
+def test_commands_take_effect(mflctl, serve, placed, drive, versions):
+    daemon = serve(placed("r1"), db=versions / "maps.db")
     robot = Robot(daemon, drive)
     place = robot.track()[-1]
     assert mflctl("use-map", "site@1", *at(daemon)).stdout == "r1 uses site@1.\n"
@@ -165,8 +165,8 @@ def test_a_damaged_pull_leaves_the_old_file(background, mock, tmp_path, data, ca
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
-def test_play_at_full_speed_loses_no_frame(mflctl, serve, site, tmp_path):
-    daemon = serve({"r1": {"initial_pose": ",".join(map(str, site.start))}}, max_delay=0.01)
+def test_play_at_full_speed_loses_no_frame(mflctl, serve, placed, site, tmp_path):
+    daemon = serve(placed("r1"), max_delay=0.01)
     played = mflctl.json("play", site.log, "--speed", "max", "--odometry", "-o", tmp_path / "poses.csv", *at(daemon))
     frames = len(site.log.read_text().splitlines()) - 1
     counts = daemon.status()["input"]
@@ -196,8 +196,8 @@ def test_play_says_when_no_daemon_listens(mflctl, site, short_tmp):
     assert "nobody subscribed to mag/r1" in done.stderr
 
 
-def test_watch_shows_and_keeps_poses_until_interrupted(background, serve, drive, tmp_path):
-    daemon = serve()
+def test_watch_shows_and_keeps_poses_until_interrupted(background, serve, placed, drive, tmp_path):
+    daemon = serve(placed("r1"))
     robot = Robot(daemon, drive)
     as_text = background("watch", "-o", tmp_path / "poses.csv", *at(daemon))
     as_json = background("watch", "--json", "--count", 3, *at(daemon))

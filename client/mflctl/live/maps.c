@@ -46,7 +46,8 @@ static void show_push(const json_t *reply)
 {
     const char *map = json_text_at(reply, "map");
     double version = json_number_at(reply, "map_version");
-    show_line("The daemon has %s@%.0f. 'mflctl use-map %s@%.0f' switches a robot to it.", map, version, map, version);
+    show_line("The daemon has %s@%.0f. Robots that were waiting for it start on it.", map, version);
+    show_line("A robot that already runs on a map stays there until 'mflctl use-map %s@%.0f'.", map, version);
 }
 
 static int run_push(const struct mfl_args *args, struct mfl_err *err)

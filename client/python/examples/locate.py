@@ -1,15 +1,15 @@
 #!/usr/bin/python3
 """Publishes lines of "T X Y Z X Y Z ..." from stdin as frames, and prints the pose that comes back for each.
 
-locate.py ROBOT INPUT PUBLISH CONTROL < readings
+locate.py ROBOT MAP INPUT PUBLISH CONTROL < readings
 """
 import sys
 
 import mfl
 
-robot, source, publish, commands = sys.argv[1:]
+robot, map_name, source, publish, commands = sys.argv[1:]
 with mfl.Subscriber(publish, robot) as poses, mfl.Control(commands) as control, mfl.Publisher(source) as frames:
-    control.relocalize(robot=robot)
+    control.use_map(map_name, robot=robot)
     frames.wait(robot)
     for line in sys.stdin:
         t, *numbers = map(float, line.split())

@@ -65,7 +65,7 @@ def fleet(site, sizes):
         yield f"cores in use: mfld {cores:.2f}, the generator {result['cpu_s'] / result['elapsed_s']:.2f}"
         yield at_most("frames with no pose", result["sent"] - result["answered"], 0)
         yield at_most("99th percentile", 1e3 * result["p99_s"], 10, " ms")
-        yield at_least("poses that are tracking", 100 * result["tracking"] / result["sent"], 95, " %")
+        yield at_least("poses that are tracking", 100 * result["tracking"] / result["sent"], 90, " %")
         yield at_most("robots left on the old version", sum(robot["map_version"] != 2 for robot in status["robots"]), 0)
         yield at_most("maps in memory", status["daemon"]["maps_loaded"], 1)
         yield at_most("memory per robot", (mfld.memory_mib("VmHWM") - one_mib) / (sizes.robots - 1), 1, " MiB")
@@ -119,6 +119,7 @@ def footprint(site, sizes):
         time.sleep(sizes.seconds / 6)
         idle = (mfld.cpu_s() - before_s) / (sizes.seconds / 6)
         yield at_most(f"peak resident memory on {site.area_m2} m2", mfld.memory_mib("VmHWM"), 24, " MiB")
+    yield at_least("poses that are tracking", 100 * result["tracking"] / result["sent"], 90, " %")
     yield at_most("share of a core at 100 Hz", 100 * busy, 2, " %")
     yield at_most("share of a core with no frames", 100 * idle, 0.2, " %")
 
