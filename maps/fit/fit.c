@@ -3,6 +3,7 @@
 #include <cblas.h>
 
 #include "maps/fit/grid/grid.h"
+#include "maps/fit/learn/calibration.h"
 #include "maps/fit/learn/clock.h"
 #include "maps/fit/learn/mounting.h"
 #include "maps/fit/learn/noise.h"
@@ -16,6 +17,17 @@
 #define ROUGH_STEPS 6
 #define ROUGH_UT 0.5
 #define FINE_PATCHES 256
+
+/* Only some builds of OpenBLAS have threads to stop. */
+extern int blas_thread_shutdown_(void) __attribute__((weak));
+
+/* OpenBLAS's own threads would make sums depend on their number. They also spin for a while after any start. */
+__attribute__((constructor)) static void stop_blas_threads(void)
+{
+    openblas_set_num_threads(1);
+    if (blas_thread_shutdown_)
+        blas_thread_shutdown_();
+}
 
 /* The main storey's sensors get a layer of the grid to themselves, so that their height needs no interpolation. */
 static struct mfl_map_traits traits_for(const struct mfl_job *job)
@@ -103,7 +115,6 @@ static int map_and_assess(struct mfl_job *job, struct mfl_map **out, struct mfl_
 int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, struct mfl_map **out,
             struct mfl_fit_report *report, struct mfl_err *err)
 {
-    openblas_set_num_threads(1); /* Its own threads would make sums depend on their number. */
     struct mfl_job job = {.survey = survey,
                           .prior = mfl_prior_first_guess(&options->prior),
                           .threads = options->threads,
@@ -114,15 +125,14 @@ int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, st
     if (status)
         return status;
     if (calibrating) {
-        report->still = mfl_still_axes(survey);
+        report->gauge = mfl_gauge_of(survey);
         calibrate_and_learn(&job, &options->prior);
     } else {
         mfl_noise_learn_shares(&job);
         mfl_prior_learn(&job, &options->prior);
     }
     job.traits.length_m = mfl_prior_length_m(&job.prior);
-    if (options->spacing_m > 0)
-        job.traits.spacing_m = options->spacing_m;
+    job.traits.spacing_m = options->spacing_m > 0 ? options->spacing_m : mfl_grid_affordable_spacing_m(&job);
     if (options->parent)
         inherit_grid(&job.traits, mfl_map_traits(options->parent));
     if (options->parent && calibrating)

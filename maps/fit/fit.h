@@ -2,7 +2,7 @@
 #pragma once
 
 #include "maps/fit/grid/merge.h"
-#include "maps/fit/learn/calibration.h"
+#include "maps/fit/learn/gauge.h"
 #include "maps/fit/report/coverage.h"
 #include "maps/fit/report/misfit.h"
 
@@ -22,7 +22,7 @@ struct mfl_fit_report {
     struct mfl_misfit misfit;
     struct mfl_coverage coverage;
     bool calibrated;
-    struct mfl_still_axes still; /* What the calibration could not determine. */
+    struct mfl_gauge gauge; /* What the calibration could not determine. */
     struct mfl_merge_summary update;
 };
 

@@ -2,6 +2,8 @@
 
 #include <pthread.h>
 
+#define STROKE_BATCH 4096
+
 struct queue {
     const struct mfl_job *job;
     const char *stage;
@@ -51,8 +53,17 @@ double mfl_job_bin_m(const struct mfl_job *job)
     return clamp(0.3 * mfl_prior_length_m(&job->prior), 0.12, 0.3);
 }
 
+static void measure_batch(void *context, size_t index)
+{
+    struct mfl_job *job = context;
+    for (size_t i = index * STROKE_BATCH; i < MFL_MIN((index + 1) * STROKE_BATCH, job->strokes.count); i++)
+        mfl_stroke_measure(job->survey, &job->strokes.items[i], NULL);
+}
+
 void mfl_job_recut(struct mfl_job *job)
 {
     free(job->strokes.items);
     job->strokes = mfl_strokes_cut(job->survey);
+    mfl_job_spread(job, "readings", job->strokes.count / STROKE_BATCH + 1, measure_batch, job);
+    mfl_strokes_order(&job->strokes);
 }

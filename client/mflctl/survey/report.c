@@ -91,11 +91,11 @@ static json_t *list_undetermined(const struct mfl_survey *survey, const struct m
         return list;
     const char *assumed = fit->update.tiles ? "the bias is taken from the parent, the rest from the rig"
                                             : "these stay as in the rig, on average";
-    struct vec3 axis = fit->still.axes[0];
+    struct vec3 axis = fit->gauge.axes[0];
     char name = fabs(axis.z) > M_SQRT1_2 ? 'z' : fabs(axis.y) > fabs(axis.x) ? 'y' : 'x';
-    if (fit->still.count == 0)
+    if (fit->gauge.axis_count == 0)
         json_array_append_new(list, json_string("the scale that all sensors share; it stays as in the rig"));
-    else if (fit->still.count == 1)
+    else if (fit->gauge.axis_count == 1)
         json_array_append_new(list, json_sprintf("the bias along body %c, the turn about it and the scale that all "
                                                  "sensors share, as the body never tilted; %s",
                                                  name, assumed));
@@ -103,6 +103,8 @@ static json_t *list_undetermined(const struct mfl_survey *survey, const struct m
         json_array_append_new(list, json_sprintf("any bias, turn or gain that all sensors share, as the body never "
                                                  "turned; %s",
                                                  assumed));
+    if (fit->gauge.axis_count == 1 && fit->gauge.gain_count > 3)
+        json_array_append_new(list, json_string("soft iron that all sensors share, as the body faced only two ways"));
     for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++)
         if (!survey->tallies[sensor].used)
             json_array_append_new(list, json_sprintf("anything about %s", survey->rig.sensors[sensor].name));

@@ -33,7 +33,7 @@ static int compare_entries(const void *first, const void *second)
 
 static struct entry *sorted_entries(struct mfl_selection *selection, double side_m, enum mfl_pooling pooling)
 {
-    qsort(selection->items, selection->count, sizeof(struct mfl_stroke *), compare_legs);
+    qsort(selection->items, selection->count, sizeof *selection->items, compare_legs);
     /* Cubes are centred on the mean height, so that they do not split a flat floor's readings in two. */
     double height_m = 0;
     for (size_t i = 0; i < selection->count; i++)

@@ -4,7 +4,7 @@
 
 #include "maps/fit/grid/local.h"
 
-#define MARGIN_M 1.5       /* Bins beyond this say little about the block. */
+#define MARGIN_M 1.4       /* Bins beyond this say little about the block. */
 #define HEADROOM_M 0.1     /* For sensors mounted higher or lower than the survey's. */
 #define ROUGHNESS_DOUBT 30 /* The number of observations that the prior's word is worth. */
 #define VOLUME_HEADROOM_M 0.3
@@ -97,58 +97,57 @@ static bool mark_known(const struct mfl_job *job, struct mfl_block *block, struc
     return any;
 }
 
-/* The variance costs far more than the field, so it is found at every second node and interpolated. */
-struct coarse {
-    int width, layer_step;
-    float *variances_ut2;
+/* The variance costs far more than the field, so it is found on a coarser grid in each layer and interpolated. */
+struct coarse_layer {
+    int step, side;
+    size_t first; /* Of its places, among those of all layers. */
 };
 
-/* The eight coarse nodes around a node; they coincide where it lies on a coarse line. */
-static size_t coarse_corner(const struct coarse *coarse, int column, int row, int layer, int corner)
+/* The variance has fine detail only in the layers that the sensors ran through. */
+static int coarse_step(const struct mfl_job *job, const struct mfl_selection *strokes, double z_m)
 {
-    int k = (layer + (corner >> 2) * (coarse->layer_step - 1)) / coarse->layer_step;
-    return ((size_t)k * coarse->width + (row + (corner >> 1 & 1)) / 2) * coarse->width + (column + (corner & 1)) / 2;
+    if (job->traits.surface == MFL_SURFACE_NONE)
+        return 3;
+    for (size_t i = 0; i < strokes->count; i++)
+        if (fabs(strokes->items[i]->position_m.z - z_m) < 0.6 * job->traits.spacing_m)
+            return 2;
+    return 4;
 }
 
-static struct coarse coarse_variances(const struct mfl_job *job, const struct mfl_block *block, const struct mfl_gp *gp)
+static double coarse_variance(struct coarse_layer coarse, const float *variances_ut2, int column, int row)
 {
-    int width = mfl_block_width(block), side = width / 2 + 1, step = block->layer_count > 3 ? 2 : 1;
-    size_t total = (size_t)side * side * (block->layer_count / step + 1), count = 0;
-    struct coarse coarse = {side, step, mfl_alloc(total, sizeof(float))};
-    for (int n = 0; n < block->layer_count * width * width; n++)
-        for (int corner = 0; corner < 8 && block->nodes[n].sigma != MFL_NODE_UNKNOWN; corner++)
-            coarse.variances_ut2[coarse_corner(&coarse, n % width, n / width % width, n / width / width, corner)] = 1;
-    struct vec3 *places_m = mfl_alloc(total, sizeof *places_m);
-    float *found_ut2 = mfl_alloc(total, sizeof *found_ut2);
-    for (int n = 0; n < (int)total; n++)
-        if (coarse.variances_ut2[n] > 0)
-            places_m[count++] = node_place(job, block, n % side * 2, n / side % side * 2, n / side / side * step);
-    mfl_gp_variances(gp, places_m, count, found_ut2);
-    for (size_t n = 0, next = 0; n < total; n++)
-        if (coarse.variances_ut2[n] > 0)
-            coarse.variances_ut2[n] = found_ut2[next++];
-    free(places_m);
-    free(found_ut2);
-    return coarse;
+    int i = MFL_MIN(column / coarse.step, coarse.side - 2), j = MFL_MIN(row / coarse.step, coarse.side - 2);
+    double x = (double)column / coarse.step - i, y = (double)row / coarse.step - j;
+    const float *near = variances_ut2 + coarse.first + j * coarse.side + i, *far = near + coarse.side;
+    return (1 - y) * ((1 - x) * near[0] + x * near[1]) + y * ((1 - x) * far[0] + x * far[1]);
 }
 
-static void predict_nodes(const struct mfl_job *job, struct mfl_block *block, const struct mfl_gp *gp)
+static void predict_nodes(const struct mfl_job *job, struct mfl_block *block, const struct mfl_selection *strokes,
+                          const struct mfl_gp *gp)
 {
-    struct coarse coarse = coarse_variances(job, block, gp);
+    int width = mfl_block_width(block);
+    struct coarse_layer *layers = mfl_alloc((size_t)block->layer_count, sizeof *layers);
+    struct mfl_places places = {0};
+    for (int layer = 0; layer < block->layer_count; layer++) {
+        int step = coarse_step(job, strokes, node_place(job, block, 0, 0, layer).z), side = (width - 1) / step + 1;
+        layers[layer] = (struct coarse_layer){step, side, places.count};
+        for (int n = 0; n < side * side; n++)
+            *MFL_PUSH(&places) = node_place(job, block, n % side * step, n / side * step, layer);
+    }
+    float *variances_ut2 = mfl_alloc(places.count, sizeof *variances_ut2);
+    mfl_gp_variances(gp, places.items, places.count, variances_ut2);
     /* The prior holds on average. Here the field and its errors are as rough as the bins show them to be. */
     double roughness = (gp->misfit + ROUGHNESS_DOUBT) / (gp->size + ROUGHNESS_DOUBT);
-    int width = mfl_block_width(block);
     for (int n = 0; n < block->layer_count * width * width; n++) {
-        if (block->nodes[n].sigma == MFL_NODE_UNKNOWN)
-            continue;
         int column = n % width, row = n / width % width, layer = n / width / width;
-        double variance_ut2 = 0;
-        for (int corner = 0; corner < 8; corner++)
-            variance_ut2 += coarse.variances_ut2[coarse_corner(&coarse, column, row, layer, corner)] / 8;
-        block->nodes[n] =
-            mfl_node_from(mfl_gp_field(gp, node_place(job, block, column, row, layer)), sqrt(roughness * variance_ut2));
+        if (block->nodes[n].sigma != MFL_NODE_UNKNOWN)
+            block->nodes[n] =
+                mfl_node_from(mfl_gp_field(gp, node_place(job, block, column, row, layer)),
+                              sqrt(roughness * coarse_variance(layers[layer], variances_ut2, column, row)));
     }
-    free(coarse.variances_ut2);
+    free(variances_ut2);
+    free(places.items);
+    free(layers);
 }
 
 /* Pooling has blurred the field, and interpolating between nodes will blur it again. This takes both out in advance,
@@ -189,7 +188,7 @@ void mfl_block_fit(const struct mfl_job *job, struct mfl_block *block)
         any |= mark_known(job, block, strokes.items[i]->position_m);
     if (any) {
         struct mfl_gp gp = mfl_local_fit(job, &strokes, core, &block->outliers);
-        predict_nodes(job, block, &gp);
+        predict_nodes(job, block, &strokes, &gp);
         sharpen(job, block, gp.spread_m2);
         mfl_gp_free(&gp);
     }

@@ -6,6 +6,7 @@
 #include "maps/fit/grid/floor.h"
 
 #define MOST_BLOCKS 1000000 /* Some 4 km2 of floor, and more memory than a robot has. */
+#define AFFORDABLE_BYTES (200 << 20)
 
 struct column {
     int32_t ix, iy;
@@ -223,11 +224,26 @@ static void blend_tile(void *context, size_t index)
     free(blocks.items);
 }
 
-int mfl_grid_build(const struct mfl_job *job, struct mfl_map **out, struct mfl_err *err)
+static struct grid planned_grid(const struct mfl_job *job)
 {
     /* A volume holds more bins than a floor, so its blocks are smaller. */
     struct grid grid = {job, job->traits.surface == MFL_SURFACE_NONE ? MFL_TILE_CELLS / 2 : MFL_TILE_CELLS};
     list_blocks(&grid);
+    return grid;
+}
+
+double mfl_grid_affordable_spacing_m(const struct mfl_job *job)
+{
+    struct grid grid = planned_grid(job);
+    free(grid.blocks.items);
+    double bytes = (double)grid.blocks.count * (3 * sizeof(struct mfl_sheet) + sizeof(struct mfl_floor_patch));
+    double needed_m = ceil(200 * job->traits.spacing_m * sqrt(bytes / AFFORDABLE_BYTES)) / 200;
+    return clamp(needed_m, job->traits.spacing_m, MFL_GRID_WIDEST_SPACING_M);
+}
+
+int mfl_grid_build(const struct mfl_job *job, struct mfl_map **out, struct mfl_err *err)
+{
+    struct grid grid = planned_grid(job);
     if (grid.blocks.count > MOST_BLOCKS) {
         free(grid.blocks.items);
         return mfl_fail(err, -EFBIG, "the survey covers too much for one map; are its positions in metres?");

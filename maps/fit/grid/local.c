@@ -1,6 +1,6 @@
 #include "maps/fit/grid/local.h"
 
-#define MOST_BINS 200
+#define BINS_PER_M 100 /* Of the box's side. More cost much and gain nothing. */
 #define MOST_BINS_IN_VOLUME 300
 #define LEAST_MARGIN_M 0.5 /* Rather than see less of its surroundings, a box takes coarser bins. */
 #define OUTLIER_SIGMAS 5   /* Of a stroke's error, per axis. */
@@ -9,10 +9,12 @@
 
 static struct mfl_bins pooled_near(const struct mfl_job *job, struct mfl_selection *strokes, struct mfl_box box)
 {
-    size_t most = job->traits.surface == MFL_SURFACE_NONE ? MOST_BINS_IN_VOLUME : MOST_BINS;
+    double side_m = box.high_m.x - box.low_m.x;
+    size_t most =
+        job->traits.surface == MFL_SURFACE_NONE ? MOST_BINS_IN_VOLUME : (size_t)(BINS_PER_M * fmax(side_m, 2));
     for (int coarser = 0;; coarser++) {
         struct mfl_bins bins =
-            mfl_bins_pool(strokes, job->survey->noise_shares, mfl_job_bin_m(job) * pow(1.15, coarser), MFL_POOL_ALL);
+            mfl_bins_pool(strokes, job->survey->noise_shares, mfl_job_bin_m(job) * pow(1.2, coarser), MFL_POOL_ALL);
         if (mfl_bins_keep_nearest(&bins, box, most) >= LEAST_MARGIN_M && bins.count)
             return bins;
         free(bins.items);

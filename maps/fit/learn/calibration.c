@@ -3,6 +3,7 @@
 #include <lapacke.h>
 
 #include "maps/fit/learn/evidence.h"
+#include "maps/fit/learn/gauge.h"
 #include "proto/base/median.h"
 #include "proto/file/units.h"
 
@@ -13,39 +14,9 @@
 #define DELAY_S 0.05
 #define CLOCK_STEP_S 0.2
 
-#define STILL_RAD 0.12     /* RMS. Less turning than this is drowned by the errors of a trajectory. */
 #define ODD_GAIN 0.06      /* A sensor this far from the others has no say in what is zero on average. */
 #define FIRMLY 1e-4        /* Shrinks a standard deviation to make a belief a constraint. */
 #define TYPICAL_UT_PER_S 5 /* Of a driving robot's readings. */
-
-struct mfl_still_axes mfl_still_axes(const struct mfl_survey *survey)
-{
-    struct mat3 sum = {0};
-    double count = 0;
-    for (const struct mfl_survey_log *log = survey->logs.items; log < survey->logs.items + survey->logs.count; log++) {
-        struct transform body;
-        for (size_t frame = 0; frame < log->times_s.count; frame += log->times_s.count / 10000 + 1) {
-            if (!mfl_trajectory_at(&log->trajectory, log->times_s.items[frame], &body))
-                continue;
-            struct mat3 attitude = quat_to_mat3(body.attitude);
-            for (int i = 0; i < 9; i++)
-                sum.m[i / 3][i % 3] += attitude.m[i / 3][i % 3];
-            count++;
-        }
-    }
-    /* The mean of the attitudes keeps the length of exactly those vectors that never turned. */
-    struct mat3 transposed = mat3_transposed(&sum), vectors = mat3_mul(&transposed, &sum);
-    double values[3];
-    LAPACKE_dsyev(LAPACK_COL_MAJOR, 'V', 'L', 3, vectors.m[0], 3, values);
-    struct mfl_still_axes still = {0};
-    for (int i = 0; i < 3; i++) {
-        if (values[i] > square(count) * (1 - square(STILL_RAD))) {
-            still.axes[still.count] = vec3_from(vectors.m[i]);
-            still.in_map[still.count++] = vec3_scale(mat3_apply(&sum, vec3_from(vectors.m[i])), 1 / sqrt(values[i]));
-        }
-    }
-    return still;
-}
 
 /* A linear function of the unknowns: present + sum of factor * x[unknown]. */
 struct form {
@@ -121,17 +92,6 @@ static bool is_odd(const struct mfl_survey *survey, size_t sensor)
     return false;
 }
 
-/* Adds factor * u' (gain - 1) v for each of the sensors in a mask. */
-static void add_common_gain(struct form *form, const struct mfl_survey *survey, uint64_t sensors, struct vec3 u,
-                            struct vec3 v, double factor)
-{
-    for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++)
-        for (int a = 0; a < 3 && sensors >> sensor & 1; a++)
-            for (int b = 0; b < 3; b++)
-                add_term(form, mfl_unknown_gain(sensor, a, b), factor * vec3_at(u, a) * vec3_at(v, b),
-                         correction_of(survey, sensor)->gain.m[a][b] - (a == b));
-}
-
 /* Pins what no survey like this one can show. Left free, it would be used to make the field look weaker. */
 static void fix_gauge(struct mfl_evidence *evidence, const struct mfl_survey *survey)
 {
@@ -143,21 +103,18 @@ static void fix_gauge(struct mfl_evidence *evidence, const struct mfl_survey *su
         usual |= is_odd(survey, sensor) ? 0 : bit;
     }
     usual = usual ? usual : heard;
-    struct mfl_still_axes still = mfl_still_axes(survey);
-    struct mat3 unit = MAT3_IDENTITY;
+    struct mfl_gauge gauge = mfl_gauge_of(survey);
     struct form form = {0};
-    for (int a = 0; a < 3; a++)
-        add_common_gain(&form, survey, usual, vec3_from(unit.m[a]), vec3_from(unit.m[a]), 1);
-    believe_zero(evidence, &form, FIRMLY * STRAIN);
-    for (int i = 0; i < still.count; i++) {
-        struct vec3 axis = still.axes[i];
-        for (int j = 0; j < still.count; j++) {
-            add_common_gain(&form, survey, usual, axis, still.axes[j], 1);
-            believe_zero(evidence, &form, FIRMLY * STRAIN);
-        }
-        for (int a = 0; a < 3; a++)
-            add_common_gain(&form, survey, usual, vec3_cross(axis, vec3_from(unit.m[a])), vec3_from(unit.m[a]), 1);
-        believe_zero(evidence, &form, FIRMLY * TURN_RAD);
+    for (int i = 0; i < gauge.gain_count; i++) {
+        for (size_t sensor = 0; sensor < evidence->sensors; sensor++)
+            for (int a = 0; a < 3 && usual >> sensor & 1; a++)
+                for (int b = 0; b < 3; b++)
+                    add_term(&form, mfl_unknown_gain(sensor, a, b), gauge.gains[i].m[a][b],
+                             correction_of(survey, sensor)->gain.m[a][b] - (a == b));
+        believe_zero(evidence, &form, FIRMLY * STRAIN);
+    }
+    for (int i = 0; i < gauge.axis_count; i++) {
+        struct vec3 axis = gauge.axes[i];
         for (size_t log = 0; log < evidence->logs; log++)
             for (size_t sensor = 0; sensor < evidence->sensors; sensor++)
                 for (int a = 0; a < 3 && heard >> sensor & 1; a++)
@@ -225,21 +182,22 @@ static double commonest(double *values, size_t count)
 void mfl_calibrate_level(struct mfl_job *job, const struct mfl_map *map)
 {
     struct mfl_survey *survey = job->survey;
-    struct mfl_still_axes still = mfl_still_axes(survey);
+    struct mfl_gauge gauge = mfl_gauge_of(survey);
     double *offsets_ut = mfl_alloc(job->strokes.count, sizeof *offsets_ut);
-    for (int i = 0; i < still.count; i++) {
+    for (int i = 0; i < gauge.axis_count; i++) {
         size_t count = 0;
         for (size_t k = 0; k < job->strokes.count; k++) {
             const struct mfl_stroke *stroke = &job->strokes.items[k];
             struct mfl_field field;
             if (mfl_map_field(map, stroke->position_m, &field) && field.sigma_ut < 2 * mfl_map_traits(map)->noise_ut)
-                offsets_ut[count++] = vec3_dot(vec3_sub(mfl_stroke_field(stroke), field.field_ut), still.in_map[i]);
+                offsets_ut[count++] =
+                    vec3_dot(vec3_sub(mfl_stroke_field(stroke), field.field_ut), gauge.axes_in_map[i]);
         }
         double offset_ut = count ? commonest(offsets_ut, count) : 0;
         for (size_t log = 0; log < survey->logs.count; log++) {
             struct mfl_correction *corrections = survey->logs.items[log].corrections;
             for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++)
-                corrections[sensor].bias_ut = vec3_add_scaled(corrections[sensor].bias_ut, still.axes[i], offset_ut);
+                corrections[sensor].bias_ut = vec3_add_scaled(corrections[sensor].bias_ut, gauge.axes[i], offset_ut);
         }
     }
     free(offsets_ut);

@@ -2,7 +2,7 @@
 
 #include "maps/fit/survey/squares.h"
 
-#define WIDEST_GAP 6         /* Squares. Anything wider was left out on purpose. */
+#define WIDEST_GAP 5         /* Squares. Anything wider was left out on purpose. */
 #define GAP_NOISES 2.0       /* In a gap the map's error is over this many times a reading's. */
 #define FLAT_M 0.5           /* Where it is flat, one reading places a sensor no better than this. */
 #define SMALLEST_REGION_M2 1 /* A robot coasts through less. */

@@ -144,14 +144,11 @@ static void cut_log(struct cutter *cutter, const struct mfl_survey *survey, size
         end = stroke_end(log, first, start, arm_m);
         walk_to(cutter, start.position_m);
         for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++) {
-            struct mfl_stroke stroke = {.leg = cutter->leg,
-                                        .first_frame = (uint32_t)first,
-                                        .frame_count = (uint16_t)(end - first),
-                                        .log = (uint16_t)index,
-                                        .sensor = (uint8_t)sensor};
-            mfl_stroke_measure(survey, &stroke, NULL);
-            if (stroke.reading_count)
-                *MFL_PUSH(&cutter->strokes) = stroke;
+            *MFL_PUSH(&cutter->strokes) = (struct mfl_stroke){.leg = cutter->leg,
+                                                              .first_frame = (uint32_t)first,
+                                                              .frame_count = (uint16_t)(end - first),
+                                                              .log = (uint16_t)index,
+                                                              .sensor = (uint8_t)sensor};
         }
     }
 }
@@ -165,10 +162,8 @@ static void cut_points(struct cutter *cutter, const struct mfl_points *points)
                vec3_distance(points->items[end].position_m, start_m) <= MFL_STROKE_M)
             end++;
         walk_to(cutter, start_m);
-        struct mfl_stroke *stroke = MFL_PUSH(&cutter->strokes);
-        *stroke = (struct mfl_stroke){
+        *MFL_PUSH(&cutter->strokes) = (struct mfl_stroke){
             .leg = cutter->leg, .first_frame = (uint32_t)first, .frame_count = (uint16_t)(end - first)};
-        measure_points(points, stroke);
     }
 }
 
@@ -194,9 +189,18 @@ struct mfl_strokes mfl_strokes_cut(const struct mfl_survey *survey)
     for (size_t log = 0; log < survey->logs.count; log++)
         cut_log(&cutter, survey, log);
     cut_points(&cutter, &survey->points);
-    if (cutter.strokes.count)
-        qsort(cutter.strokes.items, cutter.strokes.count, sizeof *cutter.strokes.items, compare_strokes);
     return cutter.strokes;
+}
+
+void mfl_strokes_order(struct mfl_strokes *strokes)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < strokes->count; i++)
+        if (strokes->items[i].reading_count)
+            strokes->items[kept++] = strokes->items[i];
+    strokes->count = kept;
+    if (kept)
+        qsort(strokes->items, kept, sizeof *strokes->items, compare_strokes);
 }
 
 static size_t first_from(const struct mfl_strokes *strokes, struct vec3 place_m)

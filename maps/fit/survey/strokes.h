@@ -37,7 +37,9 @@ struct mfl_stroke_slopes {
     struct vec3 body_field_ut; /* The mean reading. */
 };
 
+/* The strokes have yet to be measured, and then ordered, which drops those without a reading. */
 struct mfl_strokes mfl_strokes_cut(const struct mfl_survey *survey);
+void mfl_strokes_order(struct mfl_strokes *strokes);
 /* Takes a stroke afresh under the survey's present corrections. slopes may be NULL, and must be for points. */
 void mfl_stroke_measure(const struct mfl_survey *survey, struct mfl_stroke *stroke, struct mfl_stroke_slopes *slopes);
 /* The strokes in the box that have not been rejected. */
