@@ -40,7 +40,7 @@ static const char *unpack(struct loader *loader, size_t index)
     const char *flaw = mfl_tile_decompress(&loader->reader, &loading->digests[index]);
     if (flaw)
         return flaw;
-    if ((loading->bytes_left -= (int64_t)packed->size) < 0)
+    if (atomic_fetch_sub(&loading->bytes_left, (int64_t)packed->size) < (int64_t)packed->size)
         return "goes past the declared size";
     loading->tiles[index] = mfl_unpack_tile(packed->bytes, packed->size, &loader->blocks);
     return loading->tiles[index] ? NULL : "has impossible dimensions";

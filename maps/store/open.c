@@ -14,8 +14,8 @@
 /* Stored files are compared with these texts, so a change to one is a new format version. */
 static const char *const tables[] = {
     "CREATE TABLE map (name TEXT PRIMARY KEY, seal BLOB NOT NULL, record TEXT NOT NULL) WITHOUT ROWID",
-    "CREATE TABLE version (map TEXT NOT NULL, number INTEGER NOT NULL, seal BLOB NOT NULL, record TEXT NOT NULL, "
-    "tiles BLOB NOT NULL, PRIMARY KEY (map, number))",
+    ("CREATE TABLE version (map TEXT NOT NULL, number INTEGER NOT NULL, seal BLOB NOT NULL, record TEXT NOT NULL, "
+     "tiles BLOB NOT NULL, PRIMARY KEY (map, number))"),
     "CREATE TABLE tile (digest BLOB NOT NULL PRIMARY KEY, data BLOB NOT NULL)",
 };
 

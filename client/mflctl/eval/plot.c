@@ -187,9 +187,9 @@ static void draw_errors(struct mfl_axes chart, const struct mfl_evaluation *run)
     /* An excursion while lost may leave the top, or it would flatten all the rest. */
     double worst_m =
         fmin(level_of(run, MEMBER(horizontal_error_m), 1), 5 * level_of(run, MEMBER(horizontal_error_m), 0.9));
-    double claim_m = level_of(run, MEMBER(ellipse_m), 0.9);
-    chart.y = (struct mfl_range){0, fmax(fmax(1.1 * worst_m, 1.3 * claim_m), 0.01)};
-    struct mfl_pen error = {ESTIMATE, 1.1};
+    double claim_m = fmin(level_of(run, MEMBER(ellipse_m), 1), 2.5 * level_of(run, MEMBER(ellipse_m), 0.9));
+    chart.y = (struct mfl_range){0, 1.08 * fmax(fmax(worst_m, claim_m), 0.01)};
+    struct mfl_pen error = {ESTIMATE, 0.9};
     mfl_axes_draw_panel(&chart);
     draw_band(&chart, run, MEMBER(ellipse_m), CLAIM);
     draw_series(&chart, run, MEMBER(horizontal_error_m), error);
@@ -224,7 +224,7 @@ static void draw_speeds(struct mfl_axes chart, const struct mfl_evaluation *run)
     double estimated_mps = level_of(run, MEMBER(speed_mps), 0.98);
     chart.y =
         (struct mfl_range){0, 1.15 * fmax(fmax(level_of(run, MEMBER(true_speed_mps), 0.995), estimated_mps), 0.1)};
-    struct mfl_pen truth = {0xaab4bf, 3.2}, estimate = {ESTIMATE, 1.1};
+    struct mfl_pen truth = {0xaab4bf, 3.2}, estimate = {ESTIMATE, 0.9};
     mfl_axes_draw_panel(&chart);
     draw_series(&chart, run, MEMBER(true_speed_mps), truth);
     draw_series(&chart, run, MEMBER(speed_mps), estimate);
