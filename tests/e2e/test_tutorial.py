@@ -2,10 +2,13 @@
 import contextlib
 import os
 import re
+import shlex
 import signal
 import subprocess
 
+import pytest
 import recordings
+from test_unit import machine  # noqa: F401
 
 AS_A_SERVICE = "## 5."
 
@@ -33,3 +36,13 @@ def test_from_a_simulated_bag_to_poses_from_a_running_daemon(mflctl, mfld, sourc
     for picture in ("field.png", "accuracy.png", "drive.png"):
         assert (short_tmp / picture).read_bytes().startswith(b"\x89PNG")
     assert recordings.foxglove("read", short_tmp / "live.mcap")["counted"] > 2 * frames
+
+
+@pytest.mark.opt_in
+def test_all_of_it_from_the_package_to_a_service(machine, source_dir):  # noqa: F811
+    script = 'sudo() { "$@"; }\n' + commands((source_dir / "docs/tutorial.md").read_text())
+    machine.run("dpkg -i /given/mfld.deb && mkdir /tmp/work")
+    machine.run(f"cd /tmp/work && bash -exc {shlex.quote(script)}")
+    machine.run("mflctl play /tmp/work/drive.csv -c /etc/mfld/mfld.conf >/dev/null 2>&1 &")
+    machine.wait_for("mflctl status | grep 'tracking.*hall@1'")
+    machine.run("mflctl doctor")
