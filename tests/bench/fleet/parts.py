@@ -33,8 +33,9 @@ def latency(site, sizes):
     frames = round(sizes.seconds / 6 * RATE_HZ)
     ours, bare = [], []
     with daemon(site, 1) as mfld, relay() as folder:
+        mfld.settle()
         for turn in range(ROUNDS):
-            options = {"rate": RATE_HZ, "frames": frames, "first": turn * frames, "warm_up": frames / RATE_HZ / 10}
+            options = {"rate": RATE_HZ, "frames": frames, "first": mfld.settled_frames + turn * frames, "warm_up": 0.1}
             bare.append(Load(site, folder, **options).result())
             ours.append(mfld.load(**options).result())
     excess_s = middle(ours)["p99_s"] - middle(bare)["p99_s"]
@@ -47,10 +48,11 @@ def latency(site, sizes):
 def fleet(site, sizes):
     """Many robots at 100 Hz, while one a second searches the whole map and all switch versions"""
     with daemon(site, 1) as mfld:
-        mfld.load(rate=RATE_HZ, seconds=1).result()
+        mfld.settle()
         one_mib = mfld.memory_mib()
     chance, searches = random.Random(1), 0
     with daemon(site, sizes.robots) as mfld:
+        mfld.settle()
         before_s = mfld.cpu_s()
         load = mfld.load(rate=RATE_HZ, seconds=sizes.seconds)
         for searches, _ in enumerate(load.ticks(1), 1):
@@ -73,6 +75,8 @@ def fleet(site, sizes):
 
 def throughput(site, seconds, robots, workers, window=2, **tuning):
     with daemon(site, robots, workers, **tuning) as mfld:
+        if not tuning:
+            mfld.settle()
         result = mfld.load(window=window, seconds=seconds).result()
     return result["answered"] / result["elapsed_s"]
 
@@ -112,6 +116,7 @@ def overload(site, sizes):
 def footprint(site, sizes):
     """One robot at 100 Hz, then with no frames"""
     with daemon(site, 1, workers=0) as mfld:
+        mfld.settle()
         before_s = mfld.cpu_s()
         result = mfld.load(rate=RATE_HZ, seconds=sizes.seconds / 3).result()
         busy = (mfld.cpu_s() - before_s) / result["elapsed_s"]

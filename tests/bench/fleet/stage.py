@@ -13,6 +13,7 @@ BUILD = Path(os.environ.get("MFLD_BUILD", "build")).resolve()
 MFLD, MFLCTL = BUILD / "daemon/mfld", BUILD / "client/mflctl/mflctl"
 LOAD, RELAY = BUILD / "tests/bench/fleet/fleet_load", BUILD / "tests/bench/fleet/fleet_relay"
 RATE_HZ = 100
+SETTLING_FRAMES = 500
 STRIDE_FRAMES = 29  # Robots start this far apart along one drive.
 
 
@@ -70,9 +71,15 @@ class Load:
 class Daemon:
     def __init__(self, site, folder, robots, process, control):
         self.site, self.folder, self.robots, self.pid, self.control = site, folder, robots, process.pid, control
+        self.settled_frames = 0
 
     def load(self, **options):
-        return Load(self.site, self.folder, robots=self.robots, **options)
+        return Load(self.site, self.folder, **{"robots": self.robots, "first": self.settled_frames, **options})
+
+    def settle(self):
+        """Drives, unmeasured, until the field has had time to bear out where each robot started."""
+        self.load(window=1, frames=SETTLING_FRAMES).result()
+        self.settled_frames = SETTLING_FRAMES
 
     def total(self, key):
         return sum(robot["input"][key] for robot in self.control.status()["robots"])
