@@ -113,8 +113,8 @@ static void end_section(struct update *update)
 
 static void start_section(struct update *update, const char *name)
 {
-    struct section before = describe(&update->before, (size_t)(1 + mfl_rig_find_sensor(&update->before, name)));
-    update->changes = describe(update->after, (size_t)(1 + mfl_rig_find_sensor(update->after, name)));
+    struct section before = describe(&update->before, mfl_rig_find_sensor(&update->before, name) + 1L);
+    update->changes = describe(update->after, mfl_rig_find_sensor(update->after, name) + 1L);
     for (size_t k = 0; k < before.count; k++)
         if (strcmp(before.items[k].value, update->changes.items[k].value) == 0)
             update->changes.items[k].key = NULL;

@@ -170,6 +170,14 @@ def test_wrong_usage(mflctl, options):
     assert options[0] in mflctl("calibrate", "unread.csv", *options, status=2).stderr
 
 
+def test_a_new_rig_is_written_over_nothing(mflctl, tmp_path, rig):
+    path, new = save(tmp_path / "tumble.csv", Sensor(1).read(tumble(300))), tmp_path / "new.conf"
+    assert "would overwrite" in mflctl("calibrate", path, "--rig", rig, "--rig-out", path, status=2).stderr
+    assert "would replace" in mflctl("calibrate", path, "--rig-out", rig, status=2).stderr
+    mflctl("calibrate", path, "--sensor", "imu", "--rig-out", new)
+    assert Sensor(1).worst_error_ut(*calibration(new, "imu")) < 0.4
+
+
 def test_real_tumbles(mflctl, shared_data):
     captures = shared_data / "captures"
     (clean,) = mflctl.json("calibrate", captures / "lsm303-tumble.csv")
@@ -188,7 +196,7 @@ def test_real_tumbles(mflctl, shared_data):
 
 
 @pytest.fixture
-def drive(site, tmp_path, mflctl):
+def from_drive(site, tmp_path, mflctl):
     """Calibrates the first sensor from the survey's drive, after its readings have been spoilt."""
     rig = shutil.copy(site.rig, tmp_path / "rig.conf")
     rows = np.genfromtxt(site.survey, delimiter=",", skip_header=1)[:, :4]
@@ -207,23 +215,23 @@ def drive(site, tmp_path, mflctl):
     return run
 
 
-def test_a_drive_gives_the_iron(drive):
+def test_a_drive_gives_the_iron(from_drive):
     sensor = Sensor(1, 13)
-    spoilt = sensor.read(drive.readings, 0)
-    assert "clock is 0.2" in drive(sensor.spike(spoilt.copy(), 0.1), late_s=0.25)
-    assert drive.error_ut(spoilt) < 0.8
+    spoilt = sensor.read(from_drive.readings, 0)
+    assert "clock is 0.2" in from_drive(sensor.spike(spoilt.copy(), 0.1), late_s=0.25)
+    assert from_drive.error_ut(spoilt) < 0.8
 
 
 @pytest.mark.parametrize("turn, told", [(Rotation.from_euler("z", 90, degrees=True).as_matrix(), "turned by"),
                                         (np.diag([1, -1, 1]), "mirrored"), (np.diag([1, 1, -1]), "mirrored")])
-def test_a_drive_finds_wrong_axes(drive, turn, told):
-    assert told in drive(drive.readings @ turn.T)
-    assert drive.error_ut(drive.readings @ turn.T) < 0.8
+def test_a_drive_finds_wrong_axes(from_drive, turn, told):
+    assert told in from_drive(from_drive.readings @ turn.T)
+    assert from_drive.error_ut(from_drive.readings @ turn.T) < 0.8
 
 
-def test_a_drive_that_does_not_fit_is_refused(drive, site, tmp_path):
-    assert "no frame has a pose" in drive(drive.readings, late_s=1e5, status=1)
-    assert "follow the map" in drive(np.random.default_rng(1).permutation(drive.readings), status=1)
+def test_a_drive_that_does_not_fit_is_refused(from_drive, site, tmp_path):
+    assert "no frame has a pose" in from_drive(from_drive.readings, late_s=1e5, status=1)
+    assert "follow the map" in from_drive(np.random.default_rng(1).permutation(from_drive.readings), status=1)
     np.savetxt(tmp_path / "far.tum", np.loadtxt(site.survey.with_suffix(".tum")) + [0, 500, 0, 0, 0, 0, 0, 0])
-    assert "in the map's frame" in drive(drive.readings, poses=tmp_path / "far.tum", status=1)
-    assert drive.rig.read_text() == site.rig.read_text()
+    assert "in the map's frame" in from_drive(from_drive.readings, poses=tmp_path / "far.tum", status=1)
+    assert from_drive.rig.read_text() == site.rig.read_text()

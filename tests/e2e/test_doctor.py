@@ -6,6 +6,7 @@ import shutil
 import threading
 import tty
 
+import daemon
 import msgpack
 import numpy as np
 import pytest
@@ -95,6 +96,7 @@ def robot(short_tmp, site, mflctl):
 
 
 def test_a_sound_robot_passes(robot, mflctl):
+    robot.edit(robot.config, "[daemon]", "[daemon]\nstate_dir = not/made/yet")
     with robot.sending():
         lines = mflctl("doctor", "-c", robot.config, "--listen", PATIENT_S).stdout.splitlines()
     assert lines[-1] == "0 problems, 1 warning"
@@ -169,6 +171,26 @@ def test_why_no_frames_come(robot):
         robot.expect_in_time("problem input", "publishes mag/r10, but not mag/r1")
     with robot.sending(lambda frame: {**frame, "b": frame["b"][:2]}):
         robot.expect_in_time("problem input", "a frame has 2 sensors")
+
+
+def test_with_a_running_daemon(serve, drive, mflctl):
+    running = serve()
+    running.robots["r2"] = running.robots["r1"]
+    running.write_config()
+    mover = daemon.Robot(running, drive)
+    mover.track()
+
+    def findings(*options):
+        result = mflctl.json("doctor", "-c", running.config, *options, status=None)
+        return {finding["subject"]: finding for finding in result["findings"]}
+
+    with repeating(lambda _: mover.go(1)):
+        found = findings("--robot", "r1", "--listen", PATIENT_S)
+    assert [found[subject]["level"] for subject in ("daemon", "permissions", "map", "input")] == ["ok"] * 4
+    assert found["status"]["robot"] == "r1"
+    assert "mflctl reload" in findings("--robot", "r2", "--listen", BRIEF_S)["status"]["fix"]
+    daemon.wait_until(lambda: running.status()["input"]["state"] == "stalled")
+    assert "gets no frames" in findings("--robot", "r1", "--listen", BRIEF_S)["status"]["message"]
 
 
 def test_serial_input(robot):

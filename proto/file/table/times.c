@@ -88,17 +88,22 @@ int mfl_time_find_unit(double *times, size_t count, int *shift, struct mfl_err *
     *shift = 0;
     if (count == 0)
         return 0;
-    double size = fabs(times[count / 2]), step = usual_step(times, count), scale = 1;
-    for (; *shift >= -9; *shift -= 3, scale *= 1e3)
+    double size = fabs(times[count / 2]), step = usual_step(times, count);
+    for (; *shift >= -9; *shift -= 3) {
+        double scale = pow(10, -*shift);
         if (size >= FIRST_DATE_S * scale && size <= LAST_DATE_S * scale && step <= LONGEST_STEP_S * scale)
             return 0;
+    }
     bool steady = count >= ENOUGH_TIMES;
     *shift = step >= SHORTEST_STEP_NS && (steady || step < LONGEST_STEP_S * 1e9) ? -9 : 0;
-    if (*shift || (size < DOUBTFUL_TIME && (!steady || step < DOUBTFUL_STEP)))
-        return !*shift && steady && step == floor(step) && step > 0
-                   ? mfl_fail(err, 1,
-                              "times step by %g, read as seconds; if they are milliseconds, name the column t_ms", step)
-                   : 0;
+    if (*shift)
+        return 0;
+    if (size < DOUBTFUL_TIME && (!steady || step < DOUBTFUL_STEP)) {
+        if (!steady || step == 0 || step != floor(step))
+            return 0;
+        return mfl_fail(err, 1, "times step by %g, read as seconds; if they are milliseconds, name the column t_ms",
+                        step);
+    }
     return mfl_fail(err, -EINVAL,
                     "cannot tell the unit of times near %.15g that step by %g: name the column t_s, t_ms, t_us or t_ns",
                     size, step);

@@ -22,8 +22,8 @@ static void rigs_read_however_they_were_typed(void **state)
     (void)state;
     static const char *const texts[] = {
         "[rig]\nmotion=planar\nunit=mG\n[sensor a]\nposition=0.25 0 -1\nrpy_deg=0 0 90",
-        "; H\u00f6he\r\n[ RIG ] # all\r\n  Motion = Planar\r\n  UNIT : MG\r\n[Sensor \"a\"]\r\n"
-        "\tposition = 0,25 0 -1 ; \u00b5\r\n\tRPY_deg = 0; 0; 90\r\n",
+        ("; H\u00f6he\r\n[ RIG ] # all\r\n  Motion = Planar\r\n  UNIT : MG\r\n[Sensor \"a\"]\r\n"
+         "\tposition = 0,25 0 -1 ; \u00b5\r\n\tRPY_deg = 0; 0; 90\r\n"),
         "[sensor a]\nposition = [0.25, 0, -1]\nrpy_deg = 0,0,90\n[rig]\nmotion = 'planar'\nunit = \"milligauss\"\n",
     };
     static const char *const encodings[] = {"UTF-8", "UTF-16", "ISO-8859-1"};

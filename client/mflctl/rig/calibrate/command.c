@@ -1,6 +1,7 @@
 #include "client/mflctl/rig/commands.h"
 
 #include <string.h>
+#include <sys/stat.h>
 
 #include "client/mflctl/json.h"
 #include "client/mflctl/rig/calibrate/drive.h"
@@ -62,6 +63,17 @@ static int check_options(const struct mfl_args *args, struct mfl_err *err)
         return mfl_fail(err, -MFL_EUSAGE, "calibrating from a drive needs --rig, --db and --map");
     if (is_drive && (mfl_arg(args, "field") || mfl_arg(args, "columns")))
         return mfl_fail(err, -MFL_EUSAGE, "--field and --columns are for a tumble, not for a drive on a map");
+    const char *out = mfl_arg(args, "rig-out");
+    if (!out)
+        return 0;
+    const char *inputs[] = {args->operands[0], mfl_arg(args, "db"), mfl_arg(args, "poses")};
+    for (size_t i = 0; i < COUNT(inputs); i++)
+        if (inputs[i] && mfl_same_file(inputs[i], out))
+            return mfl_fail(err, -MFL_EUSAGE, "--rig-out would overwrite the input %s", inputs[i]);
+    struct stat info;
+    if (!mfl_arg(args, "rig") && stat(out, &info) == 0 && S_ISREG(info.st_mode))
+        return mfl_fail(err, -MFL_EUSAGE,
+                        "--rig-out would replace %s with a new rig; to calibrate a rig, give it as --rig", out);
     return 0;
 }
 

@@ -106,10 +106,10 @@ static double find_clock_offset_s(const struct recording *recording)
     size_t sensor = 0;
     for (size_t i = 1; i < recording->rig->sensor_count; i++)
         sensor = recording->samples[i].count > recording->samples[sensor].count ? i : sensor;
-    double best_s = 0, step_s = OFFSET_STEP_S;
+    double best_s = 0;
     double least_ut = CONVINCING_SHARE * match_sensor(recording, sensor, 0, OFFSET_PAIRS).misfit_ut;
-    for (int round = 0, steps = OFFSET_STEPS; round < OFFSET_ROUNDS; round++, steps = 2, step_s /= 3) {
-        double centre_s = best_s;
+    for (int round = 0, steps = OFFSET_STEPS; round < OFFSET_ROUNDS; round++, steps = 2) {
+        double centre_s = best_s, step_s = OFFSET_STEP_S / pow(3, round);
         for (int k = -steps; k <= steps; k++) {
             double misfit_ut = match_sensor(recording, sensor, centre_s + k * step_s, OFFSET_PAIRS).misfit_ut;
             if (misfit_ut < least_ut) {

@@ -80,7 +80,7 @@ static struct regression fit_best_half(const struct regression_row *rows, size_t
     struct mfl_random random = {1};
     struct regression best = {.term_count = term_count, .sigma = INFINITY}, trial = best;
     /* Enough for a dozen clean draws where a third of the rows are wild. */
-    for (int draws = (int)(12 * pow(1.5, (double)term_count)); draws > 0; draws--) {
+    for (int draws = (int)(12 * pow(1.5, (double)term_count)); count > 0 && draws > 0; draws--) {
         for (size_t i = 0; i < term_count; i++) {
             drawn[i] = rows[mfl_random_bits(&random) % count];
             drawn[i].weight = 1;

@@ -18,7 +18,7 @@ struct regression {
     double inverse_normal[MAX_TERMS][MAX_TERMS];
 };
 
-/* Takes at least one row. The same rows give the same fit. What the rows cannot determine stays small, and shows in
+/* The same rows give the same fit. What the rows cannot determine stays small, and shows in
  * the leverage. */
 struct regression regression_fit(struct regression_row *rows, size_t count, size_t term_count);
 double regression_predict(const struct regression *fit, const double *terms);

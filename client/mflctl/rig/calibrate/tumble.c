@@ -113,7 +113,7 @@ static void apply_flat(struct mfl_rig *rig, size_t index, const struct ellipsoid
 int calibrate_from_tumble(const struct tumble *tumble, struct mfl_rig *rig, json_t *report, struct mfl_err *err)
 {
     struct readings fields[MFL_MAX_SENSORS] = {0};
-    struct ellipsoid fits[MFL_MAX_SENSORS];
+    struct ellipsoid fits[MFL_MAX_SENSORS] = {0};
     int rc = read_fields(tumble, rig, fields, err);
     for (size_t i = 0; i < rig->sensor_count; i++) {
         if (rc == 0 && (rc = ellipsoid_fit(fields[i].items, fields[i].count, &fits[i], err)) < 0)

@@ -16,7 +16,7 @@ int account_find(const char *name, struct account *out, struct mfl_err *err)
         return mfl_fail(err, -ENOENT, "there is no user '%s'", name);
     *out = (struct account){.is_self = !name, .is_service = name && strcmp(name, SERVICE_USER) == 0};
     snprintf(out->name, sizeof out->name, "%s", entry ? entry->pw_name : "you");
-    if (out->is_self)
+    if (!name)
         return 0;
     out->uid = entry->pw_uid;
     out->group_count = MAX_GROUPS;

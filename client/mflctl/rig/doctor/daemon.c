@@ -4,17 +4,11 @@
 #include "client/libmfl/requests.h"
 #include "client/mflctl/live/remote.h"
 #include "client/mflctl/show/members.h"
-
-static bool is_same_file(const char *a, const char *b)
-{
-    struct stat first, second;
-    return strcmp(a, b) == 0 || (stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
-                                 first.st_ino == second.st_ino);
-}
+#include "proto/base/output.h"
 
 static void judge_daemon(struct findings *findings, const struct mfl_config *config, const json_t *daemon)
 {
-    if (!is_same_file(json_text_at(daemon, "config"), config->path))
+    if (!mfl_same_file(json_text_at(daemon, "config"), config->path))
         find(findings, WARNING, "daemon", "give that file with -c, or restart mfld with this one",
              "it runs with another configuration, %s", json_text_at(daemon, "config"));
     else if (strcmp(json_text_at(daemon, "version"), MFL_VERSION) != 0)

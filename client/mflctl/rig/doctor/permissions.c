@@ -65,6 +65,17 @@ static void check_folder_of(struct findings *findings, const struct account *acc
     free(copy);
 }
 
+/* mfld makes this one itself, in the nearest folder that is there. */
+static void check_state_folder(struct findings *findings, const struct account *account, const char *path)
+{
+    char *copy = mfl_strdup(path), *nearest = copy;
+    while (access(nearest, F_OK) != 0 && errno == ENOENT && !lies_in(nearest, service_folders))
+        nearest = dirname(nearest);
+    check_folder(findings, account, strcmp(nearest, path) == 0 ? "the state folder" : "the place for the state folder",
+                 nearest);
+    free(copy);
+}
+
 void check_permissions(struct findings *findings, const struct mfl_config *config, const struct account *account)
 {
     size_t faults = count_faults(findings);
@@ -81,7 +92,7 @@ void check_permissions(struct findings *findings, const struct mfl_config *confi
     /* Under systemd the state goes to the service's own folder, unless the configuration names another. */
     char *own_folder = mfl_strdup(config->path);
     if (!account->is_service || strcmp(dirname(own_folder), config->state_dir) != 0)
-        check_folder(findings, account, "the state folder", config->state_dir);
+        check_state_folder(findings, account, config->state_dir);
     free(own_folder);
     for (size_t i = 0; i < config->publish.count; i++)
         check_folder_of(findings, account, "the folder of the pose socket",
