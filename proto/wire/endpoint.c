@@ -109,7 +109,7 @@ int mfl_ipc_probe(const char *path)
 static int take_lock(const char *lock_path)
 {
     for (;;) {
-        struct stat info;
+        struct stat info = {0};
         int fd = open(lock_path, O_RDONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK, 0660);
         if (fd < 0)
             return -errno;

@@ -6,6 +6,7 @@ import pty
 import select
 import signal
 import struct
+import subprocess
 import termios
 
 import pytest
@@ -141,6 +142,7 @@ def test_a_rollout_reports_on_each_robot(mflctl, serve, serve_with_keys, keys, v
     outcomes = {row["robot"]: row.get("map_version") or row["error"]["code"] for row in rows}
     assert outcomes == {"gone": "unreachable", "typo": "not_found", "r1": 2, "r2": 2, "r3": 2, "r4": 2, "r5": 2}
     assert "2 of 7 failed" in done.stderr
+    shared.ask("reload")
     assert [shared.status(name)["map_version"] for name in ("r1", "r2", "spared")] == [2, 2, 1]
 
     back = ("rollout", "site@1", "--db", shared.db, third.control, "--fleet", fleet, *PATIENT)
@@ -149,3 +151,11 @@ def test_a_rollout_reports_on_each_robot(mflctl, serve, serve_with_keys, keys, v
         1, 2, 1]
     refused = mflctl.json(*back, "-r", "r3", "-r", "r99", "--key", keys.secret("reader"), status=1)["robots"]
     assert [(row["robot"], row["error"]["code"]) for row in refused] == [("r3", "denied"), ("r99", "not_found")]
+
+
+@pytest.mark.opt_in
+def test_the_benchmark_runs_every_part(source_dir, build_dir):
+    parts = ["latency", "fleet", "workers", "overload", "footprint", "soak"]
+    printed = subprocess.check_output([source_dir / "tests/bench/fleet/run", "--quick", "--only", *parts], text=True,
+                                      env={**os.environ, "MFLD_BUILD": build_dir})
+    assert all(f"\n{part}: " in printed for part in parts)

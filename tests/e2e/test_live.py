@@ -71,9 +71,11 @@ def test_mixed_up_endpoints_are_named(mflctl, mock):
     (["relocalize", "--radius", 3], "--near"), (["relocalize", "--near", "1"], "X,Y"),
     (["status", "--timeout", 0], "--timeout"), (["status", "--control", "/run/x"], "not an endpoint"),
     (["play", "log.csv"], "--config"), (["play", "log.csv", "--speed", "fast"], "max"),
+    (["play", "log.csv", "-o", "./log.csv"], "would replace the log"),
     (["watch", "--robot", "a b"], "robot name"), (["keygen", "x", "--role", "root"], "operator"),
 ])
 def test_wrong_usage_is_refused_before_connecting(mflctl, tmp_path, args, cause):
+    (tmp_path / "log.csv").touch()
     assert cause in mflctl(*args, status=2, cwd=tmp_path).stderr
 
 
@@ -149,6 +151,7 @@ def test_a_map_is_pushed_listed_and_pulled(mflctl, serve, versions, tmp_path):
                  for db in (tmp_path / "pulled", versions / "site@2.map")]
     assert checksums[0] == checksums[1]
     assert mflctl.json("pull", "site@3", "-o", tmp_path / "x", *at(daemon), status=1)["error"]["code"] == "not_found"
+    assert "holds 2 map versions" in mflctl("pull", "site", "-o", daemon.db, *at(daemon), status=1).stderr
     assert mflctl.json("push", __file__, *at(daemon), status=1)["error"]["code"] == "damaged"
     assert "--db" in mflctl("push", "site", *at(daemon), status=1, cwd=tmp_path).stderr
 

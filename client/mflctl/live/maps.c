@@ -6,6 +6,7 @@
 #include "client/mflctl/show/columns.h"
 #include "client/mflctl/show/line.h"
 #include "client/mflctl/show/members.h"
+#include "maps/store/store.h"
 #include "proto/base/output.h"
 
 static void show_maps(const json_t *reply)
@@ -89,6 +90,23 @@ static void show_pull(const json_t *reply)
               json_number_at(reply, "size"));
 }
 
+/* An earlier export may be replaced, but not a database that someone has been adding to. */
+static int check_replaceable(const char *path, struct mfl_err *err)
+{
+    struct mfl_store *store = NULL;
+    json_t *versions = NULL;
+    struct stat info;
+    if (stat(path, &info) == 0 && S_ISREG(info.st_mode) && mfl_store_open(path, MFL_STORE_READ, &store, err) == 0)
+        mfl_store_list(store, &versions, err);
+    size_t count = json_array_size(versions);
+    json_decref(versions);
+    mfl_store_close(&store);
+    if (count > 1)
+        return mfl_fail(err, -EEXIST, "%s holds %zu map versions: pull to a new file, then use 'mflctl map import'",
+                        path, count);
+    return 0;
+}
+
 static int run_pull(const struct mfl_args *args, struct mfl_err *err)
 {
     struct mfl_map_ref ref;
@@ -98,7 +116,7 @@ static int run_pull(const struct mfl_args *args, struct mfl_err *err)
         return -MFL_EUSAGE;
     int status = remote_open(&remote, MFL_LINK_CONTROL, args, err);
     interrupt_catch();
-    if (status == 0)
+    if (status == 0 && (status = check_replaceable(mfl_arg(args, "output"), err)) == 0)
         status = mfl_output_open(&output, mfl_arg(args, "output"), err);
     bool to_stdout = output.stream == stdout;
     if (status == 0 && (status = transfer_pull(&remote, &ref, output.stream, err)) == 0)

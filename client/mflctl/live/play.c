@@ -124,6 +124,11 @@ static int run_play(const struct mfl_args *args, struct mfl_err *err)
     struct source source;
     struct remote remote = {0};
     struct playback playback = {.on_pose = keep_pose};
+    const char *output = mfl_arg(args, "output");
+    if (output && mfl_same_file(output, args->operands[0]))
+        return mfl_fail(err, -MFL_EUSAGE, "the poses would replace the log %s", output);
+    if (output && strcmp(output, "-") == 0 && mfl_arg(args, "json"))
+        return mfl_fail(err, -MFL_EUSAGE, "--json and the poses cannot both go to stdout");
     int status = read_speed(args, &playback.speed, err);
     if (status == 0)
         status = find_source(args, &config, &source, err);

@@ -7,7 +7,7 @@
 #include "client/mflctl/live/remote.h"
 #include "proto/wire/gate.h"
 
-#define REDIAL_S 2.0
+#define REDIAL_S 1.0
 #define REFUSAL_LOG_S 1.0
 
 struct source {

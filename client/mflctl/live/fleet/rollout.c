@@ -103,7 +103,8 @@ static void serve_target(const struct rollout *rollout, struct target *target)
     if (status == 0 && target->all_robots)
         status = ask_for_robots(rollout, target, &remote, &err);
     bool has_robots = json_object_size(target->robots) > 0;
-    if (status == 0 && has_robots && (status = transfer_push(&remote, &rollout->parcel, true, &err)) == 0)
+    /* Not activated, or the daemon's other robots would take it up at the next restart. */
+    if (status == 0 && has_robots && (status = transfer_push(&remote, &rollout->parcel, false, &err)) == 0)
         switch_robots(target, &remote);
     if (status < 0 && !has_robots)
         add_outcome(target, NULL, &remote, status, &err);
