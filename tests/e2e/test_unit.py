@@ -85,6 +85,28 @@ def check_tracking(machine):
     machine.wait_for("journalctl -u mfld | grep tracking")
 
 
+BOARD = """import os, pty, shutil, time
+board, port = pty.openpty()
+shutil.chown(os.ttyname(port), "root", "dialout")
+os.chmod(port, 0o660)
+os.symlink(os.ttyname(port), "/run/board")
+while os.write(board, b"10,20,-40\\n"):
+    time.sleep(0.01)"""
+
+
+def check_the_sandbox_admits_keys_and_serial_ports(machine):
+    """The container's network is its own, and has only loopback."""
+    machine.run(f"systemd-run /usr/bin/python3 -c '{BOARD}'")
+    machine.run("""cd /etc/mfld && mflctl keygen mfld && chown mfld mfld.key
+                   mflctl keygen /tmp/viewer >authorized_keys
+                   sed -i -E '/^control/d; s/^;(control|secret_key|authorized_keys)/\\1/' mfld.conf
+                   printf '%s\\n' '[robot wired]' 'rig = /usr/share/mfld/rigs/single.conf' \\
+                       'input = serial:/run/board' 'serial_framing = text' >>mfld.conf
+                   systemctl restart mfld""")
+    machine.wait_for("mflctl status --robot wired --control tcp://127.0.0.1:7002 --key /tmp/viewer.key"
+                     " --server-key /etc/mfld/mfld.pub | grep flowing")
+
+
 def check_restarts(machine):
     """The daemon is stopped for the watchdog's sake, and killed for Restart's."""
     for count, signal in enumerate(["STOP", "KILL"], start=1):
@@ -109,5 +131,6 @@ def test_the_package_serves_under_a_real_systemd(machine):
     check_permissions(machine)
     check_reload(machine)
     check_tracking(machine)
+    check_the_sandbox_admits_keys_and_serial_ports(machine)
     check_restarts(machine)
     check_removal(machine)
