@@ -58,9 +58,7 @@ int sim_folder_claim(const char *folder, bool keeps_rig, struct mfl_err *err)
 bool sim_folder_has_rig(const char *folder, const char *rig_path)
 {
     char *own_path = mfl_format("%s/rig.conf", folder);
-    struct stat own, given;
-    bool same = stat(own_path, &own) == 0 && stat(rig_path, &given) == 0 && own.st_dev == given.st_dev &&
-                own.st_ino == given.st_ino;
+    bool same = mfl_same_file(own_path, rig_path);
     free(own_path);
     return same;
 }
