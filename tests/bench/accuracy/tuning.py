@@ -4,7 +4,7 @@ Simulated sites are tuned on other seeds than they are compared on. The recordin
 baselines are tuned on the very drives that they are judged by, which favours them.
 """
 import json
-from statistics import mean
+from statistics import geometric_mean
 
 from comparison import BASELINES, SETTINGS
 from sites import KINDS, SimulatedSite, on_all_cores, recorded_drives
@@ -15,9 +15,11 @@ LEAST_GAIN = 0.01
 
 
 def descend(method, settings, drives):
-    """Scales one setting at a time, up or down, for as long as the mean error falls."""
+    """Scales one setting at a time, up or down, for as long as the error falls. The geometric mean keeps one lost
+    drive from hiding how the others fare."""
     def error_m(candidate):
-        return mean(on_all_cores(lambda drive: drive.trial(method, candidate)["position_m"]["rms"], drives))
+        results = on_all_cores(lambda drive: drive.trial(method, candidate), drives)
+        return geometric_mean(result["position_m"]["rms"] for result in results)
 
     least_m = error_m(settings)
     for factor in FACTORS:

@@ -4,7 +4,7 @@
 #include "proto/base/memory.h"
 
 #define DOUBT_MEMORY_S 1.5
-#define CONTRADICTION2 12.0 /* A squared misfit that three Gaussian axes pass once in 140 readings. */
+#define LOST_DOUBT 0.8
 
 void *baseline_create(size_t size, const struct mfl_rig *rig)
 {
@@ -13,7 +13,7 @@ void *baseline_create(size_t size, const struct mfl_rig *rig)
         .rig = rig,
         .slack_ut2 = square(baseline_setting("slack_ut")),
         .outlier2 = square(baseline_setting("outlier_sigmas")),
-        .lost_doubt = baseline_setting("lost_odds") / (1 + baseline_setting("lost_odds")),
+        .contradiction2 = square(baseline_setting("lost_sigmas")),
     };
     return baseline;
 }
@@ -62,12 +62,12 @@ void baseline_conclude(struct baseline *baseline, const struct mfl_observation *
     for (size_t i = 0; i < baseline->rig->sensor_count; i++) {
         struct sighting sighting;
         agreeing += baseline_sight(baseline, &stance, observation, i, &sighting, NULL) &&
-                    sighting_misfit2(&sighting) < CONTRADICTION2;
+                    sighting_misfit2(&sighting) < baseline->contradiction2;
     }
     if (usable > 0)
         baseline->doubt += fmin(observation->elapsed_s / DOUBT_MEMORY_S, 1) * (1 - agreeing / usable - baseline->doubt);
 
-    bool lost = baseline->doubt > baseline->lost_doubt;
+    bool lost = baseline->doubt > LOST_DOUBT;
     pose->state = lost ? MFL_LOST : MFL_TRACKING;
     pose->reason = lost ? MFL_REASON_POOR_FIT : MFL_REASON_GOOD_FIT;
     pose->has_estimate = true;

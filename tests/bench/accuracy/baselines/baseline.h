@@ -20,11 +20,11 @@ struct baseline {
     const struct mfl_rig *rig;
     const struct mfl_map *map;
     double clearance_m;
-    struct spot spot; /* The estimate. */
-    double doubt;     /* The share of recent readings that contradicted it. */
-    double slack_ut2; /* Room for the sensors' biases, which no baseline learns. */
-    double outlier2;  /* The squared misfit, in standard deviations, at which a reading has half its weight. */
-    double lost_doubt;
+    struct spot spot;      /* The estimate. */
+    double doubt;          /* The share of recent readings that contradicted it. */
+    double slack_ut2;      /* Room for the sensors' biases, which no baseline learns. */
+    double outlier2;       /* The squared misfit, in standard deviations, at which a reading has half its weight. */
+    double contradiction2; /* The one at which it contradicts the estimate. */
 };
 
 /* Zeroed, but for the struct baseline at its start. */
@@ -82,4 +82,11 @@ static inline struct spot spot_driven(struct spot spot, double distance_m, doubl
 static inline struct spot spot_shifted(struct spot spot, double x_m, double y_m, double turn_rad)
 {
     return (struct spot){vec3_add(spot.position_m, (struct vec3){x_m, y_m, 0}), spot.yaw_rad + turn_rad};
+}
+
+/* The same in the body frame. */
+static inline struct spot spot_stepped(struct spot spot, double forward_m, double left_m, double turn_rad)
+{
+    double c = cos(spot.yaw_rad), s = sin(spot.yaw_rad);
+    return spot_shifted(spot, c * forward_m - s * left_m, s * forward_m + c * left_m, turn_rad);
 }

@@ -1,17 +1,18 @@
 /* Maximum a posteriori matching of a descriptor that turning leaves alone: the level and the vertical part of each
- * reading. It has no odometry, so the prior comes from a steady velocity. The heading is found afterwards. */
+ * reading. It has no odometry, so the prior comes from a steady speed along the heading, which is found
+ * afterwards. */
 #include "proto/base/memory.h"
 #include "tests/bench/accuracy/baselines/baseline.h"
 
 #define GRID_REACH 2 /* Cells to each side. */
 #define GRID_LEVELS 4
 #define WINDOW_SIGMAS 3.0
+#define TOP_SPEED_MPS 2.0
 
 struct descriptor {
     struct baseline baseline;
-    struct vec3 velocity_mps;
-    double yaw_rate_radps;
-    double wander_m; /* How far the robot strays from a steady velocity in a second. */
+    double speed_mps, yaw_rate_radps;
+    double wander_m, sideways_m; /* How far the robot strays from that in a second. */
     double velocity_settling_s, heading_settling_s;
 };
 
@@ -20,6 +21,7 @@ static void *create(const struct mfl_rig *rig, const struct mfl_tuning *tuning, 
     (void)tuning, (void)executor;
     struct descriptor *self = baseline_create(sizeof *self, rig);
     self->wander_m = baseline_setting("wander_m");
+    self->sideways_m = baseline_setting("sideways_m");
     self->velocity_settling_s = baseline_setting("velocity_settling_s");
     self->heading_settling_s = baseline_setting("heading_settling_s");
     return self;
@@ -29,7 +31,7 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
 {
     struct descriptor *self = method;
     baseline_start(&self->baseline, map, from);
-    self->velocity_mps = from->velocity_mps;
+    self->speed_mps = quat_rotate(quat_inverse(from->body.attitude), from->velocity_mps).x;
     self->yaw_rate_radps = from->angular_velocity_radps.z;
 }
 
@@ -51,27 +53,27 @@ static double descriptor_cost(const struct baseline *baseline, struct spot spot,
     return cost;
 }
 
-/* On grids that close in on the best cell. */
-static struct vec3 likeliest_shift(const struct baseline *baseline, double prior_m,
-                                   const struct mfl_observation *observation)
+/* In the body frame. Searches on grids, in standard deviations of the prior, that close in on the best cell. */
+static struct vec3 likeliest_shift(const struct descriptor *self, const struct mfl_observation *observation)
 {
-    struct vec3 best_m = {0};
-    double least = INFINITY, cell_m = WINDOW_SIGMAS * prior_m / GRID_REACH;
+    double root_s = sqrt(observation->elapsed_s), least = INFINITY, cell = WINDOW_SIGMAS / GRID_REACH;
+    struct vec3 best = {0}, best_m = {0};
     for (int level = 0; level < GRID_LEVELS; level++) {
-        struct vec3 centre_m = best_m;
+        struct vec3 centre = best;
         for (int x = -GRID_REACH; x <= GRID_REACH; x++) {
             for (int y = -GRID_REACH; y <= GRID_REACH; y++) {
-                struct vec3 shift_m = vec3_add_scaled(centre_m, (struct vec3){x, y, 0}, cell_m);
-                struct spot spot = {vec3_add(baseline->spot.position_m, shift_m), baseline->spot.yaw_rad};
-                double cost =
-                    descriptor_cost(baseline, spot, observation) + vec3_dot(shift_m, shift_m) / (2 * square(prior_m));
+                struct vec3 at = vec3_add_scaled(centre, (struct vec3){x, y, 0}, cell);
+                struct vec3 shift_m = {at.x * self->wander_m * root_s, at.y * self->sideways_m * root_s, 0};
+                struct spot spot = spot_stepped(self->baseline.spot, shift_m.x, shift_m.y, 0);
+                double cost = descriptor_cost(&self->baseline, spot, observation) + vec3_dot(at, at) / 2;
                 if (cost < least) {
                     least = cost;
+                    best = at;
                     best_m = shift_m;
                 }
             }
         }
-        cell_m /= 2 * GRID_REACH;
+        cell /= 2 * GRID_REACH;
     }
     return best_m;
 }
@@ -99,12 +101,11 @@ static void step(void *method, const struct mfl_map *map, const struct mfl_obser
     struct spot *spot = &self->baseline.spot;
     double dt_s = observation->elapsed_s, gain_per_s = 1 / (self->velocity_settling_s + dt_s);
     self->baseline.map = map;
-    spot->position_m = vec3_add_scaled(spot->position_m, self->velocity_mps, dt_s);
-    spot->yaw_rad += self->yaw_rate_radps * dt_s;
+    *spot = spot_driven(*spot, self->speed_mps * dt_s, self->yaw_rate_radps * dt_s);
 
-    struct vec3 shift_m = likeliest_shift(&self->baseline, self->wander_m * sqrt(dt_s), observation);
-    spot->position_m = vec3_add(spot->position_m, shift_m);
-    self->velocity_mps = vec3_add_scaled(self->velocity_mps, shift_m, gain_per_s);
+    struct vec3 shift_m = likeliest_shift(self, observation);
+    *spot = spot_stepped(*spot, shift_m.x, shift_m.y, 0);
+    self->speed_mps = clamp(self->speed_mps + shift_m.x * gain_per_s, -TOP_SPEED_MPS, TOP_SPEED_MPS);
 
     double turn_rad = best_turn_rad(&self->baseline, observation) * dt_s / (self->heading_settling_s + dt_s);
     spot->yaw_rad += turn_rad;
