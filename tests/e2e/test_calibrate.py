@@ -235,3 +235,16 @@ def test_a_drive_that_does_not_fit_is_refused(from_drive, site, tmp_path):
     np.savetxt(tmp_path / "far.tum", np.loadtxt(site.survey.with_suffix(".tum")) + [0, 500, 0, 0, 0, 0, 0, 0])
     assert "in the map's frame" in from_drive(from_drive.readings, poses=tmp_path / "far.tum", status=1)
     assert from_drive.rig.read_text() == site.rig.read_text()
+
+
+def test_a_drive_finds_the_sensor_that_lags(mflctl, site, tmp_path):
+    header = site.survey.read_text().partition("\n")[0]
+    rows = np.loadtxt(site.survey, delimiter=",", skiprows=1)
+    for column in (1, 2, 3):
+        rows[:, column] = np.interp(rows[:, 0] - 0.15, rows[:, 0], rows[:, column])
+    np.savetxt(tmp_path / "drive.csv", rows, fmt="%.4f", delimiter=",", header=header)
+    rig = tmp_path / "rig.conf"
+    done = mflctl("calibrate", tmp_path / "drive.csv", "--rig", site.rig, "--rig-out", rig, "--db", site.db,
+                  "--map", site.map, "--poses", site.survey.with_suffix(".tum"))
+    assert numbers(rig, "m0", "delay_s") == pytest.approx([0.15], abs=0.02)
+    assert rig.read_text().count("delay_s") == 1 and "clock" not in done.stderr

@@ -190,7 +190,14 @@ def test_with_a_running_daemon(serve, drive, mflctl):
     assert found["status"]["robot"] == "r1"
     assert "mflctl reload" in findings("--robot", "r2", "--listen", BRIEF_S)["status"]["fix"]
     daemon.wait_until(lambda: running.status()["input"]["state"] == "stalled")
-    assert "gets no frames" in findings("--robot", "r1", "--listen", BRIEF_S)["status"]["message"]
+    stalled = findings("--robot", "r1", "--listen", BRIEF_S)["status"]
+    assert "gets no frames" in stalled["message"] and "driver" in stalled["fix"]
+
+
+def test_each_fault_gets_its_own_fix(serve, mflctl, short_tmp):
+    running = serve({"r1": {"map": None, "input": f"serial:{short_tmp}/unplugged"}})
+    fixes = {f["subject"]: f["fix"] for f in mflctl.json("doctor", "-c", running.config, status=1)["findings"]}
+    assert "set map" in fixes["map"] and "plug the board in" in fixes["status"]
 
 
 def test_serial_input(robot):

@@ -4,6 +4,7 @@
 #include "client/mflctl/rig/calibrate/matching.h"
 #include "client/mflctl/rig/calibrate/report.h"
 #include "proto/base/cli.h"
+#include "proto/base/median.h"
 #include "proto/base/memory.h"
 #include "proto/file/log.h"
 #include "proto/file/trajectory.h"
@@ -100,12 +101,9 @@ static struct matching match_sensor(const struct recording *recording, size_t in
     return matching;
 }
 
-/* What to add to the log's times to get the trajectory's. The sensor with the most samples speaks for all. */
-static double find_clock_offset_s(const struct recording *recording)
+/* What to add to a sensor's times to get the trajectory's. */
+static double find_offset_s(const struct recording *recording, size_t sensor)
 {
-    size_t sensor = 0;
-    for (size_t i = 1; i < recording->rig->sensor_count; i++)
-        sensor = recording->samples[i].count > recording->samples[sensor].count ? i : sensor;
     double best_s = 0;
     double least_ut = CONVINCING_SHARE * match_sensor(recording, sensor, 0, OFFSET_PAIRS).misfit_ut;
     for (int round = 0, steps = OFFSET_STEPS; round < OFFSET_ROUNDS; round++, steps = 2) {
@@ -160,15 +158,24 @@ static double explain(const char *name, const struct correction *correction)
 static int calibrate_sensors(const struct recording *recording, struct mfl_rig *rig, json_t *report,
                              struct mfl_err *err)
 {
-    double offset_s = find_clock_offset_s(recording);
+    double offsets_s[MFL_MAX_SENSORS], sorted_s[MFL_MAX_SENSORS];
+    for (size_t i = 0; i < rig->sensor_count; i++)
+        offsets_s[i] = sorted_s[i] = find_offset_s(recording, i);
+    /* What the sensors share is put down to the clocks, and the rest to each one's delay. */
+    double offset_s = mfl_median(sorted_s, rig->sensor_count);
     for (size_t i = 0; i < rig->sensor_count; i++) {
         struct mfl_sensor *sensor = &rig->sensors[i];
-        struct matching matching = match_sensor(recording, i, offset_s, MOST_PAIRS);
+        struct matching matching = match_sensor(recording, i, offsets_s[i], MOST_PAIRS);
         int rc = check_matching(&matching, err);
         if (rc < 0)
             return mfl_fail_within(err, rc, "%s: sensor %s", recording->drive->log_path, sensor->name);
         correct_sensor(rig, i, &matching.correction);
         sensor->noise_ut = matching.misfit_ut;
+        if (fabs(offset_s - offsets_s[i]) >= NOTABLE_OFFSET_S) {
+            sensor->delay_s += offset_s - offsets_s[i];
+            mfl_warn("sensor %s is out of step with the others; its delay_s is now %.2f", sensor->name,
+                     sensor->delay_s);
+        }
         json_t *figures = json_pack("{so* sf so* sf}", "misfit_before_ut", json_real(matching.misfit_before_ut),
                                     "misfit_ut", matching.misfit_ut, "turn_deg",
                                     json_real(explain(sensor->name, &matching.correction)), "clock_offset_s", offset_s);

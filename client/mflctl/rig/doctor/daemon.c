@@ -63,8 +63,11 @@ void check_robot_status(struct findings *findings, const json_t *entry)
     const json_t *input = json_object_get(entry, "input"), *sensors = json_object_get(entry, "sensors");
     const char *advice = json_string_value(json_object_get(entry, "advice")), *error = json_text_at(input, "error");
     if (strcmp(json_text_at(input, "state"), "flowing") != 0) {
-        find(findings, PROBLEM, "status", advice, "the daemon gets no frames from %s%s%s",
-             json_text_at(input, "endpoint"), *error ? ": " : "", error);
+        find(findings, PROBLEM, "status",
+             strncmp(json_text_at(input, "endpoint"), "serial:", 7) == 0
+                 ? "plug the board in, and make the serial_ keys agree with it"
+                 : "start the sensors' driver, and let mfld reach its socket",
+             "the daemon gets no frames from %s%s%s", json_text_at(input, "endpoint"), *error ? ": " : "", error);
         return;
     }
     if (json_number_at(input, "dropped") > 0)
