@@ -104,7 +104,7 @@ int mfl_tiles_get(struct mfl_store *store, const struct mfl_digest *digests, siz
     /* A turn is over sooner than a thread can be put to sleep and woken. */
     struct loading loading = {digests, tiles, count, (int64_t)packed_bytes,
                               .lock = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP};
-    struct loader loaders[MOST_THREADS];
+    struct loader loaders[MOST_THREADS] = {{&loading}};
     size_t wanted = MFL_MIN(1 + count / TILES_PER_THREAD, MOST_THREADS), opened = 0;
     if (wanted > 1)
         wanted = MFL_MIN(wanted, (size_t)MFL_MAX(sysconf(_SC_NPROCESSORS_ONLN), 1));

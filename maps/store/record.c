@@ -102,7 +102,7 @@ static int read_row(struct mfl_store *store, struct mfl_record *record, struct m
 int mfl_record_read(struct mfl_store *store, const struct mfl_map_ref *ref, struct mfl_record *out, struct mfl_err *err)
 {
     *out = (struct mfl_record){.version.ref = *ref};
-    struct mfl_head head;
+    struct mfl_head head = {0};
     int rc = mfl_name_check("map", ref->name, err);
     if (rc == 0) /* A version asked for by number does not depend on the head. */
         rc = (ref->version ? mfl_head_recover : mfl_head_read)(store, ref->name, &head, err);

@@ -19,7 +19,7 @@ int mfl_record_summarise(struct mfl_store *store, const struct mfl_map_ref *ref,
 int mfl_record_append(struct mfl_store *store, struct mfl_map_ref *ref, const struct mfl_map *map, json_t *story,
                       bool activate, struct mfl_err *err)
 {
-    struct mfl_head head;
+    struct mfl_head head = {0};
     /* Writing through a damaged index could cost other versions. */
     int rc = mfl_db_check(store, "version", err);
     if (rc == 0)

@@ -142,9 +142,11 @@ static void a_bad_story_stores_nothing(void **state)
     struct mfl_store *store = open_store("maps.db");
     char long_note[MFL_STORE_MAX_NOTE + 2] = "";
     memset(long_note, 'x', MFL_STORE_MAX_NOTE + 1);
-    const struct mfl_provenance stories[] = {{.note = long_note}, {.note = "\xff"}, {.inputs = "{"}, {.parent = 3}};
-    for (size_t i = 0; i < COUNT(stories); i++)
-        assert_true(mfl_store_save(store, "hall", map, &stories[i], NULL, &err) < 0);
+#define SAVE_WITH(...) mfl_store_save(store, "hall", map, &(struct mfl_provenance){__VA_ARGS__}, NULL, &err)
+    assert_refused(SAVE_WITH(.note = long_note), -EINVAL, "4096 bytes");
+    assert_refused(SAVE_WITH(.note = "\xff"), -EINVAL, "UTF-8");
+    assert_refused(SAVE_WITH(.inputs = "{"), -EINVAL, "inputs must be JSON");
+    assert_refused(SAVE_WITH(.parent = 3), -ENOENT, "no map named hall");
     assert_true(mfl_store_save(store, "hall'; --", map, NULL, NULL, &err) < 0);
     assert_refused(load_as("maps.db", "hall", map), -ENOENT, "it has none");
     mfl_store_close(&store);
