@@ -53,7 +53,7 @@ static struct ticks ticks_on(const struct mfl_axes *axes, enum mfl_side side)
 {
     bool across = side == MFL_BOTTOM;
     struct mfl_range range = across ? axes->x : axes->y;
-    double digits = log10(fmax(fabs(range.low), fabs(range.high)) + 1);
+    double digits = log10(fmax(fabs(range.low), fabs(range.high)) + 1) + fmax(0, log10(10 / mfl_range_span(range)));
     double room = across ? 24 + 9 * digits : fmin(36, axes->area.height / 5);
     double step = round_step(mfl_range_span(range) * room / (across ? axes->area.width : axes->area.height));
     int decimals = (int)fmin(fmax(ceil(-log10(step) - 1e-6), 0), 9);

@@ -6,14 +6,15 @@
 #define PAGE_WIDTH 1000.0
 #define KEY_HEIGHT 20.0
 
-static const mfl_colour track_colours[MFL_MOST_TRACKS] = {0xe8431f, MFL_INK, 0xd926b5, 0x1d6ff2, 0xe0a000, 0x0b8a3c};
+static const mfl_colour track_colours[MFL_MOST_TRACKS] = {0xe8431f, MFL_INK, 0xd926b5, 0x1d6ff2, 0x0b8a3c, 0xe0a000};
 
 /* Their legend takes a row for every three, under the plan. */
-static void draw_tracks(const struct mfl_axes *plan, const struct mfl_picture *picture)
+static void draw_tracks(const struct mfl_axes *plan, const struct mfl_picture *picture, enum mfl_palette under)
 {
+    size_t first_colour = under == MFL_PALETTE_HEAT ? 3 : 0; /* Cool over warm, and warm over the rest. */
     double x = 0, y = plan->area.y + plan->area.height + MFL_PLAN_BELOW - KEY_HEIGHT;
     for (size_t i = 0; i < picture->track_count; i++) {
-        struct mfl_pen pen = {track_colours[i], 1.4, true};
+        struct mfl_pen pen = {track_colours[(first_colour + i) % MFL_MOST_TRACKS], 1.4, true};
         mfl_track_draw(&picture->tracks[i], plan, &picture->layer.storey, pen);
         if (i % 3 == 0) {
             x = plan->area.x;
@@ -59,7 +60,7 @@ int mfl_picture_write(const struct mfl_picture *picture, const char *path, struc
         raster.scale = picture->scale;
     draw_heading(canvas, picture, &raster);
     mfl_plan_draw(&plan, &raster, picture->layer.kind);
-    draw_tracks(&plan, picture);
+    draw_tracks(&plan, picture, raster.palette);
     free(raster.spots);
     return mfl_canvas_finish(canvas, path, err);
 }

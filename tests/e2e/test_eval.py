@@ -97,3 +97,12 @@ def test_the_plot_replaces_none_of_its_inputs(mflctl, truth, troubled):
         before = path.read_bytes()
         assert "replace" in mflctl("eval", troubled, truth, "--plot", path, status=1).stderr
         assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("wild_m", [1e15, -1e300])
+def test_a_wild_pose_is_drawn_but_a_wild_truth_is_refused(mflctl, truth, tmp_path, wild_m):
+    rows = np.loadtxt(truth)
+    rows[50, 1] = wild_m
+    np.savetxt(tmp_path / "wild.tum", rows)
+    mflctl("eval", tmp_path / "wild.tum", truth, "--plot", tmp_path / "run.png")
+    assert "far from" in mflctl("eval", truth, tmp_path / "wild.tum", "--plot", tmp_path / "run.png", status=1).stderr

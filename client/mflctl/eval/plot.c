@@ -9,6 +9,7 @@
 #define PAGE_WIDTH_PX 1792
 #define CAPTION_HEIGHT 24.0
 #define CHARTS_HEIGHT 430.0
+#define FARTHEST_M 1e9
 
 enum { ESTIMATE = 0xe8431f, CLAIM = 0xb9d7ee };
 
@@ -269,8 +270,12 @@ int mfl_evaluation_plot(const struct mfl_evaluation *evaluation, const struct mf
     if (metrics.without_truth == metrics.poses)
         return mfl_fail(err, -ENODATA, "cannot draw %s: the truth covers no pose", png_path);
 
-    /* The charts stand beside the plan, or under that of a long site. */
     struct view view = view_of(evaluation, map);
+    if (!(fmax(fabs(view.x_m.low), fabs(view.y_m.low)) + mfl_range_span(view.x_m) + mfl_range_span(view.y_m) <
+          FARTHEST_M))
+        return mfl_fail(err, -ERANGE, "cannot draw %s: the truth strays absurdly far from the origin", png_path);
+
+    /* The charts stand beside the plan, or under that of a long site. */
     double shape = mfl_range_span(view.y_m) / mfl_range_span(view.x_m);
     struct mfl_rect plan = {mfl_plan_room_left(view.y_m), MFL_HEADING_HEIGHT + CAPTION_HEIGHT}, charts = plan;
     if (shape < 0.45) {
