@@ -40,18 +40,22 @@ void mfl_squares_merge(struct mfl_squares *squares)
     squares->count = kept;
 }
 
+/* One row of strokes at a time, so that there never is a square for each of them. */
 struct mfl_squares mfl_squares_of_strokes(const struct mfl_strokes *strokes)
 {
-    struct mfl_squares squares = {0};
-    struct mfl_square last = {0};
+    struct mfl_squares squares = {0}, row = {0};
     for (size_t i = 0; i < strokes->count; i++) {
-        struct mfl_square square = mfl_square_at(strokes->items[i].position_m);
-        bool repeated = squares.count && vec3_distance(square.mean_m, last.mean_m) < MFL_SQUARE_M / 2 &&
-                        !order(&square, last.column, last.row);
-        if (strokes->items[i].reading_count && !repeated)
-            *MFL_PUSH(&squares) = last = square;
+        const struct mfl_stroke *stroke = &strokes->items[i];
+        if (stroke->reading_count)
+            *MFL_PUSH(&row) = mfl_square_at(stroke->position_m);
+        if (i + 1 < strokes->count && mfl_stroke_row(stroke[1].position_m) == mfl_stroke_row(stroke->position_m))
+            continue;
+        mfl_squares_merge(&row);
+        for (size_t k = 0; k < row.count; k++)
+            *MFL_PUSH(&squares) = row.items[k];
+        row.count = 0;
     }
-    mfl_squares_merge(&squares);
+    free(row.items);
     return squares;
 }
 

@@ -167,10 +167,9 @@ static void cut_points(struct cutter *cutter, const struct mfl_points *points)
     }
 }
 
-/* Strokes lie in rows a metre wide, and along each row by x. */
 static int compare_places(struct vec3 a, struct vec3 b)
 {
-    double row_a = floor(a.y), row_b = floor(b.y);
+    double row_a = mfl_stroke_row(a), row_b = mfl_stroke_row(b);
     return row_a != row_b ? (row_a > row_b) - (row_a < row_b) : (a.x > b.x) - (a.x < b.x);
 }
 

@@ -45,6 +45,12 @@ void mfl_stroke_measure(const struct mfl_survey *survey, struct mfl_stroke *stro
 /* The strokes in the box that have not been rejected. */
 struct mfl_selection mfl_strokes_within(const struct mfl_strokes *strokes, struct mfl_box box);
 
+/* Ordered strokes lie in rows a metre wide, and along each row by x. */
+static inline double mfl_stroke_row(struct vec3 position_m)
+{
+    return floor(position_m.y);
+}
+
 static inline struct vec3 mfl_stroke_field(const struct mfl_stroke *stroke)
 {
     return (struct vec3){stroke->field_ut[0], stroke->field_ut[1], stroke->field_ut[2]};
