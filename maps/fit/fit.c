@@ -52,17 +52,12 @@ static struct mfl_map_traits traits_for(const struct mfl_job *job)
 static int cut_strokes(struct mfl_job *job, bool calibrating, struct mfl_err *err)
 {
     struct mfl_survey *survey = job->survey;
-    struct mfl_rig given = survey->rig;
-    if (calibrating)
-        mfl_mounting_match_sensors(survey);
     for (size_t log = 0; calibrating && log < survey->logs.count; log++)
         mfl_clock_match(survey, &survey->logs.items[log]);
     mfl_job_recut(job);
     if (!job->strokes.count)
         return mfl_fail(err, -ENODATA, "the survey holds no usable reading with a pose");
     job->traits = traits_for(job);
-    if (calibrating)
-        mfl_mounting_match_field(job, &given);
     job->prior.over_floor = job->traits.surface != MFL_SURFACE_NONE;
     return 0;
 }
@@ -70,10 +65,13 @@ static int cut_strokes(struct mfl_job *job, bool calibrating, struct mfl_err *er
 /* A bias would pass for roughness of the field, so a rough calibration comes before the prior, and a fine one after. */
 static void calibrate_and_learn(struct mfl_job *job, const struct mfl_prior *given)
 {
-    for (int step = 0; step < ROUGH_STEPS; step++)
-        if (mfl_calibrate_ut(job, ROUGH_PATCHES) < ROUGH_UT)
-            break;
+    mfl_mounting_correct(job);
     mfl_noise_learn_shares(job);
+    double moved_ut = INFINITY;
+    for (int step = 0; step < ROUGH_STEPS && moved_ut > ROUGH_UT; step++) {
+        moved_ut = mfl_calibrate_ut(job, ROUGH_PATCHES);
+        mfl_noise_learn_shares(job);
+    }
     mfl_prior_learn(job, given);
     mfl_calibrate_ut(job, FINE_PATCHES);
 }

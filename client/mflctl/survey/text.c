@@ -82,7 +82,7 @@ void print_report(const json_t *result)
                json_number_at(update, "changed_m2"), json_number_at(result, "parent"),
                json_number_at(update, "untouched_tiles"), json_number_at(update, "tiles"));
     if (json_is_number(json_object_get(report, "held_out_ut")))
-        printf("Held out:   %.2f uT per axis, on passes foretold from the others\n",
+        printf("Held out:   %.3g uT per axis, on passes foretold from the others\n",
                json_number_at(report, "held_out_ut"));
     else
         puts("Held out:   unknown, as no pass runs near another");

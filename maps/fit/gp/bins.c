@@ -67,7 +67,8 @@ static struct mfl_bin pooled(const struct entry *entries, size_t first, size_t e
     }
     for (size_t i = first; i < end; i++) {
         struct vec3 d = vec3_sub(entries[i].stroke->position_m, bin.position_m);
-        bin.spread_m2 += (d.x * d.x + d.y * d.y + square(MFL_STROKE_M) / 12) / 2 / (double)bin.count;
+        double own_m2 = square(MFL_STROKE_M) / 12 * (1 - 1 / square(entries[i].stroke->reading_count));
+        bin.spread_m2 += (d.x * d.x + d.y * d.y + own_m2) / 2 / (double)bin.count;
     }
     return bin;
 }

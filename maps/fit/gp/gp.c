@@ -7,6 +7,7 @@
 #define JITTER 1e-5        /* Of the prior variance: above what single precision loses. */
 #define FLOOR_DEPTH_M 0.3  /* Bins further than this from their plane are on no one floor. */
 #define LEVELLING_M2 0.01  /* Keeps the plane level across a lone track. */
+#define ROUGHNESS_DOUBT 2  /* The number of observations that the prior's word is worth. */
 #define VARIANCE_BATCH 128
 
 static void offset_of(const struct mfl_gp *gp, struct vec3 place_m, float offset_m[3])
@@ -105,7 +106,8 @@ struct mfl_gp mfl_gp_fit(const struct mfl_prior *prior, const struct mfl_bins *b
                         .sites = {n, offsets_m, offsets_m + n, offsets_m + 2 * n},
                         .size = (int)(3 * n),
                         .factor = mfl_realloc(NULL, 9 * n * n, sizeof(float)),
-                        .weights = mfl_alloc(3 * n, sizeof(float))};
+                        .weights = mfl_alloc(3 * n, sizeof(float)),
+                        .misfits = mfl_alloc(n, sizeof(float))};
     choose_frame(&gp, bins);
     for (size_t i = 0; i < n; i++) {
         float offset_m[3];
@@ -121,9 +123,11 @@ struct mfl_gp mfl_gp_fit(const struct mfl_prior *prior, const struct mfl_bins *b
     while (!factorise(&gp, bins, jitter) && jitter < 1)
         jitter *= 10;
     cblas_strsv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, gp.size, gp.factor, gp.size, gp.weights, 1);
-    gp.misfit = cblas_dsdot(gp.size, gp.weights, 1, gp.weights, 1);
-    for (size_t i = 0; i < 3 * n; i++)
+    for (size_t i = 0; i < 3 * n; i++) {
+        gp.misfits[i % n] += gp.weights[i] * gp.weights[i];
+        gp.misfit += square(gp.weights[i]);
         gp.log_determinant += 2 * logf(gp.factor[i * (3 * n + 1)]);
+    }
     cblas_strsv(CblasColMajor, CblasLower, CblasTrans, CblasNonUnit, gp.size, gp.factor, gp.size, gp.weights, 1);
     double totals[3] = {0};
     for (size_t i = 0; i < 3 * n; i++)
@@ -137,6 +141,7 @@ void mfl_gp_free(struct mfl_gp *gp)
     free(gp->sites.x_m);
     free(gp->factor);
     free(gp->weights);
+    free(gp->misfits);
     *gp = (struct mfl_gp){0};
 }
 
@@ -176,6 +181,21 @@ void mfl_gp_variances(const struct mfl_gp *gp, const struct vec3 *places_m, size
         }
     }
     free(batch);
+}
+
+double mfl_gp_roughness(const struct mfl_gp *gp, struct vec3 place_m)
+{
+    float at[3], misfit = ROUGHNESS_DOUBT, count = ROUGHNESS_DOUBT,
+                 per_m2 = (float)(1 / square(mfl_prior_length_m(&gp->prior)));
+    offset_of(gp, place_m, at);
+#pragma omp simd reduction(+ : misfit, count)
+    for (size_t i = 0; i < gp->sites.count; i++) {
+        float dx = at[0] - gp->sites.x_m[i], dy = at[1] - gp->sites.y_m[i], dz = at[2] - gp->sites.z_m[i];
+        float nearness = 1 / (1 + per_m2 * (dx * dx + dy * dy + dz * dz)), weight = nearness * nearness * nearness;
+        misfit += weight * gp->misfits[i];
+        count += 3 * weight;
+    }
+    return misfit / count;
 }
 
 void mfl_gp_whiten(const struct mfl_gp *gp, float *columns, size_t count)

@@ -16,6 +16,7 @@ struct mfl_gp {
     float *weights;         /* K^-1 (field - mean) */
     double spread_m2;       /* Of the bins, on average. The process sees a field that is blurred by this much. */
     double misfit;          /* (field - mean)' K^-1 (field - mean): about `size` where the prior is true. */
+    float *misfits;         /* Each bin's part in that, given the bins before it. */
     double log_determinant; /* Of K. */
 };
 
@@ -26,5 +27,7 @@ void mfl_gp_free(struct mfl_gp *gp);
 struct vec3 mfl_gp_field(const struct mfl_gp *gp, struct vec3 place_m);
 /* Of the field's error at each place, averaged over the axes. */
 void mfl_gp_variances(const struct mfl_gp *gp, const struct vec3 *places_m, size_t count, float *variances_ut2);
+/* A prior holds on average. This is how many times its variances the bins around a place call for. */
+double mfl_gp_roughness(const struct mfl_gp *gp, struct vec3 place_m);
 /* Turns each column v into L^-1 (v - its mean), so that dot products weigh columns as the process does. */
 void mfl_gp_whiten(const struct mfl_gp *gp, float *columns, size_t count);

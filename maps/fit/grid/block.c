@@ -3,10 +3,11 @@
 #include <string.h>
 
 #include "maps/fit/grid/local.h"
+#include "maps/fit/survey/squares.h"
+#include "proto/base/median.h"
 
-#define MARGIN_M 1.4       /* Bins beyond this say little about the block. */
-#define HEADROOM_M 0.1     /* For sensors mounted higher or lower than the survey's. */
-#define ROUGHNESS_DOUBT 30 /* The number of observations that the prior's word is worth. */
+#define MARGIN_M 1.4   /* Bins beyond this say little about the block. */
+#define HEADROOM_M 0.1 /* For sensors mounted higher or lower than the survey's. */
 #define VOLUME_HEADROOM_M 0.3
 
 struct vec3 mfl_block_reach_m(const struct mfl_job *job)
@@ -57,24 +58,35 @@ static struct mfl_box core_of(const struct mfl_job *job, const struct mfl_block 
     return (struct mfl_box){low_m, vec3_add(low_m, (struct vec3){side_m, side_m, side_m})};
 }
 
-/* Allocates the layers within reach of the strokes, all unknown. */
-static void make_layers(const struct mfl_job *job, struct mfl_block *block, const struct mfl_selection *strokes)
+/* Some of a block's layers, counted from the lowest that it holds. */
+struct layers {
+    int first, count;
+};
+
+/* Of the block's layers, those within reach of some strokes, which are ordered by height. */
+static struct layers layers_near(const struct mfl_job *job, const struct mfl_block *block,
+                                 const struct mfl_selection *strokes)
 {
-    double spacing_m = job->traits.spacing_m, reach_m = mfl_block_reach_m(job).z, low_m = INFINITY, high_m = -INFINITY;
-    for (size_t i = 0; i < strokes->count; i++) {
-        low_m = fmin(low_m, strokes->items[i]->position_m.z - job->traits.z_origin_m - reach_m);
-        high_m = fmax(high_m, strokes->items[i]->position_m.z - job->traits.z_origin_m + reach_m);
+    double spacing_m = job->traits.spacing_m, reach_m = mfl_block_reach_m(job).z;
+    double low_m = strokes->items[0]->position_m.z - job->traits.z_origin_m - reach_m;
+    double high_m = strokes->items[strokes->count - 1]->position_m.z - job->traits.z_origin_m + reach_m;
+    int low = (int)fmax(ceil(low_m / spacing_m), block->corner[2] - MFL_BLOCK_SKIRT);
+    int high = (int)fmin(floor(high_m / spacing_m), block->corner[2] + block->cells + MFL_BLOCK_SKIRT);
+    return (struct layers){low - block->low_layer, MFL_MAX(high - low + 1, 0)};
+}
+
+/* Makes the block hold these layers too, all unknown. They lie above those that it has. */
+static void add_layers(struct mfl_block *block, struct layers *layers)
+{
+    if (!block->layer_count) {
+        block->low_layer += layers->first;
+        layers->first = 0;
     }
-    double low = fmax(ceil(low_m / spacing_m), block->corner[2] - MFL_BLOCK_SKIRT);
-    double high = fmin(floor(high_m / spacing_m), block->corner[2] + block->cells + MFL_BLOCK_SKIRT);
-    if (low > high)
-        return;
-    block->low_layer = (int32_t)low;
-    block->layer_count = (int32_t)(high - low + 1);
-    size_t count = (size_t)block->layer_count * mfl_block_width(block) * mfl_block_width(block);
-    block->nodes = mfl_alloc(count, sizeof *block->nodes);
-    for (size_t i = 0; i < count; i++)
-        block->nodes[i].sigma = MFL_NODE_UNKNOWN;
+    size_t sheet = (size_t)mfl_block_width(block) * mfl_block_width(block), had = sheet * block->layer_count;
+    block->layer_count = layers->first + layers->count;
+    block->nodes = mfl_realloc(block->nodes, sheet * block->layer_count, sizeof *block->nodes);
+    for (size_t i = had; i < sheet * block->layer_count; i++)
+        block->nodes[i] = (struct mfl_node){.sigma = MFL_NODE_UNKNOWN};
 }
 
 /* Marks the nodes in an upright cylinder around a stroke as known. Returns whether there were any. */
@@ -136,14 +148,13 @@ static void predict_nodes(const struct mfl_job *job, struct mfl_block *block, co
     }
     float *variances_ut2 = mfl_alloc(places.count, sizeof *variances_ut2);
     mfl_gp_variances(gp, places.items, places.count, variances_ut2);
-    /* The prior holds on average. Here the field and its errors are as rough as the bins show them to be. */
-    double roughness = (gp->misfit + ROUGHNESS_DOUBT) / (gp->size + ROUGHNESS_DOUBT);
+    for (size_t i = 0; i < places.count; i++)
+        variances_ut2[i] *= (float)mfl_gp_roughness(gp, places.items[i]);
     for (int n = 0; n < block->layer_count * width * width; n++) {
         int column = n % width, row = n / width % width, layer = n / width / width;
         if (block->nodes[n].sigma != MFL_NODE_UNKNOWN)
-            block->nodes[n] =
-                mfl_node_from(mfl_gp_field(gp, node_place(job, block, column, row, layer)),
-                              sqrt(roughness * coarse_variance(layers[layer], variances_ut2, column, row)));
+            block->nodes[n] = mfl_node_from(mfl_gp_field(gp, node_place(job, block, column, row, layer)),
+                                            sqrt(coarse_variance(layers[layer], variances_ut2, column, row)));
     }
     free(variances_ut2);
     free(places.items);
@@ -157,8 +168,8 @@ static void sharpen(const struct mfl_job *job, struct mfl_block *block, double s
     int width = mfl_block_width(block), count = block->layer_count * width * width;
     const int strides[3] = {1, width, width * width}, sizes[3] = {width, width, block->layer_count};
     double amount = 1.0 / 12 + spread_m2 / 2 / square(job->traits.spacing_m);
-    struct mfl_node *blurred = block->nodes;
-    block->nodes = memcpy(mfl_alloc((size_t)count, sizeof *blurred), blurred, count * sizeof *blurred);
+    struct mfl_node *blurred = mfl_alloc((size_t)count, sizeof *blurred);
+    memcpy(blurred, block->nodes, count * sizeof *blurred);
     for (int n = 0; n < count; n++) {
         if (blurred[n].sigma == MFL_NODE_UNKNOWN)
             continue;
@@ -177,20 +188,47 @@ static void sharpen(const struct mfl_job *job, struct mfl_block *block, double s
     free(blurred);
 }
 
+static void fit_storey(const struct mfl_job *job, struct mfl_block *block, struct mfl_selection strokes)
+{
+    struct layers layers = layers_near(job, block, &strokes);
+    if (!layers.count)
+        return;
+    add_layers(block, &layers);
+    struct mfl_block part = *block; /* A view of these layers alone. */
+    part.nodes = node_at(block, 0, 0, layers.first);
+    part.low_layer += layers.first;
+    part.layer_count = layers.count;
+    bool any = false;
+    for (size_t i = 0; i < strokes.count; i++)
+        any |= mark_known(job, &part, strokes.items[i]->position_m);
+    if (!any)
+        return;
+    struct mfl_gp gp = mfl_local_fit(job, &strokes, core_of(job, block), &block->outliers);
+    predict_nodes(job, &part, &strokes, &gp);
+    sharpen(job, &part, gp.spread_m2);
+    mfl_gp_free(&gp);
+}
+
+static int compare_heights(const void *first, const void *second)
+{
+    const struct mfl_stroke *a = *(struct mfl_stroke *const *)first, *b = *(struct mfl_stroke *const *)second;
+    int order = mfl_compare_doubles(&a->position_m.z, &b->position_m.z);
+    return order ? order : (a > b) - (a < b);
+}
+
 void mfl_block_fit(const struct mfl_job *job, struct mfl_block *block)
 {
-    struct mfl_box core = core_of(job, block);
-    struct mfl_selection strokes =
-        mfl_strokes_within(&job->strokes, mfl_box_grown(core, (struct vec3){MARGIN_M, MARGIN_M, MARGIN_M / 2}));
-    make_layers(job, block, &strokes);
-    bool any = false;
-    for (size_t i = 0; i < strokes.count && block->layer_count; i++)
-        any |= mark_known(job, block, strokes.items[i]->position_m);
-    if (any) {
-        struct mfl_gp gp = mfl_local_fit(job, &strokes, core, &block->outliers);
-        predict_nodes(job, block, &strokes, &gp);
-        sharpen(job, block, gp.spread_m2);
-        mfl_gp_free(&gp);
+    struct mfl_box around = mfl_box_grown(core_of(job, block), (struct vec3){MARGIN_M, MARGIN_M, MARGIN_M / 2});
+    struct mfl_selection strokes = mfl_strokes_within(&job->strokes, around);
+    if (strokes.count)
+        qsort(strokes.items, strokes.count, sizeof *strokes.items, compare_heights);
+    /* Storeys have floors of their own, and so processes of their own. */
+    double gap_m = fmax(MFL_STOREY_GAP_M, 2 * mfl_block_reach_m(job).z + job->traits.spacing_m);
+    for (size_t first = 0, end; first < strokes.count; first = end) {
+        end = first + 1;
+        while (end < strokes.count && strokes.items[end]->position_m.z - strokes.items[end - 1]->position_m.z < gap_m)
+            end++;
+        fit_storey(job, block, (struct mfl_selection){strokes.items + first, end - first});
     }
     free(strokes.items);
 }

@@ -1,9 +1,11 @@
 #include "maps/fit/grid/local.h"
 
+#include "proto/base/median.h"
+
 #define BINS_PER_M 100 /* Of the box's side. More cost much and gain nothing. */
 #define MOST_BINS_IN_VOLUME 300
 #define LEAST_MARGIN_M 0.5 /* Rather than see less of its surroundings, a box takes coarser bins. */
-#define OUTLIER_SIGMAS 5   /* Of a stroke's error, per axis. */
+#define OUTLIER_SIGMAS 5   /* Of a stroke's error. */
 #define POSITION_DOUBT_M 0.03
 #define OUTLIER_ROUNDS 8
 
@@ -21,9 +23,17 @@ static struct mfl_bins pooled_near(const struct mfl_job *job, struct mfl_selecti
     }
 }
 
-/* How far the field changes within the doubt about where a reading was taken. */
-static double slack_ut(const struct mfl_gp *gp, struct vec3 place_m, struct vec3 field_ut)
+/* The RMS length of a stroke's error. */
+static double expected_ut(const struct mfl_job *job, const struct mfl_stroke *stroke)
 {
+    return sqrt(
+        3 * (square(job->prior.stroke_ut) * job->survey->noise_shares[stroke->sensor] + square(job->prior.pass_ut)));
+}
+
+/* How far the field changes within the doubt about where a reading was taken. */
+static double slack_ut(const struct mfl_gp *gp, struct vec3 place_m)
+{
+    struct vec3 field_ut = mfl_gp_field(gp, place_m);
     struct vec3 east_ut = mfl_gp_field(gp, vec3_add(place_m, (struct vec3){POSITION_DOUBT_M, 0, 0}));
     struct vec3 north_ut = mfl_gp_field(gp, vec3_add(place_m, (struct vec3){0, POSITION_DOUBT_M, 0}));
     return hypot(vec3_distance(east_ut, field_ut), vec3_distance(north_ut, field_ut));
@@ -33,19 +43,23 @@ static double slack_ut(const struct mfl_gp *gp, struct vec3 place_m, struct vec3
 static double *excesses(const struct mfl_job *job, const struct mfl_selection *strokes, const struct mfl_bins *bins,
                         const struct mfl_gp *gp)
 {
-    double *found = mfl_alloc(strokes->count, sizeof *found);
-    for (const struct mfl_bin *bin = bins->items; bin < bins->items + bins->count; bin++) {
+    double *found = mfl_alloc(strokes->count, sizeof *found), *middles = mfl_alloc(bins->count, sizeof *middles);
+    for (size_t b = 0; b < bins->count; b++) {
+        const struct mfl_bin *bin = &bins->items[b];
         for (size_t i = bin->first; i < bin->first + bin->count; i++) {
             const struct mfl_stroke *stroke = strokes->items[i];
-            struct vec3 field_ut = mfl_gp_field(gp, stroke->position_m);
-            double error_ut = vec3_distance(field_ut, mfl_stroke_field(stroke));
-            double limit_ut =
-                OUTLIER_SIGMAS * sqrt(3 * (square(job->prior.stroke_ut) * job->survey->noise_shares[stroke->sensor] +
-                                           square(job->prior.pass_ut)));
-            if (error_ut > limit_ut)
-                found[i] = error_ut / (limit_ut + 2 * slack_ut(gp, stroke->position_m, field_ut));
+            found[i] = vec3_distance(mfl_gp_field(gp, stroke->position_m), mfl_stroke_field(stroke)) /
+                       expected_ut(job, stroke);
         }
+        middles[b] = found[bin->first + bin->count / 2];
     }
+    /* Where all strokes fit worse than the prior says, it is the prior that is wrong. */
+    double limit = OUTLIER_SIGMAS * fmax(1, mfl_median(middles, bins->count));
+    for (size_t i = 0; i < strokes->count; i++) {
+        const struct mfl_stroke *stroke = strokes->items[i];
+        found[i] /= limit + (found[i] > limit ? 2 * slack_ut(gp, stroke->position_m) / expected_ut(job, stroke) : 0);
+    }
+    free(middles);
     return found;
 }
 

@@ -4,6 +4,7 @@
 
 #include "maps/fit/gp/gp.h"
 #include "maps/fit/learn/patches.h"
+#include "proto/base/median.h"
 
 #define PATCH_BINS 140
 #define BATCH 32 /* Patches whose results are held at once. */
@@ -12,6 +13,8 @@
 struct finding {
     MFL_ARRAY(size_t) unknowns;
     float *products;
+    double roughness; /* Its misfit over what the prior expects. */
+    int bin_counts[MFL_MAX_SENSORS];
 };
 
 struct gathering {
@@ -73,32 +76,40 @@ static void examine_patch(void *context, size_t index)
                               mfl_alloc(3 * bin_count * (MFL_MIN(unknowns, 14 * bin_count) + 1), sizeof(float))};
     for (size_t b = 0; b < bin_count; b++) {
         const struct mfl_bin *bin = &patch.bins.items[b];
+        finding->bin_counts[patch.strokes.items[bin->first]->sensor]++;
         add_value(&columns, 0, b, bin->field_ut, 1);
         for (size_t i = bin->first; i < bin->first + bin->count; i++)
             add_stroke(gathering, &columns, b, *patch.strokes.items[i], 1 / (double)bin->count);
     }
     struct mfl_gp gp = mfl_gp_fit(&gathering->job->prior, &patch.bins);
     int count = (int)finding->unknowns.count + 1;
-    float trust = (float)(1 / (0.3 + gp.misfit / gp.size)); /* A disturbed patch counts for little. */
+    finding->roughness = gp.misfit / gp.size;
     mfl_gp_whiten(&gp, columns.values, (size_t)count);
     finding->products = mfl_alloc((size_t)count * count, sizeof(float));
-    cblas_ssyrk(CblasColMajor, CblasLower, CblasTrans, count, gp.size, trust, columns.values, gp.size, 0,
-                finding->products, count);
+    cblas_ssyrk(CblasColMajor, CblasLower, CblasTrans, count, gp.size, 1, columns.values, gp.size, 0, finding->products,
+                count);
     mfl_gp_free(&gp);
     free(columns.column_of);
     free(columns.values);
     mfl_patch_free(&patch);
 }
 
-static void add_finding(struct mfl_evidence *evidence, struct finding *finding)
+static void add_finding(struct mfl_evidence *evidence, struct finding *finding, double usual_roughness)
 {
+    /* A disturbed patch counts for little, and one that is far rougher than its fellows for next to nothing. */
+    double trust = 1 / (0.3 + finding->roughness) / square(fmax(1, finding->roughness / (1.5 * usual_roughness)));
+    /* A smaller gain would shrink the errors too. The likelihood's determinant makes up for that. */
+    for (size_t sensor = 0; sensor < evidence->sensors; sensor++)
+        for (int axis = 0; axis < 3; axis++)
+            evidence->pull[mfl_unknown_gain(sensor, axis, axis)] +=
+                trust * finding->roughness * finding->bin_counts[sensor];
     size_t count = finding->unknowns.count;
     for (size_t j = 0; j < count; j++) {
         size_t column = finding->unknowns.items[j];
-        evidence->pull[column] -= finding->products[j + 1];
+        evidence->pull[column] -= trust * finding->products[j + 1];
         for (size_t i = 0; i < count; i++)
             evidence->matrix[column * evidence->size + finding->unknowns.items[i]] +=
-                finding->products[(MFL_MIN(i, j) + 1) * (count + 1) + MFL_MAX(i, j) + 1];
+                trust * finding->products[(MFL_MIN(i, j) + 1) * (count + 1) + MFL_MAX(i, j) + 1];
     }
     free(finding->unknowns.items);
     free(finding->products);
@@ -117,8 +128,12 @@ struct mfl_evidence mfl_evidence_gather(const struct mfl_job *job, size_t patch_
         size_t count = MFL_MIN(centres.count - first, BATCH);
         gathering.centres = centres.items + first;
         mfl_job_spread(job, NULL, count, examine_patch, &gathering);
+        double roughnesses[BATCH];
         for (size_t i = 0; i < count; i++)
-            add_finding(&evidence, &gathering.findings[i]);
+            roughnesses[i] = gathering.findings[i].roughness;
+        double usual_roughness = fmax(mfl_median(roughnesses, count), 0.1);
+        for (size_t i = 0; i < count; i++)
+            add_finding(&evidence, &gathering.findings[i], usual_roughness);
         mfl_job_tell(job, "calibration", first + count, centres.count);
     }
     free(centres.items);

@@ -1,19 +1,34 @@
 #include "maps/fit/learn/mounting.h"
 
+#include <cblas.h>
 #include <lapacke.h>
 
 #include "maps/fit/learn/evidence.h"
 #include "maps/fit/survey/corrected.h"
 
-#define FRAME_SAMPLES 2000
-#define FIELD_PATCHES 24
-#define AXIS_ORDERS 48 /* The ways to swap and flip three axes. */
-#define YAW_STEPS 90   /* In a quarter turn. */
-/* A turn is made only if it leaves at most this share of the misfit. */
-#define SENSOR_MISFIT_SHARE 0.5
-#define FIELD_MISFIT_SHARE 0.75
+#define PATCHES 32
+#define AXIS_ORDERS 48    /* The ways to swap and flip three axes. */
+#define YAW_STEPS 18      /* In a quarter turn. */
+#define LEAST_GAIN 0.25   /* A turn must remove this much of its sensors' share of the misfit. */
+#define SLIGHT_TRACE 2.85 /* That of a turn by 22 degrees. The calibration finds smaller ones, and finds them better.  \
+                           */
+#define BIAS_UT 30.0
 
-/* Candidate 0 changes nothing. The first AXIS_ORDERS only swap and flip; later ones also turn about the body's z. */
+/* Turns for the sensors, and how badly the field would then suit the prior: t' matrix t, with their entries in t. */
+struct puzzle {
+    size_t sensors, size;
+    double *matrix;
+    struct mat3 turns[MFL_MAX_SENSORS];
+};
+
+/* The sensors from `first` up to `end` take one more turn. */
+struct move {
+    size_t first, end;
+    struct mat3 turn;
+    double gain;
+};
+
+/* The first AXIS_ORDERS only swap and flip, the first eight only flip; later ones also turn about the body's z. */
 static struct mat3 candidate(int index)
 {
     static const int orders[6][3] = {{0, 1, 2}, {1, 0, 2}, {0, 2, 1}, {2, 1, 0}, {1, 2, 0}, {2, 0, 1}};
@@ -24,159 +39,146 @@ static struct mat3 candidate(int index)
     return mat3_mul(&yaw, &swap);
 }
 
-/* A misfit as a function of a turn's nine entries t: constant - 2 pull' t + t' matrix t. */
-struct misfit {
-    double constant, pull[9], matrix[9][9];
+static double trace(struct mat3 a)
+{
+    return a.m[0][0] + a.m[1][1] + a.m[2][2];
+}
+
+/* Takes the gains' part of the evidence, with whatever biases would fit each choice of them best. */
+static struct puzzle pose_puzzle(const struct mfl_job *job)
+{
+    struct mfl_evidence evidence = mfl_evidence_gather(job, PATCHES);
+    size_t size = 9 * evidence.sensors, biases = 3 * evidence.sensors * evidence.logs, total = biases + size, count = 0;
+    size_t *unknowns = mfl_alloc(total, sizeof *unknowns);
+    for (size_t i = 0; i < biases; i++)
+        unknowns[count++] =
+            mfl_unknown_bias(&evidence, i / 3 / evidence.sensors, i / 3 % evidence.sensors, (int)(i % 3));
+    for (size_t i = 0; i < size; i++)
+        unknowns[count++] = mfl_unknown_gain(i / 9, (int)(i % 9 / 3), (int)(i % 3));
+    double *factor = mfl_alloc(total * total, sizeof *factor);
+    for (size_t j = 0; j < total; j++) {
+        for (size_t i = j; i < total; i++)
+            factor[j * total + i] = evidence.matrix[unknowns[j] * evidence.size + unknowns[i]];
+        factor[j * total + j] += 1e-6 * factor[j * total + j] + 1 / square(BIAS_UT);
+    }
+    struct puzzle puzzle = {evidence.sensors, size, mfl_alloc(size * size, sizeof(double))};
+    /* The last block of a Cholesky factor is the factor of what is left once the first unknowns are solved for. */
+    if (LAPACKE_dpotrf(LAPACK_COL_MAJOR, 'L', (int)total, factor, (int)total) == 0) {
+        const double *last = factor + biases * (total + 1);
+        cblas_dgemm(CblasColMajor, CblasNoTrans, CblasTrans, (int)size, (int)size, (int)size, 1, last, (int)total, last,
+                    (int)total, 0, puzzle.matrix, (int)size);
+    }
+    for (size_t sensor = 0; sensor < puzzle.sensors; sensor++)
+        puzzle.turns[sensor] = MAT3_IDENTITY;
+    free(factor);
+    free(unknowns);
+    mfl_evidence_free(&evidence);
+    return puzzle;
+}
+
+/* The misfit as a function of a move's turn u, with a 1 after its nine entries: u' terms u. */
+struct outlook {
+    double terms[10][10];
 };
 
-static double misfit_of(const struct misfit *misfit, struct mat3 turn)
+static struct outlook outlook_for(const struct puzzle *puzzle, size_t first, size_t end)
 {
-    double sum = misfit->constant;
-    for (int i = 0; i < 9; i++) {
-        double factor = -2 * misfit->pull[i];
-        for (int j = 0; j < 9; j++)
-            factor += misfit->matrix[i][j] * turn.m[j / 3][j % 3];
-        sum += factor * turn.m[i / 3][i % 3];
+    int size = (int)puzzle->size;
+    double *basis = mfl_alloc(20 * puzzle->size, sizeof *basis), *product = basis + 10 * puzzle->size;
+    for (size_t i = 0; i < puzzle->size; i++) {
+        size_t sensor = i / 9, row = i % 9 / 3, column = i % 3;
+        if (sensor < first || sensor >= end)
+            basis[9 * puzzle->size + i] = puzzle->turns[sensor].m[row][column];
+        else
+            for (size_t k = 0; k < 3; k++)
+                basis[(3 * row + k) * puzzle->size + i] = puzzle->turns[sensor].m[k][column];
     }
+    struct outlook outlook;
+    cblas_dsymm(CblasColMajor, CblasLeft, CblasLower, size, 10, 1, puzzle->matrix, size, basis, size, 0, product, size);
+    cblas_dgemm(CblasColMajor, CblasTrans, CblasNoTrans, 10, 10, size, 1, basis, size, product, size, 0,
+                (double *)&outlook, 10);
+    free(basis);
+    return outlook;
+}
+
+static double misfit_after(const struct outlook *outlook, struct mat3 turn)
+{
+    double entries[10] = {[9] = 1}, sum = 0;
+    for (int i = 0; i < 9; i++)
+        entries[i] = turn.m[i / 3][i % 3];
+    for (int i = 0; i < 10; i++)
+        for (int j = 0; j < 10; j++)
+            sum += entries[i] * outlook->terms[i][j] * entries[j];
     return sum;
 }
 
-/* Each freedom must earn its place: swapping over doing nothing, and an odd angle over swapping. */
-static int best_candidate(const struct misfit *misfit, double share)
+/* Replaces `best` if these sensors have a move that is worth making, and gains more. */
+static void offer_move(const struct puzzle *puzzle, size_t first, size_t end, struct move *best)
 {
-    int best = 0;
-    double least = misfit_of(misfit, MAT3_IDENTITY);
+    struct outlook outlook = outlook_for(puzzle, first, end);
+    double present = misfit_after(&outlook, MAT3_IDENTITY), share = (double)(end - first) / (double)puzzle->sensors;
     for (int index = 1; index < AXIS_ORDERS * YAW_STEPS; index++) {
-        double value = misfit_of(misfit, candidate(index)) / (index < AXIS_ORDERS ? share : 0.9 * share);
-        if (value < least) {
-            least = value;
-            best = index;
+        struct mat3 turn = candidate(index);
+        double left = misfit_after(&outlook, turn);
+        /* An odd angle has to earn its place over a plain swap. */
+        double gain = present - left - (index < AXIS_ORDERS ? 0 : 0.1 * share * left);
+        if (trace(turn) < SLIGHT_TRACE && gain > fmax(best->gain, LEAST_GAIN * share * present))
+            *best = (struct move){first, end, turn, gain};
+    }
+}
+
+/* Returns whether any sensor was turned. */
+static bool solve(struct puzzle *puzzle)
+{
+    size_t round = 0;
+    for (; round < 2 * puzzle->sensors + 1; round++) {
+        struct move move = {0};
+        for (size_t sensor = 0; sensor < puzzle->sensors; sensor++)
+            offer_move(puzzle, sensor, sensor + 1, &move);
+        offer_move(puzzle, 0, puzzle->sensors, &move);
+        if (move.end == 0)
+            break;
+        for (size_t sensor = move.first; sensor < move.end; sensor++)
+            puzzle->turns[sensor] = mat3_mul(&move.turn, &puzzle->turns[sensor]);
+    }
+    return round > 0;
+}
+
+/* A field and its opposite suit a prior alike, and on a floor its mirror image may too. Prefers what leaves most
+ * sensors as the rig had them, and then what puts the steel underfoot. */
+static struct mat3 likeliest_signs(const struct puzzle *puzzle)
+{
+    static const int flips[] = {0, 3, 4, 7};
+    struct outlook outlook = outlook_for(puzzle, 0, puzzle->sensors);
+    struct mat3 best = MAT3_IDENTITY;
+    double best_odds = 0;
+    for (size_t i = 0; i < COUNT(flips); i++) {
+        struct mat3 flip = candidate(flips[i]);
+        double odds = 0;
+        for (size_t sensor = 0; sensor < puzzle->sensors; sensor++)
+            odds += exp(trace(mat3_mul(&flip, &puzzle->turns[sensor]))) / misfit_after(&outlook, flip);
+        if (odds > best_odds) {
+            best = flip;
+            best_odds = odds;
         }
     }
     return best;
 }
 
-/* Of the turned sensor against the reference, each log's mean aside, as that holds the biases. */
-static struct misfit disagreement(const struct mfl_survey *survey, size_t sensor, size_t reference)
+void mfl_mounting_correct(struct mfl_job *job)
 {
-    struct misfit misfit = {0};
-    for (const struct mfl_survey_log *log = survey->logs.items; log < survey->logs.items + survey->logs.count; log++) {
-        struct vec3 own_mean = {0}, other_mean = {0};
-        double count = 0;
-        for (size_t frame = 0; frame < log->times_s.count; frame += log->times_s.count / FRAME_SAMPLES + 1) {
-            struct vec3 own = vec3_sub(mfl_survey_reading(survey, log, frame, sensor), own_mean);
-            struct vec3 other = vec3_sub(mfl_survey_reading(survey, log, frame, reference), other_mean);
-            if (isnan(own.x + other.x))
-                continue;
-            double weight = count / (count + 1); /* Welford's running covariance. */
-            count++;
-            own_mean = vec3_add_scaled(own_mean, own, 1 / count);
-            other_mean = vec3_add_scaled(other_mean, other, 1 / count);
-            misfit.constant += weight * (vec3_dot(own, own) + vec3_dot(other, other));
-            for (int i = 0; i < 9; i++)
-                misfit.pull[i] += weight * vec3_at(other, i / 3) * vec3_at(own, i % 3);
-        }
+    /* Steel overhead must not pass for a flipped axis, so the search itself makes no assumption of a floor. */
+    struct mfl_job anywhere = *job;
+    anywhere.prior.over_floor = false;
+    struct puzzle puzzle = pose_puzzle(&anywhere);
+    if (solve(&puzzle)) {
+        free(puzzle.matrix);
+        puzzle.matrix = pose_puzzle(job).matrix;
+        struct mat3 signs = likeliest_signs(&puzzle);
+        for (size_t sensor = 0; sensor < puzzle.sensors; sensor++)
+            if (job->survey->tallies[sensor].missing < job->survey->tallies[sensor].given)
+                mfl_survey_remount(job->survey, sensor, mat3_mul(&signs, &puzzle.turns[sensor]));
+        mfl_job_recut(job);
     }
-    return misfit;
-}
-
-/* The sensor that agrees best with the others. */
-static size_t most_usual_sensor(const struct mfl_survey *survey)
-{
-    double agreements[MFL_MAX_SENSORS] = {0};
-    size_t best = 0;
-    for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++) {
-        for (size_t other = sensor + 1; other < survey->rig.sensor_count; other++) {
-            struct misfit misfit = disagreement(survey, sensor, other);
-            double agreement =
-                misfit.constant > 0 ? fmax(1 - misfit_of(&misfit, MAT3_IDENTITY) / misfit.constant, 0.01) : 0;
-            agreements[sensor] += agreement;
-            agreements[other] += agreement;
-        }
-        if (agreements[sensor] > agreements[best])
-            best = sensor;
-    }
-    return best;
-}
-
-void mfl_mounting_match_sensors(struct mfl_survey *survey)
-{
-    size_t reference = most_usual_sensor(survey);
-    for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++) {
-        struct misfit misfit = disagreement(survey, sensor, reference);
-        int best = sensor == reference ? 0 : best_candidate(&misfit, SENSOR_MISFIT_SHARE);
-        if (best && misfit_of(&misfit, candidate(best)) < SENSOR_MISFIT_SHARE * misfit.constant)
-            mfl_survey_remount(survey, sensor, candidate(best));
-    }
-}
-
-/* The prior's misfit when all sensors are turned alike, with whatever biases then fit best. */
-static struct misfit common_misfit(const struct mfl_evidence *evidence)
-{
-    size_t size = evidence->size, first = mfl_unknown_clock(evidence, 0), rest = size - first;
-    double *coupling = mfl_alloc(9 * rest, sizeof *coupling), *solved = mfl_alloc(9 * rest, sizeof *solved);
-    struct misfit misfit = {0};
-    for (size_t sensor = 0; sensor < evidence->sensors; sensor++) {
-        for (int i = 0; i < 9; i++) {
-            const double *row = &evidence->matrix[mfl_unknown_gain(sensor, i / 3, i % 3) * size];
-            for (size_t other = 0; other < evidence->sensors; other++)
-                for (int j = 0; j < 9; j++)
-                    misfit.matrix[i][j] += row[mfl_unknown_gain(other, j / 3, j % 3)];
-            for (size_t k = 0; k < rest; k++)
-                solved[i * rest + k] = coupling[i * rest + k] += row[first + k];
-        }
-    }
-    double *block = &evidence->matrix[first * (size + 1)];
-    for (size_t log = 0; log < evidence->logs; log++) /* Clocks are held, as their slopes would turn too. */
-        evidence->matrix[mfl_unknown_clock(evidence, log) * (size + 1)] += 1e12;
-    for (size_t k = 0; k < rest; k++)
-        block[k * (size + 1)] += 0.01;
-    if (LAPACKE_dposv(LAPACK_COL_MAJOR, 'L', (int)rest, 9, block, (int)size, solved, (int)rest) == 0)
-        for (int i = 0; i < 81; i++)
-            for (size_t k = 0; k < rest; k++)
-                misfit.matrix[i / 9][i % 9] -= coupling[i / 9 * rest + k] * solved[i % 9 * rest + k];
-    free(coupling);
-    free(solved);
-    return misfit;
-}
-
-/* Grows with the number of sensors that a turn would leave near to how they were given. */
-static double likeness(struct mat3 turn, const struct mfl_rig *present, const struct mfl_rig *given)
-{
-    double sum = 0;
-    for (size_t sensor = 0; sensor < given->sensor_count; sensor++) {
-        struct mat3 now = mfl_sensor_matrix(&present->sensors[sensor]),
-                    was = mfl_sensor_matrix(&given->sensors[sensor]);
-        struct mat3 inverse = mat3_inverse(&was), change = mat3_mul(&now, &inverse), total = mat3_mul(&turn, &change);
-        sum += exp(total.m[0][0] + total.m[1][1] + total.m[2][2]) * (mat3_determinant(&total) > 0 ? 1.1 : 1);
-    }
-    return sum;
-}
-
-/* A field and its opposite fit alike, and on a floor so does its mirror image. Takes the one nearest to the rig. */
-static struct mat3 with_likeliest_signs(struct mat3 turn, const struct misfit *misfit, const struct mfl_rig *present,
-                                        const struct mfl_rig *given)
-{
-    struct mat3 best = turn;
-    for (int signs = 1; signs < 8; signs++) {
-        struct mat3 flip = candidate(signs), flipped = mat3_mul(&flip, &turn);
-        if (misfit_of(misfit, flipped) < misfit_of(misfit, turn) / FIELD_MISFIT_SHARE &&
-            likeness(flipped, present, given) > likeness(best, present, given))
-            best = flipped;
-    }
-    return best;
-}
-
-void mfl_mounting_match_field(struct mfl_job *job, const struct mfl_rig *given)
-{
-    struct mfl_evidence evidence = mfl_evidence_gather(job, FIELD_PATCHES);
-    struct misfit misfit = common_misfit(&evidence);
-    mfl_evidence_free(&evidence);
-    int best = best_candidate(&misfit, FIELD_MISFIT_SHARE);
-    if (!best)
-        return;
-    struct mat3 turn = with_likeliest_signs(candidate(best), &misfit, &job->survey->rig, given);
-    for (size_t sensor = 0; sensor < given->sensor_count; sensor++)
-        mfl_survey_remount(job->survey, sensor, turn);
-    mfl_job_recut(job);
+    free(puzzle.matrix);
 }

@@ -38,7 +38,7 @@ static bool is_gap(const struct mfl_map *map, struct vec3 place_m)
 /* Judged along the weakest horizontal direction, on a few points of the square. */
 static bool is_flat(const struct mfl_map *map, struct vec3 place_m)
 {
-    double xx = 0, xy = 0, yy = 0, count = 0;
+    double xx = 0, xy = 0, yy = 0, needed = 0;
     for (int corner = 0; corner < 4; corner++) {
         struct vec3 offset_m = {((corner & 1) - 0.5) * MFL_SQUARE_M / 2, ((corner >> 1) - 0.5) * MFL_SQUARE_M / 2};
         struct mfl_field field;
@@ -51,9 +51,10 @@ static bool is_flat(const struct mfl_map *map, struct vec3 place_m)
             xy += gradient.m[axis][0] * gradient.m[axis][1] / variance_ut2;
             yy += square(gradient.m[axis][1]) / variance_ut2;
         }
-        count++;
+        /* The map's own errors have a gradient too, which tells a robot nothing. */
+        needed += 1 / square(FLAT_M) + square(2 * field.sigma_ut / mfl_map_traits(map)->length_m) / variance_ut2;
     }
-    return (xx + yy) / 2 - hypot((xx - yy) / 2, xy) < count / square(FLAT_M);
+    return (xx + yy) / 2 - hypot((xx - yy) / 2, xy) < needed;
 }
 
 static void keep_if(struct mfl_squares *squares, const struct mfl_map *map,

@@ -1,5 +1,7 @@
 #include "maps/fit/survey/corrected.h"
 
+#include "proto/base/median.h"
+
 /* Readings that lag the trajectory by no more than this are taken to be late. More is a matter of clocks, which
  * need not differ in the same way tomorrow. */
 #define LONGEST_LATENCY_S 0.05
@@ -55,12 +57,14 @@ void mfl_survey_remount(struct mfl_survey *survey, size_t sensor, struct mat3 tu
 
 double mfl_survey_clock_offset_s(const struct mfl_survey *survey, size_t log)
 {
-    double least_s = INFINITY;
+    double offsets_s[MFL_MAX_SENSORS];
+    size_t count = 0;
     for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++)
         if (survey->tallies[sensor].used)
-            least_s = fmin(least_s,
-                           survey->logs.items[log].corrections[sensor].delay_s - survey->rig.sensors[sensor].delay_s);
-    return isfinite(least_s) ? least_s : 0;
+            offsets_s[count++] =
+                survey->logs.items[log].corrections[sensor].delay_s - survey->rig.sensors[sensor].delay_s;
+    qsort(offsets_s, count, sizeof *offsets_s, mfl_compare_doubles);
+    return count ? offsets_s[(count - 1) / 2] : 0; /* Of two in the middle, the prompter. */
 }
 
 /* The last one given, unless it ended before an earlier one began. Many logs count time from their own start. */

@@ -7,7 +7,7 @@
 struct mat3 mfl_sensor_matrix(const struct mfl_sensor *sensor);
 /* Turns, and perhaps mirrors, a sensor's readings and its entry in the survey's rig. Takes an uncorrected survey. */
 void mfl_survey_remount(struct mfl_survey *survey, size_t sensor, struct mat3 turn);
-/* How much later than its trajectory a log's promptest sensor is stamped, beyond its delay in the rig. */
+/* How much later than its trajectory a log's usual sensor is stamped, beyond its delay in the rig. */
 double mfl_survey_clock_offset_s(const struct mfl_survey *survey, size_t log);
 /* The rig with the corrections, and each sensor's bias in the latest log. */
 struct mfl_rig mfl_survey_corrected_rig(const struct mfl_survey *survey);

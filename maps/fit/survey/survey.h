@@ -7,7 +7,7 @@
 #include "proto/rig.h"
 
 #define MFL_SURVEY_MAX_CHANNELS 1024    /* Logs times sensors: each has a bias to be solved for. */
-#define MFL_SURVEY_MAX_COORDINATE_M 4e6 /* Tiles and bins are numbered with 32 bits. */
+#define MFL_SURVEY_MAX_COORDINATE_M 2e7 /* Tiles and bins are numbered with 32 bits. */
 
 /* Takes a reading in the body frame to the field there: gain * reading - bias, at the reading's time less delay. */
 struct mfl_correction {
