@@ -9,8 +9,10 @@
  * edge, and leaves no step. */
 #define FADE_FROM 1.5
 #define FADE_TO 3.0
+#define HIGHEST_SENSOR_M 2.0
 
 struct merging {
+    const struct mfl_map_traits *traits;
     double noise_ut;
     size_t changed_nodes;
 };
@@ -84,8 +86,40 @@ static bool same_storey(const struct mfl_floor_patch *a, const struct mfl_floor_
 
 typedef MFL_ARRAY(struct mfl_floor_patch) floor_list;
 
-/* Floors do not move, so the fresh ones only fill in. */
-static floor_list merged_floors(const struct mfl_tile *old, const struct mfl_tile *fresh)
+/* How much a map's word counts for a node of its floor: the better it knows the field over it, the nearer it drove. */
+static double floor_weight(const struct mfl_map_traits *traits, const struct mfl_tile *tile, int i, int j,
+                           double height_m)
+{
+    enum { STRIDE = MFL_TILE_CELLS / MFL_FLOOR_CELLS };
+    double least = INT16_MAX;
+    for (const struct mfl_sheet *sheet = tile->sheets; sheet < tile->sheets + tile->sheet_count; sheet++) {
+        double above_m = traits->z_origin_m + sheet->layer * traits->spacing_m - height_m;
+        int16_t sigma = sheet->nodes[STRIDE * j][STRIDE * i].sigma;
+        if (sigma != MFL_NODE_UNKNOWN && above_m > -MFL_STOREY_GAP_M / 2 && above_m < HIGHEST_SENSOR_M)
+            least = fmin(least, sigma + 1);
+    }
+    return 1 / square(square(least));
+}
+
+static void merge_patch(const struct mfl_map_traits *traits, const struct mfl_tile *old, const struct mfl_tile *fresh,
+                        struct mfl_floor_patch *patch, const struct mfl_floor_patch *over)
+{
+    for (int j = 0; j < MFL_FLOOR_NODES; j++) {
+        for (int i = 0; i < MFL_FLOOR_NODES; i++) {
+            float *height_m = &patch->height_m[j][i], over_m = over->height_m[j][i];
+            if (isnan(*height_m) || isnan(over_m)) {
+                *height_m = isnan(over_m) ? *height_m : over_m;
+                continue;
+            }
+            double odds = floor_weight(traits, fresh, i, j, over_m) / floor_weight(traits, old, i, j, *height_m);
+            if (odds > LEAST_SHARE)
+                *height_m += (float)(odds / (1 + odds)) * (over_m - *height_m);
+        }
+    }
+}
+
+static floor_list merged_floors(const struct mfl_map_traits *traits, const struct mfl_tile *old,
+                                const struct mfl_tile *fresh)
 {
     floor_list floors = {0};
     for (uint32_t o = 0; o < old->floor_count; o++)
@@ -94,14 +128,10 @@ static floor_list merged_floors(const struct mfl_tile *old, const struct mfl_til
         uint32_t o = 0;
         while (o < old->floor_count && !same_storey(&old->floors[o], patch))
             o++;
-        if (o == old->floor_count) {
+        if (o < old->floor_count)
+            merge_patch(traits, old, fresh, &floors.items[o], patch);
+        else
             *MFL_PUSH(&floors) = *patch;
-            continue;
-        }
-        for (int j = 0; j < MFL_FLOOR_NODES; j++)
-            for (int i = 0; i < MFL_FLOOR_NODES; i++)
-                if (isnan(floors.items[o].height_m[j][i]))
-                    floors.items[o].height_m[j][i] = patch->height_m[j][i];
     }
     return floors;
 }
@@ -109,7 +139,7 @@ static floor_list merged_floors(const struct mfl_tile *old, const struct mfl_til
 static struct mfl_tile *merged_tile(const struct mfl_tile *old, const struct mfl_tile *fresh, struct merging *merging)
 {
     sheet_list sheets = merged_sheets(old, fresh, merging);
-    floor_list floors = merged_floors(old, fresh);
+    floor_list floors = merged_floors(merging->traits, old, fresh);
     struct mfl_tile *tile =
         mfl_tile_copy(&(struct mfl_tile){old->ix, old->iy, (uint32_t)sheets.count, (uint32_t)floors.count, sheets.items,
                                          floors.count ? floors.items : old->floors});
@@ -121,7 +151,7 @@ static struct mfl_tile *merged_tile(const struct mfl_tile *old, const struct mfl
 int mfl_merge_maps(const struct mfl_map *parent, const struct mfl_map *fresh, struct mfl_map **out,
                    struct mfl_merge_summary *summary, struct mfl_err *err)
 {
-    struct merging merging = {fmax(mfl_map_traits(fresh)->noise_ut, MFL_NODE_UT)};
+    struct merging merging = {mfl_map_traits(parent), fmax(mfl_map_traits(fresh)->noise_ut, MFL_NODE_UT)};
     struct mfl_tile **tiles = mfl_alloc(mfl_map_tile_count(parent) + mfl_map_tile_count(fresh), sizeof *tiles);
     *summary = (struct mfl_merge_summary){0};
     for (size_t i = 0; i < mfl_map_tile_count(parent); i++) {
