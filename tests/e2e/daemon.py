@@ -16,6 +16,7 @@ import signal
 import socket
 import subprocess
 import time
+from pathlib import Path
 
 import msgpack
 import numpy as np
@@ -78,9 +79,10 @@ class Daemon:
             for title, keys in sections.items()))
 
     def launch(self, env=None, wrapper=()):
+        env = {**os.environ, **(env or {})}
+        env["TSAN_OPTIONS"] += f":suppressions='{Path(__file__).with_name('tsan.supp')}'"
         with self.log_path.open("w") as log:
-            self.process = subprocess.Popen([*wrapper, self.mfld, "-c", self.config], stderr=log,
-                                            env={**os.environ, **(env or {})})
+            self.process = subprocess.Popen([*wrapper, self.mfld, "-c", self.config], stderr=log, env=env)
         if self.client:
             self.client.close()
         self.client = self.connect()
