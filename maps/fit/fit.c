@@ -11,7 +11,6 @@
 #include "maps/fit/survey/squares.h"
 #include "proto/base/median.h"
 
-#define SPACING_M 0.125
 #define VOLUME_DEPTH_M 0.5 /* Points that usually lie deeper than this over one square fill a volume. */
 #define ROUGH_PATCHES 48
 #define ROUGH_STEPS 6
@@ -39,7 +38,7 @@ static struct mfl_map_traits traits_for(const struct mfl_job *job)
         heights_m[i] = squares.items[i].mean_m.z;
         deep += squares.items[i].depth_m > VOLUME_DEPTH_M;
     }
-    struct mfl_map_traits traits = {.spacing_m = SPACING_M, .z_origin_m = mfl_median(heights_m, squares.count)};
+    struct mfl_map_traits traits = {.z_origin_m = mfl_median(heights_m, squares.count)};
     if (job->survey->logs.count)
         traits.surface = job->survey->rig.motion == MFL_MOTION_FREE ? MFL_SURFACE_NONE : MFL_SURFACE_BODY;
     else
@@ -130,7 +129,7 @@ int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, st
         mfl_prior_learn(&job, &options->prior);
     }
     job.traits.length_m = mfl_prior_length_m(&job.prior);
-    job.traits.spacing_m = options->spacing_m > 0 ? options->spacing_m : mfl_grid_affordable_spacing_m(&job);
+    job.traits.spacing_m = options->spacing_m > 0 ? options->spacing_m : mfl_grid_choose_spacing_m(&job);
     if (options->parent)
         inherit_grid(&job.traits, mfl_map_traits(options->parent));
     if (options->parent && calibrating)

@@ -7,4 +7,5 @@ fit_dep = declare_dependency(dependencies: fit_deps,
     'learn/noise.c', 'learn/patches.c', 'learn/prior.c',
     'grid/block.c', 'grid/floor.c', 'grid/grid.c', 'grid/local.c', 'grid/merge.c',
     'report/coverage.c', 'report/misfit.c',
-    c_args: '-fopenmp-simd', dependencies: fit_deps))
+    # Sanitizers keep loops from being vectorised, which clang would report.
+    c_args: ['-fopenmp-simd', cc.get_supported_arguments('-Wno-pass-failed')], dependencies: fit_deps))

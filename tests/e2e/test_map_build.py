@@ -169,3 +169,15 @@ def test_the_real_building_is_mapped_as_well_as_published(mflctl, survey, shared
     found = survey.sample(truth[:, :3])
     assert np.mean((found[:, :3] - truth[:, 3:]) ** 2) < 1.14
     assert 0.88 < np.mean(abs(found[:, :3] - truth[:, 3:]) < 1.96 * found[:, 3:]) < 0.995
+
+
+@pytest.mark.parametrize("seed", [1, 7001])
+def test_steel_beside_one_sensor_is_not_taken_for_its_gain(mflctl, tmp_path, seed):
+    """The floor's field is weak, and the same sensor passes nearest to every rack."""
+    mflctl("sim", tmp_path, "--site", "warehouse", "--area", 80, "--duration", 1, "--seed", seed)
+    survey = Survey(mflctl, tmp_path, tmp_path)
+    survey.build()
+    for found, true in zip(read_sensors(survey.rig_out), read_sensors(tmp_path / "survey-true.conf")):
+        assert found["matrix"] == pytest.approx(true["matrix"], abs=0.025)
+    truth = read_table(tmp_path / "check-points.csv")
+    assert abs(np.mean(survey.sample(truth[:, :3])[:, :3] - truth[:, 3:], axis=0)).max() < 0.4

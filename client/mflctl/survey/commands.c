@@ -147,7 +147,7 @@ static int run_update(const struct mfl_args *args, struct mfl_err *err)
 
 /* An update takes all but the first. */
 static const struct mfl_option options[] = {
-    {"spacing", "M", "Of the map's grid: 0.05 to 0.25 (0.125, and more on very large sites)"},
+    {"spacing", "M", "Of the map's grid: 0.05 to 0.25 (from the field and the size of the site)"},
     DB_OPTION,
     {"rig", "FILE", "The rig that recorded the logs"},
     {"poses", "FILE", "The trajectory, once for all logs or once for each (LOG.tum)", .repeatable = true},

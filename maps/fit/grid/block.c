@@ -26,7 +26,7 @@ double mfl_block_share(const struct mfl_block *block, int axis, int32_t node)
 
 static int16_t quantised(double value_ut)
 {
-    return (int16_t)lround(clamp(value_ut / MFL_NODE_UT, -INT16_MAX, INT16_MAX));
+    return (int16_t)lrint(clamp(value_ut / MFL_NODE_UT, -INT16_MAX, INT16_MAX));
 }
 
 struct mfl_node mfl_node_from(struct vec3 field_ut, double sigma_ut)
@@ -126,12 +126,25 @@ static int coarse_step(const struct mfl_job *job, const struct mfl_selection *st
     return 4;
 }
 
+/* Through the nearest three by three places, since the variance grows with the square of the distance from a pass. */
 static double coarse_variance(struct coarse_layer coarse, const float *variances_ut2, int column, int row)
 {
-    int i = MFL_MIN(column / coarse.step, coarse.side - 2), j = MFL_MIN(row / coarse.step, coarse.side - 2);
-    double x = (double)column / coarse.step - i, y = (double)row / coarse.step - j;
-    const float *near = variances_ut2 + coarse.first + j * coarse.side + i, *far = near + coarse.side;
-    return (1 - y) * ((1 - x) * near[0] + x * near[1]) + y * ((1 - x) * far[0] + x * far[1]);
+    int middle[2];
+    double weights[2][3], sum_ut2 = 0, least_ut2 = INFINITY;
+    for (int axis = 0; axis < 2; axis++) {
+        int node = axis ? row : column;
+        middle[axis] = MFL_MIN(MFL_MAX((node + coarse.step / 2) / coarse.step, 1), coarse.side - 2);
+        double t = (double)node / coarse.step - middle[axis];
+        weights[axis][0] = t * (t - 1) / 2, weights[axis][1] = 1 - t * t, weights[axis][2] = t * (t + 1) / 2;
+    }
+    const float *corner = variances_ut2 + coarse.first + (middle[1] - 1) * coarse.side + middle[0] - 1;
+    for (int j = 0; j < 3; j++) {
+        for (int i = 0; i < 3; i++) {
+            sum_ut2 += weights[0][i] * weights[1][j] * corner[j * coarse.side + i];
+            least_ut2 = MFL_MIN(least_ut2, corner[j * coarse.side + i]);
+        }
+    }
+    return MFL_MAX(sum_ut2, 0.7 * least_ut2);
 }
 
 static void predict_nodes(const struct mfl_job *job, struct mfl_block *block, const struct mfl_selection *strokes,

@@ -6,6 +6,9 @@
 #include "maps/fit/grid/floor.h"
 
 #define MOST_BLOCKS 1000000 /* Some 4 km2 of floor, and more memory than a robot has. */
+#define NODES_PER_LENGTH 6.5
+#define FINEST_SPACING_M 0.125
+#define WIDEST_SPACING_M 0.25
 #define AFFORDABLE_BYTES (200 << 20)
 
 struct column {
@@ -232,13 +235,19 @@ static struct grid planned_grid(const struct mfl_job *job)
     return grid;
 }
 
-double mfl_grid_affordable_spacing_m(const struct mfl_job *job)
+static double rounded_spacing_m(double needed_m)
 {
-    struct grid grid = planned_grid(job);
+    return clamp(ceil(200 * needed_m) / 200, FINEST_SPACING_M, WIDEST_SPACING_M);
+}
+
+double mfl_grid_choose_spacing_m(const struct mfl_job *job)
+{
+    struct mfl_job trial = *job;
+    double spacing_m = trial.traits.spacing_m = rounded_spacing_m(job->traits.length_m / NODES_PER_LENGTH);
+    struct grid grid = planned_grid(&trial);
     free(grid.blocks.items);
     double bytes = (double)grid.blocks.count * (3 * sizeof(struct mfl_sheet) + sizeof(struct mfl_floor_patch));
-    double needed_m = ceil(200 * job->traits.spacing_m * sqrt(bytes / AFFORDABLE_BYTES)) / 200;
-    return clamp(needed_m, job->traits.spacing_m, MFL_GRID_WIDEST_SPACING_M);
+    return fmax(spacing_m, rounded_spacing_m(spacing_m * sqrt(bytes / AFFORDABLE_BYTES)));
 }
 
 int mfl_grid_build(const struct mfl_job *job, struct mfl_map **out, struct mfl_err *err)

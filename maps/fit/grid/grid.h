@@ -3,8 +3,6 @@
 
 #include "maps/fit/job.h"
 
-#define MFL_GRID_WIDEST_SPACING_M 0.25
-
-/* The job's spacing, or on a very large site the finest with which the map still fits into a small computer. */
-double mfl_grid_affordable_spacing_m(const struct mfl_job *job);
+/* Fine enough for the field's length, unless the site is so large that the map would not fit into a small computer. */
+double mfl_grid_choose_spacing_m(const struct mfl_job *job);
 int mfl_grid_build(const struct mfl_job *job, struct mfl_map **out, struct mfl_err *err);

@@ -10,10 +10,12 @@
 /* What is believed of a correction before the survey is seen, as standard deviations. */
 #define BIAS_UT 30.0
 #define STRAIN 0.02
+#define HELD_STRAIN 0.0003
 #define TURN_RAD 0.1
 #define DELAY_S 0.05
 #define CLOCK_STEP_S 0.2
 
+#define NARROW_M 0.15      /* Sensors this close together see the same field. */
 #define ODD_GAIN 0.06      /* A sensor this far from the others has no say in what is zero on average. */
 #define FIRMLY 1e-4        /* Shrinks a standard deviation to make a belief a constraint. */
 #define TYPICAL_UT_PER_S 5 /* Of a driving robot's readings. */
@@ -54,15 +56,25 @@ static const struct mfl_correction *correction_of(const struct mfl_survey *surve
     return &survey->logs.items[0].corrections[sensor];
 }
 
+/* How the gain stretches and shears, whatever it turns. */
+static struct mat3 strain_of(const struct mfl_survey *survey, size_t sensor)
+{
+    const struct mat3 *gain = &correction_of(survey, sensor)->gain;
+    struct mat3 transposed = mat3_transposed(gain), strain = mat3_mul(gain, &transposed);
+    for (int i = 0; i < 9; i++)
+        strain.m[i / 3][i % 3] = (strain.m[i / 3][i % 3] - (i / 3 == i % 3)) / 2;
+    return strain;
+}
+
 static void believe_small(struct mfl_evidence *evidence, const struct mfl_survey *survey, size_t sensor)
 {
     const struct mat3 *gain = &correction_of(survey, sensor)->gain;
-    struct mat3 transposed = mat3_transposed(gain), squared = mat3_mul(gain, &transposed);
+    struct mat3 strain = strain_of(survey, sensor);
     struct form form = {0};
     for (int a = 0; a < 3; a++) {
         for (int b = 0; b <= a; b++) {
-            add_term(&form, mfl_unknown_gain(sensor, a, b), 0.5, squared.m[a][b] - (a == b));
-            add_term(&form, mfl_unknown_gain(sensor, b, a), 0.5, 0);
+            add_term(&form, mfl_unknown_gain(sensor, a, b), 0.5, strain.m[a][b]);
+            add_term(&form, mfl_unknown_gain(sensor, b, a), 0.5, strain.m[b][a]);
             believe_zero(evidence, &form, STRAIN);
             add_term(&form, mfl_unknown_gain(sensor, a, b), 0.5, gain->m[a][b]);
             add_term(&form, mfl_unknown_gain(sensor, b, a), -0.5, gain->m[b][a]);
@@ -92,6 +104,36 @@ static bool is_odd(const struct mfl_survey *survey, size_t sensor)
     return false;
 }
 
+static bool is_wide(const struct mfl_rig *rig)
+{
+    for (size_t i = 0; i < rig->sensor_count; i++)
+        for (size_t j = 0; j < i; j++)
+            if (vec3_distance(rig->sensors[i].position_m, rig->sensors[j].position_m) > NARROW_M)
+                return true;
+    return false;
+}
+
+/* Along an axis that never turns, only the field's own ups and downs show a sensor's gain. In a wide array, the one
+ * that always passes nearest to the racks would seem too sensitive. So that axis is held square to the others, and
+ * equal to their mean. */
+static void hold_still_axis(struct mfl_evidence *evidence, const struct mfl_survey *survey, size_t sensor,
+                            struct vec3 axis)
+{
+    struct vec3 across = vec3_cross(axis, fabs(axis.x) < 0.5 ? (struct vec3){1, 0, 0} : (struct vec3){0, 1, 0});
+    const struct vec3 partners[3] = {axis, across, vec3_cross(axis, across)};
+    struct form form = {0};
+    for (int k = 0; k < 3; k++) {
+        for (int a = 0; a < 3; a++) {
+            for (int b = 0; b < 3; b++) {
+                double pair = vec3_at(axis, a) * vec3_at(partners[k], b) + vec3_at(axis, b) * vec3_at(partners[k], a);
+                add_term(&form, mfl_unknown_gain(sensor, a, b), pair / 2 - (k == 0 && a == b) / 3.0,
+                         strain_of(survey, sensor).m[a][b]);
+            }
+        }
+        believe_zero(evidence, &form, HELD_STRAIN);
+    }
+}
+
 /* Pins what no survey like this one can show. Left free, it would be used to make the field look weaker. */
 static void fix_gauge(struct mfl_evidence *evidence, const struct mfl_survey *survey)
 {
@@ -115,9 +157,11 @@ static void fix_gauge(struct mfl_evidence *evidence, const struct mfl_survey *su
     }
     for (int i = 0; i < gauge.axis_count; i++) {
         struct vec3 axis = gauge.axes[i];
+        for (size_t sensor = 0; sensor < evidence->sensors && is_wide(&survey->rig); sensor++)
+            hold_still_axis(evidence, survey, sensor, axis);
         for (size_t log = 0; log < evidence->logs; log++)
             for (size_t sensor = 0; sensor < evidence->sensors; sensor++)
-                for (int a = 0; a < 3 && heard >> sensor & 1; a++)
+                for (int a = 0; a < 3 && usual >> sensor & 1; a++)
                     add_term(&form, mfl_unknown_bias(evidence, log, sensor, a), vec3_at(axis, a),
                              vec3_at(survey->logs.items[log].corrections[sensor].bias_ut, a));
         believe_zero(evidence, &form, FIRMLY * BIAS_UT);
