@@ -5,7 +5,7 @@ fit_dep = declare_dependency(dependencies: fit_deps,
     'gp/bins.c', 'gp/gp.c', 'gp/kernel.c',
     'learn/calibration.c', 'learn/clock.c', 'learn/evidence.c', 'learn/gauge.c', 'learn/mounting.c',
     'learn/noise.c', 'learn/patches.c', 'learn/prior.c',
-    'grid/block.c', 'grid/floor.c', 'grid/grid.c', 'grid/local.c', 'grid/merge.c',
+    'grid/block.c', 'grid/floor.c', 'grid/grid.c', 'grid/local.c', 'grid/merge.c', 'grid/sigma.c',
     'report/coverage.c', 'report/misfit.c',
     # Sanitizers keep loops from being vectorised, which clang would report.
     c_args: ['-fopenmp-simd', cc.get_supported_arguments('-Wno-pass-failed')], dependencies: fit_deps))

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "maps/fit/grid/local.h"
+#include "maps/fit/grid/sigma.h"
 #include "maps/fit/survey/squares.h"
 #include "proto/base/median.h"
 
@@ -22,32 +23,6 @@ double mfl_block_share(const struct mfl_block *block, int axis, int32_t node)
     int32_t depth = MFL_MIN(node - block->corner[axis], block->corner[axis] + block->cells - node);
     double rise = clamp(0.5 + depth / (2.0 * (MFL_BLOCK_SKIRT + 1)), 0, 1);
     return rise * rise * (3 - 2 * rise);
-}
-
-static int16_t quantised(double value_ut)
-{
-    return (int16_t)lrint(clamp(value_ut / MFL_NODE_UT, -INT16_MAX, INT16_MAX));
-}
-
-struct mfl_node mfl_node_from(struct vec3 field_ut, double sigma_ut)
-{
-    return (struct mfl_node){{quantised(field_ut.x), quantised(field_ut.y), quantised(field_ut.z)},
-                             quantised(fmax(sigma_ut, MFL_NODE_UT))};
-}
-
-/* Columns and rows count from the skirt's edge, layers from the lowest that is held. */
-static struct vec3 node_place(const struct mfl_job *job, const struct mfl_block *block, int column, int row, int layer)
-{
-    double spacing_m = job->traits.spacing_m;
-    return (struct vec3){(block->corner[0] - MFL_BLOCK_SKIRT + column) * spacing_m,
-                         (block->corner[1] - MFL_BLOCK_SKIRT + row) * spacing_m,
-                         job->traits.z_origin_m + (block->low_layer + layer) * spacing_m};
-}
-
-static struct mfl_node *node_at(const struct mfl_block *block, int column, int row, int layer)
-{
-    int width = mfl_block_width(block);
-    return &block->nodes[(layer * width + row) * width + column];
 }
 
 static struct mfl_box core_of(const struct mfl_job *job, const struct mfl_block *block)
@@ -93,7 +68,7 @@ static void add_layers(struct mfl_block *block, struct layers *layers)
 static bool mark_known(const struct mfl_job *job, struct mfl_block *block, struct vec3 position_m)
 {
     double per_m = 1 / job->traits.spacing_m, last = mfl_block_width(block) - 1;
-    struct vec3 at = vec3_scale(vec3_sub(position_m, node_place(job, block, 0, 0, 0)), per_m);
+    struct vec3 at = vec3_scale(vec3_sub(position_m, mfl_block_place(job, block, 0, 0, 0)), per_m);
     struct vec3 reach = vec3_scale(mfl_block_reach_m(job), per_m);
     int low = (int)ceil(fmax(at.z - reach.z, 0)), high = (int)floor(fmin(at.z + reach.z, block->layer_count - 1));
     int last_row = (int)floor(fmin(at.y + reach.y, last));
@@ -104,74 +79,23 @@ static bool mark_known(const struct mfl_job *job, struct mfl_block *block, struc
         any |= left <= right && low <= high;
         for (int layer = low; layer <= high; layer++)
             for (int column = left; column <= right; column++)
-                node_at(block, column, row, layer)->sigma = 0;
+                mfl_block_node(block, column, row, layer)->sigma = 0;
     }
     return any;
 }
 
-/* The variance costs far more than the field, so it is found on a coarser grid in each layer and interpolated. */
-struct coarse_layer {
-    int step, side;
-    size_t first; /* Of its places, among those of all layers. */
-};
-
-/* The variance has fine detail only in the layers that the sensors ran through. */
-static int coarse_step(const struct mfl_job *job, const struct mfl_selection *strokes, double z_m)
-{
-    if (job->traits.surface == MFL_SURFACE_NONE)
-        return 3;
-    for (size_t i = 0; i < strokes->count; i++)
-        if (fabs(strokes->items[i]->position_m.z - z_m) < 0.6 * job->traits.spacing_m)
-            return 2;
-    return 4;
-}
-
-/* Through the nearest three by three places, since the variance grows with the square of the distance from a pass. */
-static double coarse_variance(struct coarse_layer coarse, const float *variances_ut2, int column, int row)
-{
-    int middle[2];
-    double weights[2][3], sum_ut2 = 0, least_ut2 = INFINITY;
-    for (int axis = 0; axis < 2; axis++) {
-        int node = axis ? row : column;
-        middle[axis] = MFL_MIN(MFL_MAX((node + coarse.step / 2) / coarse.step, 1), coarse.side - 2);
-        double t = (double)node / coarse.step - middle[axis];
-        weights[axis][0] = t * (t - 1) / 2, weights[axis][1] = 1 - t * t, weights[axis][2] = t * (t + 1) / 2;
-    }
-    const float *corner = variances_ut2 + coarse.first + (middle[1] - 1) * coarse.side + middle[0] - 1;
-    for (int j = 0; j < 3; j++) {
-        for (int i = 0; i < 3; i++) {
-            sum_ut2 += weights[0][i] * weights[1][j] * corner[j * coarse.side + i];
-            least_ut2 = MFL_MIN(least_ut2, corner[j * coarse.side + i]);
-        }
-    }
-    return MFL_MAX(sum_ut2, 0.7 * least_ut2);
-}
-
-static void predict_nodes(const struct mfl_job *job, struct mfl_block *block, const struct mfl_selection *strokes,
-                          const struct mfl_gp *gp)
+static void predict_field(const struct mfl_job *job, const struct mfl_block *block, const struct mfl_gp *gp)
 {
     int width = mfl_block_width(block);
-    struct coarse_layer *layers = mfl_alloc((size_t)block->layer_count, sizeof *layers);
-    struct mfl_places places = {0};
     for (int layer = 0; layer < block->layer_count; layer++) {
-        int step = coarse_step(job, strokes, node_place(job, block, 0, 0, layer).z), side = (width - 1) / step + 1;
-        layers[layer] = (struct coarse_layer){step, side, places.count};
-        for (int n = 0; n < side * side; n++)
-            *MFL_PUSH(&places) = node_place(job, block, n % side * step, n / side * step, layer);
+        for (int row = 0; row < width; row++) {
+            for (int column = 0; column < width; column++) {
+                struct mfl_node *node = mfl_block_node(block, column, row, layer);
+                if (node->sigma != MFL_NODE_UNKNOWN)
+                    *node = mfl_node_from(mfl_gp_field(gp, mfl_block_place(job, block, column, row, layer)), 0);
+            }
+        }
     }
-    float *variances_ut2 = mfl_alloc(places.count, sizeof *variances_ut2);
-    mfl_gp_variances(gp, places.items, places.count, variances_ut2);
-    for (size_t i = 0; i < places.count; i++)
-        variances_ut2[i] *= (float)mfl_gp_roughness(gp, places.items[i]);
-    for (int n = 0; n < block->layer_count * width * width; n++) {
-        int column = n % width, row = n / width % width, layer = n / width / width;
-        if (block->nodes[n].sigma != MFL_NODE_UNKNOWN)
-            block->nodes[n] = mfl_node_from(mfl_gp_field(gp, node_place(job, block, column, row, layer)),
-                                            sqrt(coarse_variance(layers[layer], variances_ut2, column, row)));
-    }
-    free(variances_ut2);
-    free(places.items);
-    free(layers);
 }
 
 /* Pooling has blurred the field, and interpolating between nodes will blur it again. This takes both out in advance,
@@ -208,7 +132,7 @@ static void fit_storey(const struct mfl_job *job, struct mfl_block *block, struc
         return;
     add_layers(block, &layers);
     struct mfl_block part = *block; /* A view of these layers alone. */
-    part.nodes = node_at(block, 0, 0, layers.first);
+    part.nodes = mfl_block_node(block, 0, 0, layers.first);
     part.low_layer += layers.first;
     part.layer_count = layers.count;
     bool any = false;
@@ -217,8 +141,9 @@ static void fit_storey(const struct mfl_job *job, struct mfl_block *block, struc
     if (!any)
         return;
     struct mfl_gp gp = mfl_local_fit(job, &strokes, core_of(job, block), &block->outliers);
-    predict_nodes(job, &part, &strokes, &gp);
+    predict_field(job, &part, &gp);
     sharpen(job, &part, gp.spread_m2);
+    mfl_sigma_fill(job, &part, &strokes, &gp);
     mfl_gp_free(&gp);
 }
 

@@ -26,7 +26,33 @@ struct vec3 mfl_block_reach_m(const struct mfl_job *job);
 void mfl_block_fit(const struct mfl_job *job, struct mfl_block *block);
 /* The block's share in a node, which falls smoothly across its faces. All blocks' shares add up to 1. */
 double mfl_block_share(const struct mfl_block *block, int axis, int32_t node);
-struct mfl_node mfl_node_from(struct vec3 field_ut, double sigma_ut);
+
+static inline int16_t mfl_node_steps(double value_ut)
+{
+    return (int16_t)(clamp(value_ut / MFL_NODE_UT, -INT16_MAX, INT16_MAX) + copysign(0.5, value_ut));
+}
+
+static inline struct mfl_node mfl_node_from(struct vec3 field_ut, double sigma_ut)
+{
+    return (struct mfl_node){{mfl_node_steps(field_ut.x), mfl_node_steps(field_ut.y), mfl_node_steps(field_ut.z)},
+                             mfl_node_steps(sigma_ut > MFL_NODE_UT ? sigma_ut : MFL_NODE_UT)};
+}
+
+/* Columns and rows count from the skirt's edge, layers from the lowest that is held. */
+static inline struct vec3 mfl_block_place(const struct mfl_job *job, const struct mfl_block *block, int column, int row,
+                                          int layer)
+{
+    double spacing_m = job->traits.spacing_m;
+    return (struct vec3){(block->corner[0] - MFL_BLOCK_SKIRT + column) * spacing_m,
+                         (block->corner[1] - MFL_BLOCK_SKIRT + row) * spacing_m,
+                         job->traits.z_origin_m + (block->low_layer + layer) * spacing_m};
+}
+
+static inline struct mfl_node *mfl_block_node(const struct mfl_block *block, int column, int row, int layer)
+{
+    int width = mfl_block_width(block);
+    return &block->nodes[(layer * width + row) * width + column];
+}
 
 static inline struct vec3 mfl_node_field(struct mfl_node node)
 {

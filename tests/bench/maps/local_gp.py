@@ -1,12 +1,12 @@
 """Exact local Gaussian processes in NumPy and SciPy: what `mflctl map build` is measured against.
 
-Every 2 m cell that the survey touches gets a curl-free process on all survey points within a metre of it."""
+Every 2 m cell that the survey touches gets a curl-free process on all survey points in and around it."""
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial import cKDTree
 
 CELL_M = 2
-MARGIN_M = 1
+MARGIN_M = 1.4  # As far as map build looks beyond a block.
 
 
 class LocalProcesses:
