@@ -20,6 +20,7 @@ import pytest
 import zmq
 
 from daemon import PATIENCE_S, Robot, Source, wait_until
+from made_maps import level, write_maps
 
 
 class Supervisor:
@@ -214,6 +215,17 @@ def test_sigterm_does_not_wait_for_a_stuck_command(serve, drive):
     assert saved(daemon)["pose"]
 
 
+@pytest.mark.threads
+def test_sigterm_cuts_searches_short(serve, drive):
+    daemon = serve([f"r{number}" for number in range(20)])
+    source, bus = Source(daemon), daemon.subscribe("pose/")
+    robots = [Robot(daemon, drive, name, source, bus) for name in daemon.robots]
+    for robot in robots:
+        robot.go(50)
+    daemon.stop()
+    assert daemon.log.endswith("stopped\n")
+
+
 def saved(daemon):
     return json.loads(daemon.state_file.read_text())["robots"]["r1"] if daemon.state_file.exists() else {}
 
@@ -262,27 +274,22 @@ def test_a_robot_that_was_moved_while_off_is_not_believed(serve, drive):
     assert all(robot.tracks(pose) for pose in robot.track() if pose["state"] == "tracking")
 
 
-def test_a_state_saved_in_format_1_opens(serve, mflctl, source_dir, tmp_path):
-    data = source_dir / "tests/e2e/state-1"
+def test_a_state_saved_in_format_1_opens(serve, source_dir, tmp_path):
+    data = source_dir / "tests/e2e/stored/state-v1"
     record = json.loads((data / "robots.json").read_text())["robots"]["r1"]
     rig = Path(shutil.copy(data / "rig.conf", tmp_path))
-    daemon = serve({"r1": {"rig": rig}}, db=None, start=False)
-    points = tmp_path / "points.csv"
-    points.write_text("x,y,z,bx,by,bz\n" + "".join(
-        f"{x / 5},{y / 5},0.3,{20 + x / 5},{-y / 5},-40\n" for x in range(-5, 6) for y in range(-5, 6)))
-    for _ in range(2):
-        mflctl("map", "build", "site", "--db", daemon.db, "--points", points,
-               "--length", 1, "--sigma", 5, "--noise", 0.3)
+    daemon = serve({"r1": {"rig": rig, "map": "made"}}, db=None, start=False)
+    write_maps(daemon.db, level, level)
     shutil.copytree(data, daemon.state_file.parent)
     daemon.start()
-    assert (daemon.status()["map"], daemon.status()["map_version"]) == ("site", 1)
+    assert (daemon.status()["map"], daemon.status()["map_version"]) == ("made", 1)
     want = [sensor["bias_ut"] for sensor in record["sensors"].values()]
     assert np.allclose(biases(daemon), want) and np.abs(want).max() > 0.2
     daemon.stop()
     assert saved(daemon)["pose"]["p"] == pytest.approx(record["pose"]["p"])
 
     rig.write_text(rig.read_text() + "bias = 1 2 3\n")
-    daemon.robots["r1"]["map"] = "site@2"
+    daemon.robots["r1"]["map"] = "made@2"
     daemon.write_config()
     daemon.start()
     assert daemon.status()["map_version"] == 2, "a change in the configuration ends the choice"

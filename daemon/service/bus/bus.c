@@ -89,7 +89,7 @@ static void publish(void *socket, struct mfl_bytes message)
     zmq_send(socket, message.data, message.size, ZMQ_DONTWAIT);
 }
 
-/* True if more may be waiting. Sending can swallow the socket's signal, so this follows every flush. */
+/* True if more may be waiting. Sending can swallow the socket's signal, so the tick leads here too. */
 static bool read_subscriptions(struct bus *bus)
 {
     static const char wants_status[] = "\1status/";
@@ -103,16 +103,19 @@ static bool read_subscriptions(struct bus *bus)
 static void *run_bus(void *argument)
 {
     struct bus *bus = argument;
-    for (bool more = true; !bus->closing; more = read_subscriptions(bus) || bus->due.count) {
+    bool has_subscriptions = true;
+    while (!bus->closing) {
         struct epoll_event events[64];
         bool has_mail = false;
-        int count = epoll_wait(bus->epoll_fd, events, COUNT(events), more ? 0 : -1);
+        int count = epoll_wait(bus->epoll_fd, events, COUNT(events), has_subscriptions || bus->due.count ? 0 : -1);
         for (int i = 0; i < count; i++) {
             if (events[i].data.ptr == bus->inbox)
                 has_mail = true;
             else if (events[i].data.ptr == bus->outbox)
                 outbox_wake(bus->outbox);
-            else if (events[i].data.ptr != &bus->publisher)
+            else if (events[i].data.ptr == &bus->publisher)
+                has_subscriptions = true;
+            else
                 make_due(bus, events[i].data.ptr);
         }
         read_due_inputs(bus);
@@ -120,6 +123,8 @@ static void *run_bus(void *argument)
         if (has_mail)
             inbox_run(bus->inbox);
         outbox_flush(bus->outbox, publish, bus->publisher.handle);
+        if (has_subscriptions || has_mail)
+            has_subscriptions = read_subscriptions(bus);
     }
     return NULL;
 }

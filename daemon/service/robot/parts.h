@@ -37,7 +37,7 @@ struct tracker {
     pthread_mutex_t turnstile, lock; /* Through robot_lock_tracker. */
     struct mfl_estimator *estimator;
     struct mfl_map *map;
-    struct mfl_search *search;
+    bool in_line;                 /* The search task is waiting in the pool, or running. */
     struct mfl_pose_message last; /* Commands update it too, so that status need not wait for a frame. */
     bool has_trusted;
     struct transform trusted;

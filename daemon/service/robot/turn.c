@@ -7,28 +7,33 @@
 
 #define ROBOT_OF(task, member) ((struct robot *)((char *)(task)-offsetof(struct robot, member)))
 
-static void start_search_if_wanted(struct robot *robot)
+static void line_up_for_search(struct robot *robot)
 {
-    struct mfl_search *search = robot->tracker.search ? NULL : mfl_estimator_take_search(robot->tracker.estimator);
-    if (!search)
+    struct tracker *tracker = &robot->tracker;
+    if (tracker->in_line || !tracker->map || tracker->last.pose.state == MFL_TRACKING)
         return;
-    robot->tracker.search = search;
+    tracker->in_line = true;
     robot->references++;
     pool_submit_background(robot->pool, &robot->search_task);
 }
 
+/* The estimator is asked only now. Had it been asked on joining the line, a whole fleet that starts at once would run
+ * searches that are no longer needed, or whose readings are too old to use. */
 bool robot_run_search(struct task *search_task)
 {
     struct robot *robot = ROBOT_OF(search_task, search_task);
-    struct mfl_search *search = robot->tracker.search; /* Nobody else sets it while it is out. */
-    if (!pool_is_stopping(robot->pool))
-        mfl_search_run(search, pool_background_executor(robot->pool));
-
     struct tracker *tracker = robot_lock_tracker(robot);
-    if (pool_is_stopping(robot->pool))
-        mfl_search_destroy(&tracker->search);
-    else
-        mfl_estimator_finish_search(tracker->estimator, &tracker->search);
+    struct mfl_search *search = pool_is_stopping(robot->pool) ? NULL : mfl_estimator_take_search(tracker->estimator);
+    if (search) {
+        robot_unlock_tracker(robot);
+        mfl_search_run(search, pool_background_executor(robot->pool));
+        robot_lock_tracker(robot);
+        if (pool_is_stopping(robot->pool))
+            mfl_search_destroy(&search);
+        else
+            mfl_estimator_finish_search(tracker->estimator, &search);
+    }
+    tracker->in_line = false;
     robot_unlock_tracker(robot);
     robot_release(&robot);
     return false;
@@ -52,7 +57,7 @@ static void answer_frame(struct robot *robot, const struct mfl_frame *frame)
         tracker->trusted = pose->body;
     }
     robot_announce_changes(robot, step);
-    start_search_if_wanted(robot);
+    line_up_for_search(robot);
     robot_unlock_tracker(robot);
 }
 

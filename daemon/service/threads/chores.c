@@ -74,6 +74,8 @@ bool chores_cancel(struct chores *chores, double timeout_s)
     double until_s = mfl_monotonic_s() + timeout_s;
     bool finished = true;
     for (size_t i = 0; i < LANE_COUNT; i++)
+        lane_close(chores->lanes[i]);
+    for (size_t i = 0; i < LANE_COUNT; i++)
         finished &= lane_finish(&chores->lanes[i], MFL_MAX(until_s - mfl_monotonic_s(), 0));
     while (finished && chores->out)
         chores_collect(chores);

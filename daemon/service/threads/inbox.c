@@ -123,12 +123,14 @@ static void leave_lane(void *lane)
     ((struct lane *)lane)->finishing = true;
 }
 
+void lane_close(struct lane *lane)
+{
+    inbox_post(lane->inbox, leave_lane, lane);
+}
+
 bool lane_finish(struct lane **lane, double timeout_s)
 {
     struct lane *self = *lane;
-    if (!self)
-        return true;
-    inbox_post(self->inbox, leave_lane, self);
     if (!wait_for(self->finished_bell, (int)(1000 * timeout_s)))
         return false;
     pthread_join(self->thread, NULL);

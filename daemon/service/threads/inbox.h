@@ -23,6 +23,8 @@ struct lane;
 
 struct lane *lane_start(const char *name);
 struct inbox *lane_inbox(struct lane *lane);
-/* Ends the lane after the calls posted so far, and clears *lane. If they outlast the time-out it returns false, and
- * the lane runs on with all that it uses. */
+/* Has the lane end after the calls posted so far. */
+void lane_close(struct lane *lane);
+/* Waits for that, and clears *lane. If the calls outlast the time-out it returns false, and the lane runs on with all
+ * that it uses. */
 bool lane_finish(struct lane **lane, double timeout_s);

@@ -54,6 +54,7 @@ void log_start(FILE *stream)
 
 bool log_finish(double timeout_s)
 {
+    lane_close(logger.lane);
     return lane_finish(&logger.lane, timeout_s);
 }
 
