@@ -17,6 +17,12 @@ from daemon import Robot, message, wait_until
 QUICK = ("--count", 0, "--interval", 0.05)
 
 
+@pytest.fixture(autouse=True)
+def suppressions(monkeypatch, source_dir):
+    """mflctl has ZeroMQ's threads too."""
+    monkeypatch.setenv("TSAN_OPTIONS", f"{os.environ['TSAN_OPTIONS']}:suppressions='{source_dir}/tests/e2e/tsan.supp'")
+
+
 def fleet_file(path, robots):
     path.write_text("".join(f"[robot {name}]\n" + "".join(f"{key} = {value}\n" for key, value in keys.items())
                             for name, keys in robots.items()))
@@ -129,18 +135,18 @@ def test_top_fits_a_terminal_and_puts_trouble_first(background, mock):
 
 
 @pytest.mark.threads
-def test_a_rollout_reports_on_each_robot(mflctl, serve, serve_with_keys, keys, versions, short_tmp):
+def test_a_rollout_reports_on_each_robot(mflctl, serve, serve_with_keys, keys, versions, mock, short_tmp):
     shared, guarded, third = serve(["r1", "r2", "spared"]), serve_with_keys(["r3"]), serve(["r4", "r5"])
     fleet = fleet_file(keys.folder / "fleet.conf", {
-        "gone": {"control": f"ipc://{short_tmp}/none"}, "r1": {"control": shared.control},
+        "mixed": {"control": mock(zmq.PUB)[1]}, "r1": {"control": shared.control},
         "r3": {"control": guarded.tcp_control, "server_key": '"' + keys.lines["server"].split()[1] + '"'},
         "typo": {"control": shared.control}, "r2": {"control": shared.control}})
 
     done = mflctl("rollout", versions / "site@2.map", third.control, "--fleet", fleet, "--key", keys.secret("operator"),
-                  "--json", status=1)
+                  "--json", *PATIENT, status=1)
     rows = json.loads(done.stdout)["robots"]
     outcomes = {row["robot"]: row.get("map_version") or row["error"]["code"] for row in rows}
-    assert outcomes == {"gone": "unreachable", "typo": "not_found", "r1": 2, "r2": 2, "r3": 2, "r4": 2, "r5": 2}
+    assert outcomes == {"mixed": "denied", "typo": "not_found", "r1": 2, "r2": 2, "r3": 2, "r4": 2, "r5": 2}
     assert "2 of 7 failed" in done.stderr
     shared.ask("reload")
     assert [shared.status(name)["map_version"] for name in ("r1", "r2", "spared")] == [2, 2, 1]
@@ -151,6 +157,7 @@ def test_a_rollout_reports_on_each_robot(mflctl, serve, serve_with_keys, keys, v
         1, 2, 1]
     refused = mflctl.json(*back, "-r", "r3", "-r", "r99", "--key", keys.secret("reader"), status=1)["robots"]
     assert [(row["robot"], row["error"]["code"]) for row in refused] == [("r3", "denied"), ("r99", "not_found")]
+    assert "FAILED: nothing answers" in mflctl("rollout", shared.db, f"ipc://{short_tmp}/none", status=1).stdout
 
 
 @pytest.mark.opt_in
