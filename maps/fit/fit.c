@@ -54,8 +54,10 @@ static int cut_strokes(struct mfl_job *job, bool calibrating, struct mfl_err *er
     for (size_t log = 0; calibrating && log < survey->logs.count; log++)
         mfl_clock_match(survey, &survey->logs.items[log]);
     mfl_job_recut(job);
-    if (!job->strokes.count)
+    if (!job->strokes.count) {
+        free(job->strokes.items);
         return mfl_fail(err, -ENODATA, "the survey holds no usable reading with a pose");
+    }
     job->traits = traits_for(job);
     job->prior.over_floor = job->traits.surface != MFL_SURFACE_NONE;
     return 0;

@@ -84,7 +84,7 @@ static void tell(const struct build *build, const struct mfl_version *saved)
 static int make_version(struct build *build, struct mfl_err *err)
 {
     const struct mfl_args *args = build->args;
-    struct mfl_version saved;
+    struct mfl_version saved = {0};
     build->inputs = json_array();
     int rc = check_outputs(args, err);
     if (rc == 0)
