@@ -256,22 +256,27 @@ def test_pose_biases_and_map_survive(serve, drive, versions, ending):
 
     resume(daemon, robot)
     assert np.abs(biases(daemon) - learned).max() < 0.15
+    frame = robot.next_frame()
+    robot.send({**frame, "b": [None] * len(frame["b"])})
+    assert robot.pose()["state"] != "tracking", "only readings can bear the saved pose out"
     first = robot.go(1)[0]
-    assert first["map"] == "other" and first["state"] != "tracking", "the hint must be checked first"
-    assert math.dist(saved(daemon)["pose"]["p"], last["p"]) < 0.2
+    assert first["map"] == "other" and robot.error_m(first) < 0.3, "no search is that quick"
     robot.track()
 
 
-def test_a_robot_that_was_moved_while_off_is_not_believed(serve, drive):
-    daemon = serve()
-    robot = Robot(daemon, drive)
-    last = robot.track()[-1]
+def test_robots_that_were_moved_while_off_are_not_believed(serve, drive):
+    daemon = serve([f"r{number}" for number in range(8)])
+    for name in daemon.robots:
+        daemon.ask("set_pose", robot=name, **drive.start)
     daemon.stop()
-    robot.step = max(range(drive.swing // 4, 3 * drive.swing // 4, 10),
-                     key=lambda step: math.dist(drive.at(drive.places, step), last["p"]))
-    assert math.dist(drive.at(drive.places, robot.step), last["p"]) > 1.5
-    resume(daemon, robot)
-    assert all(robot.tracks(pose) for pose in robot.track() if pose["state"] == "tracking")
+    daemon.start()
+    source, bus = Source(daemon), daemon.subscribe("pose/")
+    robots = [Robot(daemon, drive, name, source, bus) for name in daemon.robots]
+    far = [step for step in range(drive.swing) if math.dist(drive.at(drive.places, step), drive.start["p"]) > 1]
+    for robot, step in zip(robots, far[::len(far) // len(robots)]):
+        robot.step = step
+        assert all(robot.tracks(pose) for pose in robot.go(100) if pose["state"] == "tracking"), step
+    robots[0].track()
 
 
 def test_a_state_saved_in_format_1_opens(serve, source_dir, tmp_path):
