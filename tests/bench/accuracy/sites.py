@@ -31,9 +31,9 @@ class Drive:
     rig: Path
     db: Path
 
-    def trial(self, method, settings=None):
+    def trial(self, method, settings=None, *options):
         """What `mflctl eval --json` gives, and the time per frame."""
-        options = [f"--set={name}={value}" for name, value in (settings or {}).items()]
+        options += tuple(f"--set={name}={value}" for name, value in (settings or {}).items())
         return json.loads(call("tests/bench/accuracy/trial", method, self.log, "--db", self.db, "--map", "site",
                                "--rig", self.rig, *options))
 

@@ -1,4 +1,5 @@
 /* Follows one log with one method from its true start, and prints the errors and the time taken as JSON. */
+#include <limits.h>
 #include <string.h>
 
 #include "client/mflctl/eval/evaluation.h"
@@ -29,6 +30,7 @@ struct trial {
     struct mfl_trajectory truth;
     MFL_ARRAY(struct mfl_frame) frames;
     struct mfl_pose *poses;
+    long searches_left;
     double following_s, searching_s; /* Processor time. */
 };
 
@@ -89,8 +91,9 @@ static int follow(struct trial *trial, struct mfl_err *err)
     double started_s = mfl_clock_s(CLOCK_THREAD_CPUTIME_ID);
     for (size_t i = 0; status == 0 && i < trial->frames.count; i++) {
         mfl_estimator_step(estimator, &trial->frames.items[i], &trial->poses[i]);
-        struct mfl_search *search = mfl_estimator_take_search(estimator);
+        struct mfl_search *search = trial->searches_left ? mfl_estimator_take_search(estimator) : NULL;
         if (search) {
+            trial->searches_left--;
             trial->searching_s -= mfl_clock_s(CLOCK_THREAD_CPUTIME_ID);
             mfl_search_run(search, NULL);
             mfl_estimator_finish_search(estimator, &search);
@@ -130,8 +133,10 @@ static void report(const struct trial *trial)
 static int run(const struct mfl_args *args, struct mfl_err *err)
 {
     command_line = args;
-    struct trial trial = {0};
-    int status = load(&trial, args, err);
+    struct trial trial = {.searches_left = LONG_MAX};
+    int status = mfl_arg_integer(args, "searches", 0, INT_MAX, &trial.searches_left, err);
+    if (status == 0)
+        status = load(&trial, args, err);
     if (status == 0)
         status = follow(&trial, err);
     if (status == 0)
@@ -156,6 +161,7 @@ static const struct mfl_command command = {
             {"map", "NAME", "The map", .required = true},
             {"rig", "FILE", "The rig", .required = true},
             {"set", "NAME=NUMBER", "A setting of a baseline", .repeatable = true},
+            {"searches", "N", "Allow only this many global searches"},
             {0},
         },
     .run = run,

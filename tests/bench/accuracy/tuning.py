@@ -12,13 +12,14 @@ from sites import KINDS, SimulatedSite, on_all_cores, recorded_drives
 SEED = 7001
 FACTORS = (3, 1.7)
 LEAST_GAIN = 0.01
+MOST_SEARCHES = 5  # Or else the settings that lose the robot would take nearly all the time.
 
 
 def descend(method, settings, drives):
     """Scales one setting at a time, up or down, for as long as the error falls. The geometric mean keeps one lost
     drive from hiding how the others fare."""
     def error_m(candidate):
-        results = on_all_cores(lambda drive: drive.trial(method, candidate), drives)
+        results = on_all_cores(lambda drive: drive.trial(method, candidate, "--searches", MOST_SEARCHES), drives)
         return geometric_mean(result["position_m"]["rms"] for result in results)
 
     least_m = error_m(settings)
