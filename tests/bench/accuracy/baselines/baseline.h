@@ -83,10 +83,3 @@ static inline struct spot spot_shifted(struct spot spot, double x_m, double y_m,
 {
     return (struct spot){vec3_add(spot.position_m, (struct vec3){x_m, y_m, 0}), spot.yaw_rad + turn_rad};
 }
-
-/* The same in the body frame. */
-static inline struct spot spot_stepped(struct spot spot, double forward_m, double left_m, double turn_rad)
-{
-    double c = cos(spot.yaw_rad), s = sin(spot.yaw_rad);
-    return spot_shifted(spot, c * forward_m - s * left_m, s * forward_m + c * left_m, turn_rad);
-}

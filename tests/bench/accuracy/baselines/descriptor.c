@@ -3,26 +3,29 @@
  * afterwards. */
 #include "proto/base/memory.h"
 #include "tests/bench/accuracy/baselines/baseline.h"
+#include "tests/bench/accuracy/baselines/belief.h"
 
-#define GRID_REACH 2 /* Cells to each side. */
-#define GRID_LEVELS 4
-#define WINDOW_SIGMAS 3.0
+#define START_SIGMA_MPS 0.3
 #define TOP_SPEED_MPS 2.0
 
+/* The belief is over x, y and speed. */
 struct descriptor {
     struct baseline baseline;
+    const struct mfl_observation *observation;
+    struct mat3 covariance;
     double speed_mps, yaw_rate_radps;
-    double wander_m, sideways_m; /* How far the robot strays from that in a second. */
-    double velocity_settling_s, heading_settling_s;
+    double wander_mps, sideways_m; /* How far the robot strays from a steady drive in a second. */
+    double evidence_s;             /* Readings this far apart count as independent. */
+    double heading_settling_s;
 };
 
 static void *create(const struct mfl_rig *rig, const struct mfl_tuning *tuning, const struct mfl_executor *executor)
 {
     (void)tuning, (void)executor;
     struct descriptor *self = baseline_create(sizeof *self, rig);
-    self->wander_m = baseline_setting("wander_m");
+    self->wander_mps = baseline_setting("wander_mps");
     self->sideways_m = baseline_setting("sideways_m");
-    self->velocity_settling_s = baseline_setting("velocity_settling_s");
+    self->evidence_s = baseline_setting("evidence_s");
     self->heading_settling_s = baseline_setting("heading_settling_s");
     return self;
 }
@@ -33,49 +36,39 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
     baseline_start(&self->baseline, map, from);
     self->speed_mps = quat_rotate(quat_inverse(from->body.attitude), from->velocity_mps).x;
     self->yaw_rate_radps = from->angular_velocity_radps.z;
+    self->covariance =
+        (struct mat3){{{square(from->sigma_m)}, {0, square(from->sigma_m)}, {0, 0, square(START_SIGMA_MPS)}}};
 }
 
-static double descriptor_cost(const struct baseline *baseline, struct spot spot,
-                              const struct mfl_observation *observation)
+static void predict(struct descriptor *self, double dt_s)
 {
-    struct stance stance = baseline_stand(baseline, spot);
-    double cost = 0;
+    struct spot *spot = &self->baseline.spot;
+    double c = cos(spot->yaw_rad), s = sin(spot->yaw_rad);
+    *spot = spot_driven(*spot, self->speed_mps * dt_s, self->yaw_rate_radps * dt_s);
+    belief_move(&self->covariance, &(struct mat3){{{1, 0, c * dt_s}, {0, 1, s * dt_s}, {0, 0, 1}}});
+    belief_widen(&self->covariance, (struct vec3){0, 0, 1}, square(self->wander_mps) * dt_s);
+    belief_widen(&self->covariance, (struct vec3){-s, c, 0}, square(self->sideways_m) * dt_s);
+}
+
+static void fit(void *method, struct vec3 correction, struct normal_equations *equations)
+{
+    const struct descriptor *self = method;
+    const struct baseline *baseline = &self->baseline;
+    struct stance stance = baseline_stand(baseline, spot_shifted(baseline->spot, correction.x, correction.y, 0));
     for (size_t i = 0; i < baseline->rig->sensor_count; i++) {
         struct sighting s;
-        double misfit2 = OFF_MAP_MISFIT2;
-        if (baseline_sight(baseline, &stance, observation, i, &s, NULL)) {
-            double level_ut =
-                sqrt(square(s.seen_ut.x) + square(s.seen_ut.y)) - sqrt(square(s.mapped_ut.x) + square(s.mapped_ut.y));
-            misfit2 = (square(level_ut) + square(s.seen_ut.z - s.mapped_ut.z)) / s.variance_ut2;
-        }
-        cost += baseline_loss(baseline, misfit2);
+        struct mat3 gradient;
+        if (!baseline_sight(baseline, &stance, self->observation, i, &s, &gradient))
+            continue;
+        double mapped_level_ut = fmax(hypot(s.mapped_ut.x, s.mapped_ut.y), 1e-6);
+        double level_ut = hypot(s.seen_ut.x, s.seen_ut.y) - mapped_level_ut, vertical_ut = s.seen_ut.z - s.mapped_ut.z;
+        double weight = self->observation->elapsed_s / self->evidence_s /
+                        (s.variance_ut2 + (square(level_ut) + square(vertical_ut)) / baseline->outlier2);
+        struct vec3 slope = mat3_apply_transposed(&gradient, (struct vec3){s.mapped_ut.x, s.mapped_ut.y, 0});
+        belief_weigh(equations, level_ut, (struct vec3){slope.x / mapped_level_ut, slope.y / mapped_level_ut, 0},
+                     weight);
+        belief_weigh(equations, vertical_ut, (struct vec3){gradient.m[2][0], gradient.m[2][1], 0}, weight);
     }
-    return cost;
-}
-
-/* In the body frame. Searches on grids, in standard deviations of the prior, that close in on the best cell. */
-static struct vec3 likeliest_shift(const struct descriptor *self, const struct mfl_observation *observation)
-{
-    double root_s = sqrt(observation->elapsed_s), least = INFINITY, cell = WINDOW_SIGMAS / GRID_REACH;
-    struct vec3 best = {0}, best_m = {0};
-    for (int level = 0; level < GRID_LEVELS; level++) {
-        struct vec3 centre = best;
-        for (int x = -GRID_REACH; x <= GRID_REACH; x++) {
-            for (int y = -GRID_REACH; y <= GRID_REACH; y++) {
-                struct vec3 at = vec3_add_scaled(centre, (struct vec3){x, y, 0}, cell);
-                struct vec3 shift_m = {at.x * self->wander_m * root_s, at.y * self->sideways_m * root_s, 0};
-                struct spot spot = spot_stepped(self->baseline.spot, shift_m.x, shift_m.y, 0);
-                double cost = descriptor_cost(&self->baseline, spot, observation) + vec3_dot(at, at) / 2;
-                if (cost < least) {
-                    least = cost;
-                    best = at;
-                    best_m = shift_m;
-                }
-            }
-        }
-        cell /= 2 * GRID_REACH;
-    }
-    return best_m;
 }
 
 /* The turn that lays the readings' level parts best on the map's. */
@@ -99,17 +92,18 @@ static void step(void *method, const struct mfl_map *map, const struct mfl_obser
 {
     struct descriptor *self = method;
     struct spot *spot = &self->baseline.spot;
-    double dt_s = observation->elapsed_s, gain_per_s = 1 / (self->velocity_settling_s + dt_s);
+    double dt_s = observation->elapsed_s, settling_s = self->heading_settling_s + dt_s;
     self->baseline.map = map;
-    *spot = spot_driven(*spot, self->speed_mps * dt_s, self->yaw_rate_radps * dt_s);
+    self->observation = observation;
+    predict(self, dt_s);
+    struct vec3 correction = belief_correct(&self->covariance, fit, self);
+    *spot = spot_shifted(*spot, correction.x, correction.y, 0);
+    self->speed_mps = clamp(self->speed_mps + correction.z, -TOP_SPEED_MPS, TOP_SPEED_MPS);
 
-    struct vec3 shift_m = likeliest_shift(self, observation);
-    *spot = spot_stepped(*spot, shift_m.x, shift_m.y, 0);
-    self->speed_mps = clamp(self->speed_mps + shift_m.x * gain_per_s, -TOP_SPEED_MPS, TOP_SPEED_MPS);
-
-    double turn_rad = best_turn_rad(&self->baseline, observation) * dt_s / (self->heading_settling_s + dt_s);
+    /* The heading and its rate follow the field's direction, critically damped. */
+    double turn_rad = best_turn_rad(&self->baseline, observation) * dt_s / settling_s;
     spot->yaw_rad += turn_rad;
-    self->yaw_rate_radps += turn_rad * gain_per_s;
+    self->yaw_rate_radps += turn_rad / (4 * settling_s);
     baseline_conclude(&self->baseline, observation, pose);
 }
 

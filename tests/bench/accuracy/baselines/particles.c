@@ -36,7 +36,8 @@ static struct spot scattered(struct filter *self, struct spot spot, double along
     along_m *= mfl_random_normal(&self->random);
     across_m *= mfl_random_normal(&self->random);
     turn_rad *= mfl_random_normal(&self->random);
-    return spot_stepped(spot, along_m, across_m, turn_rad);
+    double c = cos(spot.yaw_rad), s = sin(spot.yaw_rad);
+    return spot_shifted(spot, c * along_m - s * across_m, s * along_m + c * across_m, turn_rad);
 }
 
 static void start(void *method, const struct mfl_map *map, const struct mfl_start *from)
