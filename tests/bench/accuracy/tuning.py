@@ -12,7 +12,7 @@ from sites import KINDS, SimulatedSite, on_all_cores, recorded_drives
 SEED = 7001
 FACTORS = (3, 1.7)
 LEAST_GAIN = 0.01
-MOST_SEARCHES = 5  # Or else the settings that lose the robot would take nearly all the time.
+MOST_SEARCHES = 12  # Or else the settings that lose the robot would take nearly all the time.
 
 
 def descend(method, settings, drives):

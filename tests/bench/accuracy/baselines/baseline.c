@@ -4,7 +4,7 @@
 #include "proto/base/memory.h"
 
 #define DOUBT_MEMORY_S 1.5
-#define LOST_DOUBT 0.8
+#define LOST_DOUBT 0.7
 
 void *baseline_create(size_t size, const struct mfl_rig *rig)
 {
@@ -64,7 +64,7 @@ void baseline_conclude(struct baseline *baseline, const struct mfl_observation *
         agreeing += baseline_sight(baseline, &stance, observation, i, &sighting, NULL) &&
                     sighting_misfit2(&sighting) < baseline->contradiction2;
     }
-    if (usable > 0)
+    if (usable > 0 && baseline->doubt <= LOST_DOUBT) /* Once lost, it stays so until it is started again. */
         baseline->doubt += fmin(observation->elapsed_s / DOUBT_MEMORY_S, 1) * (1 - agreeing / usable - baseline->doubt);
 
     bool lost = baseline->doubt > LOST_DOUBT;
