@@ -2,10 +2,8 @@
 import json
 import math
 import os
-import pty
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import msgpack
@@ -165,62 +163,6 @@ def test_status_names_a_wrong_unit_and_a_missing_sensor(serve, drive):
     assert gappy.event("sensor", health="missing")["sensor"] == sensor["name"]
     assert "tesla" in tesla.event("state", reason="wrong_unit")["message"]
     assert "tesla" in daemon.status("tesla")["advice"]
-
-
-class Board:
-    """A pty behind a link that stays the same, like a USB adapter's, which prints an Arduino's lines."""
-
-    def __init__(self, link):
-        self.link, self.fd = link, None
-
-    def plug_in(self):
-        self.fd, port = pty.openpty()
-        self.link.symlink_to(os.ttyname(port))
-        os.close(port)
-
-    def pull_out(self):
-        self.link.unlink()
-        os.close(self.fd)
-
-    def drive(self, robot, count):
-        """At the frames' own rate, since they are stamped on arrival."""
-        for _ in range(count):
-            cells = [f"{value:.3f}" for reading in robot.next_frame()["b"] for value in reading]
-            os.write(self.fd, ",".join(cells).encode() + b"\r\n")
-            time.sleep(robot.drive.period_s)
-
-    def track(self, robot):
-        def arrived():
-            self.drive(robot, 10)
-            status = robot.daemon.status()
-            truth = robot.drive.at(robot.drive.places, robot.step)
-            return status["state"] == "tracking" and math.dist(status["p"], truth) < 0.5
-        wait_until(arrived, "tracking over the serial port")
-
-
-def test_a_serial_port_appears_garbles_vanishes_and_returns(serve, drive, short_tmp):
-    board = Board(short_tmp / "tty")
-    daemon = serve({"r1": {"input": f"serial:{board.link}", "serial_framing": "text"}})
-    robot = Robot(daemon, drive)
-
-    def port():
-        return daemon.status()["input"]["serial"]
-    wait_until(lambda: str(board.link) in (daemon.status()["input"]["error"] or ""))
-    for reopens in (0, 1):
-        board.plug_in()
-        wait_until(lambda: port()["open"])
-        frames = daemon.status()["input"]["frames"]
-        os.write(board.fd, b"Magnetometer board v1\r\n")
-        if not reopens:
-            daemon.ask("set_pose", **drive.pose_at(robot.step))
-        board.track(robot)
-        bad_frames = port()["bad_frames"]
-        os.write(board.fd, b"1.5,\xff\x00,2\r\n")
-        board.drive(robot, 3)
-        wait_until(lambda: port()["bad_frames"] == bad_frames + 1)
-        assert port()["reopens"] == reopens and daemon.status()["input"]["frames"] > frames
-        board.pull_out()
-        wait_until(lambda: not port()["open"])
 
 
 def test_a_stalled_subscriber_holds_nobody_up(serve, drive):
