@@ -80,6 +80,11 @@ class Daemon:
         """Drives, unmeasured, until the field has had time to bear out where each robot started."""
         self.load(window=1, frames=SETTLING_FRAMES).result()
         self.settled_frames = SETTLING_FRAMES
+        for _ in range(300):  # Searches that began meanwhile must end too.
+            before_s = self.cpu_s()
+            time.sleep(0.2)
+            if self.cpu_s() - before_s < 0.02:
+                break
 
     def total(self, key):
         return sum(robot["input"][key] for robot in self.control.status()["robots"])
