@@ -124,7 +124,8 @@ static void report(const struct trial *trial)
     json_object_set_new(result, "searching_us", json_real(trial->searching_s * us_per_frame));
     json_object_set_new(result, "resets", json_integer(trial->poses[trial->frames.count - 1].resets));
     json_object_set_new(result, "last_state", json_string(mfl_state_name(held.state)));
-    json_object_set_new(result, "last_error_m", json_known(evaluation.items[evaluation.count - 1].error_m));
+    double last_error_m = evaluation.count ? evaluation.items[evaluation.count - 1].error_m : NAN;
+    json_object_set_new(result, "last_error_m", json_known(last_error_m));
     print_json(result);
     json_decref(result);
     free(evaluation.items);
