@@ -95,6 +95,14 @@ def test_a_daemon_that_dies_is_reported(demo, tmp_path):
     assert not sockets_of(tmp_path).exists()
 
 
+@pytest.mark.opt_in
+def test_a_reader_that_goes_away_leaves_nothing(demo, tmp_path):
+    await_poses(demo)
+    demo.stdout.close()
+    assert demo.wait(120) == 1
+    assert not processes_in(tmp_path) and not sockets_of(tmp_path).exists()
+
+
 def test_a_folder_in_use_is_left_alone(mflctl, tmp_path):
     (tmp_path / "maps.db").write_text("mine")
     assert "new or empty" in mflctl("demo", tmp_path, status=1).stderr

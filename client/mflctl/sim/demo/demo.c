@@ -1,5 +1,6 @@
 /* mflctl demo: the whole job, from a survey to live poses, on a simulated site. */
 #include <dirent.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -110,6 +111,7 @@ static int run(const struct mfl_args *args, struct mfl_err *err)
     if (status < 0)
         return status;
     interrupt_catch();
+    signal(SIGPIPE, SIG_IGN); /* A reader that has gone, such as head, must not keep the demo from tidying up. */
     status = prepare(folder, err);
     if (status == 0)
         status = track(folder, speed ? speed : "4", err);

@@ -46,6 +46,8 @@ static int check_on(struct drive *drive, struct mfl_err *err)
 {
     if (interrupted())
         return mfl_fail(err, -EINTR, "interrupted");
+    if (ferror(stdout))
+        return mfl_fail(err, -EIO, "cannot write the output");
     return demo_child_runs(&drive->daemon) ? 0 : mfl_fail(err, -ECHILD, "mfld has stopped; see " DAEMON_LOG);
 }
 
