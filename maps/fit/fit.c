@@ -11,7 +11,9 @@
 #include "maps/fit/survey/squares.h"
 #include "proto/base/median.h"
 
-#define VOLUME_DEPTH_M 0.5 /* Points that usually lie deeper than this over one square fill a volume. */
+#define VOLUME_DEPTH_M 0.5       /* Points that usually lie deeper than this over one square fill a volume. */
+#define LEAST_PATH_M 2           /* For solving for biases, */
+#define LEAST_MOUNTING_PATH_M 20 /* and for finding a mounting that is far off. */
 #define ROUGH_PATCHES 48
 #define ROUGH_STEPS 6
 #define ROUGH_UT 0.5
@@ -63,10 +65,16 @@ static int cut_strokes(struct mfl_job *job, bool calibrating, struct mfl_err *er
     return 0;
 }
 
+static double path_m(const struct mfl_job *job)
+{
+    return MFL_STROKE_M * (double)job->strokes.count / (double)mfl_survey_sensor_count(job->survey);
+}
+
 /* A bias would pass for roughness of the field, so a rough calibration comes before the prior, and a fine one after. */
 static void calibrate_and_learn(struct mfl_job *job, const struct mfl_prior *given)
 {
-    mfl_mounting_correct(job);
+    if (path_m(job) >= LEAST_MOUNTING_PATH_M)
+        mfl_mounting_correct(job);
     mfl_noise_learn_shares(job);
     double moved_ut = INFINITY;
     for (int step = 0; step < ROUGH_STEPS && moved_ut > ROUGH_UT; step++) {
@@ -119,12 +127,14 @@ int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, st
                           .threads = options->threads,
                           .progress = options->progress};
     bool calibrating = survey->logs.count && !options->trust_rig;
-    *report = (struct mfl_fit_report){.calibrated = calibrating};
     int status = cut_strokes(&job, calibrating, err);
     if (status)
         return status;
+    calibrating &= path_m(&job) >= LEAST_PATH_M;
+    job.gauge = mfl_gauge_of(survey);
+    job.revisits = calibrating && mfl_survey_revisits(&job);
+    *report = (struct mfl_fit_report){.calibrated = calibrating, .revisits = job.revisits, .gauge = job.gauge};
     if (calibrating) {
-        report->gauge = mfl_gauge_of(survey);
         calibrate_and_learn(&job, &options->prior);
     } else {
         mfl_noise_learn_shares(&job);

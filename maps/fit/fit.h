@@ -2,7 +2,6 @@
 #pragma once
 
 #include "maps/fit/grid/merge.h"
-#include "maps/fit/learn/gauge.h"
 #include "maps/fit/report/coverage.h"
 #include "maps/fit/report/misfit.h"
 
@@ -21,7 +20,7 @@ struct mfl_fit_report {
     double held_out_ut;
     struct mfl_misfit misfit;
     struct mfl_coverage coverage;
-    bool calibrated;
+    bool calibrated, revisits;
     struct mfl_gauge gauge; /* What the calibration could not determine. */
     struct mfl_merge_summary update;
 };

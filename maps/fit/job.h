@@ -2,6 +2,7 @@
 #pragma once
 
 #include "maps/fit/gp/kernel.h"
+#include "maps/fit/learn/gauge.h"
 #include "maps/fit/survey/strokes.h"
 #include "proto/base/executor.h"
 
@@ -13,6 +14,8 @@ struct mfl_job {
     struct mfl_strokes strokes;
     struct mfl_prior prior;
     struct mfl_map_traits traits;
+    struct mfl_gauge gauge;
+    bool revisits; /* Whether the survey shows each sensor's own gain, mounting and delay. */
     size_t threads;
     mfl_progress_fn *progress; /* May be NULL. */
 };

@@ -117,7 +117,7 @@ def test_the_report_names_gaps_and_flat_places(mflctl, tmp_path):
 
 def test_progress_is_shown_on_a_terminal(mflctl, survey):
     master, terminal = pty.openpty()
-    command = [mflctl, "map", "build", "site", "--db", survey.db, "--rig", survey.rig, survey.write(), "--trust-rig"]
+    command = [mflctl, "map", "build", "site", "--db", survey.db, "--rig", survey.rig, survey.write()]
     with subprocess.Popen([*command, *MODEL], stdout=subprocess.DEVNULL, stderr=terminal) as process:
         os.close(terminal)
         shown = b""

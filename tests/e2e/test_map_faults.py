@@ -133,3 +133,18 @@ def test_a_noisy_sensor_is_named_and_counts_for_little(survey):
     assert "sensor m1 fits poorly" in survey.build()["said"]
     assert read_sensors(survey.rig_out)[1]["noise_ut"] == pytest.approx(3, rel=0.1)
     assert rms(survey.errors()) < 1.2 * ACCURATE_UT
+
+
+@pytest.mark.parametrize("frames", [1, 30, 150])
+def test_a_short_straight_survey_leaves_the_mountings_alone(survey, frames):
+    report = survey.build(logs=[survey.write(frames=slice(frames))])
+    assert "not mounted" not in report["said"] and "in the rig" in report["undetermined"][0]
+    for found, given in zip(read_sensors(survey.rig_out), read_sensors(survey.rig)):
+        assert found["matrix"] == pytest.approx(given["matrix"], abs=1e-3)
+
+
+def test_poses_that_cannot_be_the_bodys_are_named(survey):
+    survey.poses[:, 4:] = [0, 0, 0, 1]
+    assert "passes disagree" in survey.build()["said"]
+    survey.poses[:, 1:4] *= 1000
+    assert "in metres?" in survey.run(status=1).stderr

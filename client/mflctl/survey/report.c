@@ -7,6 +7,7 @@
 #define ODD_TURN_DEG 5
 #define ODD_CLOCK_S 0.05
 #define ODD_MISFIT 3 /* Times the usual sensor's. */
+#define ODD_HELD_OUT_UT 8
 #define ODD_OUTLIER_SHARE 0.05
 
 static json_t *rounded(double value)
@@ -87,8 +88,14 @@ static json_t *describe_log(const struct mfl_survey *survey, size_t index)
 static json_t *list_undetermined(const struct mfl_survey *survey, const struct mfl_fit_report *fit)
 {
     json_t *list = json_array();
-    if (!fit->calibrated)
+    if (!fit->calibrated) {
+        if (survey->logs.count)
+            json_array_append_new(list, json_string("any of the calibration; it stays as in the rig"));
         return list;
+    }
+    if (!fit->revisits)
+        json_array_append_new(list, json_string("each sensor's gain, fine mounting and delay, as too few places were "
+                                                "passed facing different ways; they stay as in the rig"));
     const char *assumed = fit->update.tiles ? "the bias is taken from the parent, the rest from the rig"
                                             : "these stay as in the rig, on average";
     struct vec3 axis = fit->gauge.axes[0];
@@ -103,7 +110,7 @@ static json_t *list_undetermined(const struct mfl_survey *survey, const struct m
         json_array_append_new(list, json_sprintf("any bias, turn or gain that all sensors share, as the body never "
                                                  "turned; %s",
                                                  assumed));
-    if (fit->gauge.axis_count == 1 && fit->gauge.gain_count > 3)
+    if (fit->revisits && fit->gauge.gain_count > 3)
         json_array_append_new(list, json_string("soft iron that all sensors share, as the body faced only two ways"));
     for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++)
         if (!survey->tallies[sensor].used)
@@ -149,6 +156,10 @@ static json_t *list_warnings(const struct mfl_survey *survey, const struct mfl_r
                              const struct mfl_fit_report *fit)
 {
     json_t *warnings = json_array();
+    if (fit->held_out_ut > ODD_HELD_OUT_UT)
+        json_array_append_new(warnings, json_sprintf("passes disagree by %.0f uT, so the map is of little use; check "
+                                                     "that the poses are those of the rig's body",
+                                                     fit->held_out_ut));
     for (size_t i = 0; i < mfl_survey_sensor_count(survey); i++) {
         if (survey->logs.count)
             warn_of_mounting(warnings, &given->sensors[i], &found->sensors[i]);
@@ -175,8 +186,8 @@ json_t *describe_fit(const struct mfl_survey *survey, const struct mfl_rig *give
     for (size_t i = 0; i < survey->logs.count; i++)
         json_array_append_new(logs, describe_log(survey, i));
     json_t *report =
-        json_pack("{sf so so so so so so so}", "surveyed_m2", fit->coverage.area_m2, "held_out_ut",
-                  rounded(fit->held_out_ut), "sensors", sensors, "logs", logs, "gaps",
+        json_pack("{sb sf so so so so so so so}", "calibrated", fit->calibrated, "surveyed_m2", fit->coverage.area_m2,
+                  "held_out_ut", rounded(fit->held_out_ut), "sensors", sensors, "logs", logs, "gaps",
                   describe_regions(&fit->coverage.gaps), "flat", describe_regions(&fit->coverage.flat), "undetermined",
                   list_undetermined(survey, fit), "warnings", list_warnings(survey, given, found, fit));
     if (fit->update.tiles)

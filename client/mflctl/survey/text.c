@@ -91,7 +91,7 @@ void print_report(const json_t *result)
     if (json_number_at(json_object_get(report, "gaps"), "count") > 0)
         puts("            No harm where walls or racks stand; elsewhere, survey them and use map update.");
     print_regions("Too flat:", json_object_get(report, "flat"));
-    for (size_t i = 0; i < json_array_size(logs) && json_array_size(undetermined); i++) {
+    for (size_t i = 0; i < json_array_size(logs) && json_is_true(json_object_get(report, "calibrated")); i++) {
         printf("%-12s%+ld ms in ",
                i ? "" : "Clock:", lround(1000 * json_number_at(json_array_get(logs, i), "clock_offset_s")));
         mfl_print_escaped(stdout, json_text_at(json_array_get(logs, i), "file"));

@@ -3,7 +3,7 @@
 #include <lapacke.h>
 
 #include "maps/fit/learn/evidence.h"
-#include "maps/fit/learn/gauge.h"
+#include "maps/fit/learn/patches.h"
 #include "proto/base/median.h"
 #include "proto/file/units.h"
 
@@ -15,10 +15,42 @@
 #define DELAY_S 0.05
 #define CLOCK_STEP_S 0.2
 
+#define REVISIT_PATCHES 48
+#define REVISIT_BINS 100
+#define REVISIT_SPREAD 0.4
+#define REVISIT_SHARE (1.0 / 3)
+
 #define NARROW_M 0.15      /* Sensors this close together see the same field. */
 #define ODD_GAIN 0.06      /* A sensor this far from the others has no say in what is zero on average. */
 #define FIRMLY 1e-4        /* Shrinks a standard deviation to make a belief a constraint. */
 #define TYPICAL_UT_PER_S 5 /* Of a driving robot's readings. */
+
+/* How far apart the body's attitudes are in a patch: 0 if they are all alike, and 2 for two opposite headings. */
+static double attitude_spread(const struct mfl_survey *survey, const struct mfl_patch *patch)
+{
+    struct vec3 axes[3] = {0};
+    for (size_t b = 0; b < patch->bins.count; b++) {
+        struct mfl_stroke stroke = *patch->strokes.items[patch->bins.items[b].first];
+        struct mfl_stroke_slopes slopes;
+        mfl_stroke_measure(survey, &stroke, &slopes);
+        for (int a = 0; a < 3; a++)
+            axes[a] = vec3_add_scaled(axes[a], slopes.by_bias[a], 1 / (double)patch->bins.count);
+    }
+    return 3 - vec3_dot(axes[0], axes[0]) - vec3_dot(axes[1], axes[1]) - vec3_dot(axes[2], axes[2]);
+}
+
+bool mfl_survey_revisits(const struct mfl_job *job)
+{
+    struct mfl_selection centres = mfl_patch_centres(job, REVISIT_PATCHES, REVISIT_BINS);
+    size_t count = 0;
+    for (size_t i = 0; i < centres.count; i++) {
+        struct mfl_patch patch = mfl_patch_around(job, centres.items[i], REVISIT_BINS, MFL_POOL_EACH_SENSOR);
+        count += patch.bins.count && attitude_spread(job->survey, &patch) > REVISIT_SPREAD;
+        mfl_patch_free(&patch);
+    }
+    free(centres.items);
+    return count >= 3 && (double)count >= REVISIT_SHARE * (double)centres.count;
+}
 
 /* A linear function of the unknowns: present + sum of factor * x[unknown]. */
 struct form {
@@ -66,8 +98,10 @@ static struct mat3 strain_of(const struct mfl_survey *survey, size_t sensor)
     return strain;
 }
 
-static void believe_small(struct mfl_evidence *evidence, const struct mfl_survey *survey, size_t sensor)
+static void believe_small(struct mfl_evidence *evidence, const struct mfl_job *job, size_t sensor)
 {
+    const struct mfl_survey *survey = job->survey;
+    double freedom = job->revisits ? 1 : FIRMLY;
     const struct mat3 *gain = &correction_of(survey, sensor)->gain;
     struct mat3 strain = strain_of(survey, sensor);
     struct form form = {0};
@@ -75,10 +109,10 @@ static void believe_small(struct mfl_evidence *evidence, const struct mfl_survey
         for (int b = 0; b <= a; b++) {
             add_term(&form, mfl_unknown_gain(sensor, a, b), 0.5, strain.m[a][b]);
             add_term(&form, mfl_unknown_gain(sensor, b, a), 0.5, strain.m[b][a]);
-            believe_zero(evidence, &form, STRAIN);
+            believe_zero(evidence, &form, freedom * STRAIN);
             add_term(&form, mfl_unknown_gain(sensor, a, b), 0.5, gain->m[a][b]);
             add_term(&form, mfl_unknown_gain(sensor, b, a), -0.5, gain->m[b][a]);
-            believe_zero(evidence, &form, TURN_RAD);
+            believe_zero(evidence, &form, freedom * TURN_RAD);
         }
         for (size_t log = 0; log < evidence->logs; log++) {
             add_term(&form, mfl_unknown_bias(evidence, log, sensor, a), 1,
@@ -87,7 +121,7 @@ static void believe_small(struct mfl_evidence *evidence, const struct mfl_survey
         }
     }
     add_term(&form, mfl_unknown_delay(sensor), 1, 0);
-    believe_zero(evidence, &form, DELAY_S);
+    believe_zero(evidence, &form, freedom * DELAY_S);
 }
 
 static bool is_odd(const struct mfl_survey *survey, size_t sensor)
@@ -135,8 +169,9 @@ static void hold_still_axis(struct mfl_evidence *evidence, const struct mfl_surv
 }
 
 /* Pins what no survey like this one can show. Left free, it would be used to make the field look weaker. */
-static void fix_gauge(struct mfl_evidence *evidence, const struct mfl_survey *survey)
+static void fix_gauge(struct mfl_evidence *evidence, const struct mfl_job *job)
 {
+    const struct mfl_survey *survey = job->survey;
     uint64_t heard = 0, usual = 0;
     for (size_t sensor = 0; sensor < evidence->sensors; sensor++) {
         uint64_t bit = (uint64_t)(evidence->matrix[mfl_unknown_gain(sensor, 0, 0) * (evidence->size + 1)] > 0)
@@ -145,18 +180,17 @@ static void fix_gauge(struct mfl_evidence *evidence, const struct mfl_survey *su
         usual |= is_odd(survey, sensor) ? 0 : bit;
     }
     usual = usual ? usual : heard;
-    struct mfl_gauge gauge = mfl_gauge_of(survey);
     struct form form = {0};
-    for (int i = 0; i < gauge.gain_count; i++) {
+    for (int i = 0; i < job->gauge.gain_count; i++) {
         for (size_t sensor = 0; sensor < evidence->sensors; sensor++)
             for (int a = 0; a < 3 && usual >> sensor & 1; a++)
                 for (int b = 0; b < 3; b++)
-                    add_term(&form, mfl_unknown_gain(sensor, a, b), gauge.gains[i].m[a][b],
+                    add_term(&form, mfl_unknown_gain(sensor, a, b), job->gauge.gains[i].m[a][b],
                              correction_of(survey, sensor)->gain.m[a][b] - (a == b));
         believe_zero(evidence, &form, FIRMLY * STRAIN);
     }
-    for (int i = 0; i < gauge.axis_count; i++) {
-        struct vec3 axis = gauge.axes[i];
+    for (int i = 0; i < job->gauge.axis_count; i++) {
+        struct vec3 axis = job->gauge.axes[i];
         for (size_t sensor = 0; sensor < evidence->sensors && is_wide(&survey->rig); sensor++)
             hold_still_axis(evidence, survey, sensor, axis);
         for (size_t log = 0; log < evidence->logs; log++)
@@ -193,10 +227,10 @@ static double apply_step(const struct mfl_evidence *evidence, size_t log, size_t
 double mfl_calibrate_ut(struct mfl_job *job, size_t patch_count)
 {
     struct mfl_survey *survey = job->survey;
-    struct mfl_evidence evidence = mfl_evidence_gather(job, patch_count);
-    fix_gauge(&evidence, survey);
+    struct mfl_evidence evidence = mfl_evidence_gather(job, patch_count, false);
+    fix_gauge(&evidence, job);
     for (size_t sensor = 0; sensor < evidence.sensors; sensor++)
-        believe_small(&evidence, survey, sensor);
+        believe_small(&evidence, job, sensor);
     for (size_t log = 0; log < evidence.logs; log++)
         evidence.matrix[mfl_unknown_clock(&evidence, log) * (evidence.size + 1)] += 1 / square(CLOCK_STEP_S);
     int size = (int)evidence.size;
@@ -226,22 +260,22 @@ static double commonest(double *values, size_t count)
 void mfl_calibrate_level(struct mfl_job *job, const struct mfl_map *map)
 {
     struct mfl_survey *survey = job->survey;
-    struct mfl_gauge gauge = mfl_gauge_of(survey);
     double *offsets_ut = mfl_alloc(job->strokes.count, sizeof *offsets_ut);
-    for (int i = 0; i < gauge.axis_count; i++) {
+    for (int i = 0; i < job->gauge.axis_count; i++) {
         size_t count = 0;
         for (size_t k = 0; k < job->strokes.count; k++) {
             const struct mfl_stroke *stroke = &job->strokes.items[k];
             struct mfl_field field;
             if (mfl_map_field(map, stroke->position_m, &field) && field.sigma_ut < 2 * mfl_map_traits(map)->noise_ut)
                 offsets_ut[count++] =
-                    vec3_dot(vec3_sub(mfl_stroke_field(stroke), field.field_ut), gauge.axes_in_map[i]);
+                    vec3_dot(vec3_sub(mfl_stroke_field(stroke), field.field_ut), job->gauge.axes_in_map[i]);
         }
         double offset_ut = count ? commonest(offsets_ut, count) : 0;
         for (size_t log = 0; log < survey->logs.count; log++) {
             struct mfl_correction *corrections = survey->logs.items[log].corrections;
             for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++)
-                corrections[sensor].bias_ut = vec3_add_scaled(corrections[sensor].bias_ut, gauge.axes[i], offset_ut);
+                corrections[sensor].bias_ut =
+                    vec3_add_scaled(corrections[sensor].bias_ut, job->gauge.axes[i], offset_ut);
         }
     }
     free(offsets_ut);

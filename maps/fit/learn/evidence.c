@@ -20,6 +20,7 @@ struct finding {
 struct gathering {
     const struct mfl_job *job;
     const struct mfl_evidence *evidence;
+    struct mfl_prior prior;
     struct mfl_stroke **centres;
     struct finding findings[BATCH];
 };
@@ -81,7 +82,7 @@ static void examine_patch(void *context, size_t index)
         for (size_t i = bin->first; i < bin->first + bin->count; i++)
             add_stroke(gathering, &columns, b, *patch.strokes.items[i], 1 / (double)bin->count);
     }
-    struct mfl_gp gp = mfl_gp_fit(&gathering->job->prior, &patch.bins);
+    struct mfl_gp gp = mfl_gp_fit(&gathering->prior, &patch.bins);
     int count = (int)finding->unknowns.count + 1;
     finding->roughness = gp.misfit / gp.size;
     mfl_gp_whiten(&gp, columns.values, (size_t)count);
@@ -116,14 +117,15 @@ static void add_finding(struct mfl_evidence *evidence, struct finding *finding, 
     *finding = (struct finding){0};
 }
 
-struct mfl_evidence mfl_evidence_gather(const struct mfl_job *job, size_t patch_count)
+struct mfl_evidence mfl_evidence_gather(const struct mfl_job *job, size_t patch_count, bool assume_floor)
 {
     struct mfl_evidence evidence = {job->survey->rig.sensor_count, job->survey->logs.count};
     evidence.size = mfl_unknown_clock(&evidence, evidence.logs);
     evidence.matrix = mfl_alloc(evidence.size * evidence.size, sizeof(double));
     evidence.pull = mfl_alloc(evidence.size, sizeof(double));
     struct mfl_selection centres = mfl_patch_centres(job, patch_count, PATCH_BINS);
-    struct gathering gathering = {job, &evidence};
+    struct gathering gathering = {job, &evidence, job->prior};
+    gathering.prior.over_floor &= assume_floor;
     for (size_t first = 0; first < centres.count; first += BATCH) {
         size_t count = MFL_MIN(centres.count - first, BATCH);
         gathering.centres = centres.items + first;

@@ -31,6 +31,7 @@ static inline size_t mfl_unknown_bias(const struct mfl_evidence *evidence, size_
     return mfl_unknown_clock(evidence, log) + 1 + 3 * sensor + axis;
 }
 
-/* From at most this many patches. */
-struct mfl_evidence mfl_evidence_gather(const struct mfl_job *job, size_t patch_count);
+/* From at most this many patches. Assuming steel underfoot ties the vertical component to the others, so that any
+ * other steel would pass for a tilt or a flipped axis. */
+struct mfl_evidence mfl_evidence_gather(const struct mfl_job *job, size_t patch_count, bool assume_floor);
 void mfl_evidence_free(struct mfl_evidence *evidence);

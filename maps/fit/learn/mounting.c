@@ -46,9 +46,9 @@ static double trace(struct mat3 a)
 }
 
 /* Takes the gains' part of the evidence, with whatever biases would fit each choice of them best. */
-static struct puzzle pose_puzzle(const struct mfl_job *job)
+static struct puzzle pose_puzzle(const struct mfl_job *job, bool assume_floor)
 {
-    struct mfl_evidence evidence = mfl_evidence_gather(job, PATCHES);
+    struct mfl_evidence evidence = mfl_evidence_gather(job, PATCHES, assume_floor);
     size_t size = 9 * evidence.sensors, biases = 3 * evidence.sensors * evidence.logs, total = biases + size, count = 0;
     size_t *unknowns = mfl_alloc(total, sizeof *unknowns);
     for (size_t i = 0; i < biases; i++)
@@ -168,13 +168,10 @@ static struct mat3 likeliest_signs(const struct puzzle *puzzle)
 
 void mfl_mounting_correct(struct mfl_job *job)
 {
-    /* Steel overhead must not pass for a flipped axis, so the search itself makes no assumption of a floor. */
-    struct mfl_job anywhere = *job;
-    anywhere.prior.over_floor = false;
-    struct puzzle puzzle = pose_puzzle(&anywhere);
+    struct puzzle puzzle = pose_puzzle(job, false);
     if (solve(&puzzle)) {
         free(puzzle.matrix);
-        puzzle.matrix = pose_puzzle(job).matrix;
+        puzzle.matrix = pose_puzzle(job, true).matrix;
         struct mat3 signs = likeliest_signs(&puzzle);
         for (size_t sensor = 0; sensor < puzzle.sensors; sensor++)
             if (job->survey->tallies[sensor].missing < job->survey->tallies[sensor].given)

@@ -8,6 +8,7 @@
 #include "proto/file/units.h"
 
 #define SIZE_SAMPLES 1000
+#define FASTEST_MPS 30
 
 static void add_frame(const struct mfl_rig *rig, const struct mfl_frame *frame, struct mfl_survey_log *log)
 {
@@ -71,6 +72,18 @@ static int check_overlap(const struct mfl_survey_log *log, const char *trajector
                     poses->items[poses->count - 1].t_s);
 }
 
+static int check_speed(const struct mfl_trajectory *trajectory, const char *path, struct mfl_err *err)
+{
+    size_t fast = 0;
+    for (const struct mfl_stamped_pose *pose = trajectory->items + 1; pose < trajectory->items + trajectory->count;
+         pose++)
+        fast +=
+            vec3_distance(pose->body.position_m, pose[-1].body.position_m) > FASTEST_MPS * (pose->t_s - pose[-1].t_s);
+    if (4 * fast <= trajectory->count)
+        return 0;
+    return mfl_fail(err, -ERANGE, "%s: the body moves at over %d m/s; are the positions in metres?", path, FASTEST_MPS);
+}
+
 static int check_position(struct vec3 position_m, const char *path, struct mfl_err *err)
 {
     if (fmax(fmax(fabs(position_m.x), fabs(position_m.y)), fabs(position_m.z)) < MFL_SURVEY_MAX_COORDINATE_M)
@@ -99,6 +112,8 @@ int mfl_survey_add_log(struct mfl_survey *survey, const char *log_path, const ch
         status = mfl_trajectory_read(trajectory_path, &log->trajectory, err);
     for (size_t i = 0; !status && i < log->trajectory.count; i++)
         status = check_position(log->trajectory.items[i].body.position_m, trajectory_path, err);
+    if (!status)
+        status = check_speed(&log->trajectory, trajectory_path, err);
     if (!status)
         status = check_overlap(log, trajectory_path, err);
     if (!status)
