@@ -5,9 +5,11 @@
 #include "maps/fit/grid/grid.h"
 #include "maps/fit/learn/calibration.h"
 #include "maps/fit/learn/clock.h"
+#include "maps/fit/learn/level.h"
 #include "maps/fit/learn/mounting.h"
 #include "maps/fit/learn/noise.h"
 #include "maps/fit/learn/prior.h"
+#include "maps/fit/learn/revisits.h"
 #include "maps/fit/survey/squares.h"
 #include "proto/base/median.h"
 
@@ -145,7 +147,7 @@ int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, st
     if (options->parent)
         inherit_grid(&job.traits, mfl_map_traits(options->parent));
     if (options->parent && calibrating)
-        mfl_calibrate_level(&job, options->parent);
+        mfl_level_match(&job, options->parent);
 
     struct mfl_map *fresh = NULL;
     status = map_and_assess(&job, &fresh, report, err);

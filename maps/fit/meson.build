@@ -4,7 +4,7 @@ fit_dep = declare_dependency(dependencies: fit_deps,
     'survey/corrected.c', 'survey/screen.c', 'survey/squares.c', 'survey/strokes.c', 'survey/survey.c',
     'gp/bins.c', 'gp/gp.c', 'gp/kernel.c',
     'learn/calibration.c', 'learn/clock.c', 'learn/evidence.c', 'learn/gauge.c', 'learn/mounting.c',
-    'learn/noise.c', 'learn/patches.c', 'learn/prior.c',
+    'learn/level.c', 'learn/noise.c', 'learn/patches.c', 'learn/prior.c', 'learn/revisits.c',
     'grid/block.c', 'grid/floor.c', 'grid/grid.c', 'grid/local.c', 'grid/merge.c', 'grid/sigma.c',
     'report/coverage.c', 'report/misfit.c',
     # Sanitizers keep loops from being vectorised, which clang would report.

@@ -3,7 +3,6 @@
 #include <lapacke.h>
 
 #include "maps/fit/learn/evidence.h"
-#include "maps/fit/learn/patches.h"
 #include "proto/base/median.h"
 #include "proto/file/units.h"
 
@@ -15,42 +14,10 @@
 #define DELAY_S 0.05
 #define CLOCK_STEP_S 0.2
 
-#define REVISIT_PATCHES 48
-#define REVISIT_BINS 100
-#define REVISIT_SPREAD 0.4
-#define REVISIT_SHARE (1.0 / 3)
-
 #define NARROW_M 0.15      /* Sensors this close together see the same field. */
 #define ODD_GAIN 0.06      /* A sensor this far from the others has no say in what is zero on average. */
 #define FIRMLY 1e-4        /* Shrinks a standard deviation to make a belief a constraint. */
 #define TYPICAL_UT_PER_S 5 /* Of a driving robot's readings. */
-
-/* How far apart the body's attitudes are in a patch: 0 if they are all alike, and 2 for two opposite headings. */
-static double attitude_spread(const struct mfl_survey *survey, const struct mfl_patch *patch)
-{
-    struct vec3 axes[3] = {0};
-    for (size_t b = 0; b < patch->bins.count; b++) {
-        struct mfl_stroke stroke = *patch->strokes.items[patch->bins.items[b].first];
-        struct mfl_stroke_slopes slopes;
-        mfl_stroke_measure(survey, &stroke, &slopes);
-        for (int a = 0; a < 3; a++)
-            axes[a] = vec3_add_scaled(axes[a], slopes.by_bias[a], 1 / (double)patch->bins.count);
-    }
-    return 3 - vec3_dot(axes[0], axes[0]) - vec3_dot(axes[1], axes[1]) - vec3_dot(axes[2], axes[2]);
-}
-
-bool mfl_survey_revisits(const struct mfl_job *job)
-{
-    struct mfl_selection centres = mfl_patch_centres(job, REVISIT_PATCHES, REVISIT_BINS);
-    size_t count = 0;
-    for (size_t i = 0; i < centres.count; i++) {
-        struct mfl_patch patch = mfl_patch_around(job, centres.items[i], REVISIT_BINS, MFL_POOL_EACH_SENSOR);
-        count += patch.bins.count && attitude_spread(job->survey, &patch) > REVISIT_SPREAD;
-        mfl_patch_free(&patch);
-    }
-    free(centres.items);
-    return count >= 3 && (double)count >= REVISIT_SHARE * (double)centres.count;
-}
 
 /* A linear function of the unknowns: present + sum of factor * x[unknown]. */
 struct form {
@@ -138,13 +105,14 @@ static bool is_odd(const struct mfl_survey *survey, size_t sensor)
     return false;
 }
 
-static bool is_wide(const struct mfl_rig *rig)
+/* Whether each sensor has others that see the same field, so that their gains can be compared directly. */
+static bool is_huddled(const struct mfl_rig *rig)
 {
     for (size_t i = 0; i < rig->sensor_count; i++)
         for (size_t j = 0; j < i; j++)
             if (vec3_distance(rig->sensors[i].position_m, rig->sensors[j].position_m) > NARROW_M)
-                return true;
-    return false;
+                return false;
+    return rig->sensor_count > 1;
 }
 
 /* Along an axis that never turns, only the field's own ups and downs show a sensor's gain. In a wide array, the one
@@ -191,7 +159,7 @@ static void fix_gauge(struct mfl_evidence *evidence, const struct mfl_job *job)
     }
     for (int i = 0; i < job->gauge.axis_count; i++) {
         struct vec3 axis = job->gauge.axes[i];
-        for (size_t sensor = 0; sensor < evidence->sensors && is_wide(&survey->rig); sensor++)
+        for (size_t sensor = 0; sensor < evidence->sensors && !is_huddled(&survey->rig); sensor++)
             hold_still_axis(evidence, survey, sensor, axis);
         for (size_t log = 0; log < evidence->logs; log++)
             for (size_t sensor = 0; sensor < evidence->sensors; sensor++)
@@ -244,40 +212,4 @@ double mfl_calibrate_ut(struct mfl_job *job, size_t patch_count)
     }
     mfl_evidence_free(&evidence);
     return moved_ut;
-}
-
-/* The middle of the densest third of some numbers: that of the unchanged field, even where most of it has changed. */
-static double commonest(double *values, size_t count)
-{
-    qsort(values, count, sizeof *values, mfl_compare_doubles);
-    size_t span = count / 3, best = 0;
-    for (size_t i = 0; i + span < count; i++)
-        if (values[i + span] - values[i] < values[best + span] - values[best])
-            best = i;
-    return values[best + span / 2];
-}
-
-void mfl_calibrate_level(struct mfl_job *job, const struct mfl_map *map)
-{
-    struct mfl_survey *survey = job->survey;
-    double *offsets_ut = mfl_alloc(job->strokes.count, sizeof *offsets_ut);
-    for (int i = 0; i < job->gauge.axis_count; i++) {
-        size_t count = 0;
-        for (size_t k = 0; k < job->strokes.count; k++) {
-            const struct mfl_stroke *stroke = &job->strokes.items[k];
-            struct mfl_field field;
-            if (mfl_map_field(map, stroke->position_m, &field) && field.sigma_ut < 2 * mfl_map_traits(map)->noise_ut)
-                offsets_ut[count++] =
-                    vec3_dot(vec3_sub(mfl_stroke_field(stroke), field.field_ut), job->gauge.axes_in_map[i]);
-        }
-        double offset_ut = count ? commonest(offsets_ut, count) : 0;
-        for (size_t log = 0; log < survey->logs.count; log++) {
-            struct mfl_correction *corrections = survey->logs.items[log].corrections;
-            for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++)
-                corrections[sensor].bias_ut =
-                    vec3_add_scaled(corrections[sensor].bias_ut, job->gauge.axes[i], offset_ut);
-        }
-    }
-    free(offsets_ut);
-    mfl_job_recut(job);
 }
