@@ -100,6 +100,27 @@ def site(mflctl, tmp_path_factory):
     return site
 
 
+class Installation:
+    """Call it for the one installed file that a pattern matches."""
+
+    def __init__(self, root):
+        self.root = root
+
+    def __call__(self, pattern):
+        found = list(self.root.rglob(pattern))
+        assert len(found) == 1, f"{pattern} is installed as {found}"
+        return found[0]
+
+    def install(self):
+        subprocess.run(["meson", "install", "-C", BUILD, "--no-rebuild", "--quiet", "--destdir", self.root], check=True)
+        return self
+
+
+@pytest.fixture(scope="session")
+def installed(tmp_path_factory):
+    return Installation(tmp_path_factory.mktemp("installed")).install()
+
+
 @pytest.fixture(scope="session")
 def package():
     """The Debian package, built afresh."""

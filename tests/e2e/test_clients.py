@@ -23,18 +23,6 @@ def mfl(source_dir):
         return importlib.import_module("mfl")
 
 
-@pytest.fixture(scope="module")
-def installed(build_dir, tmp_path_factory):
-    """Finds a file by its name among those that meson install puts in place."""
-    root = tmp_path_factory.mktemp("installed")
-    subprocess.run(["meson", "install", "-C", build_dir, "--no-rebuild", "--quiet", "--destdir", root], check=True)
-
-    def find(name):
-        return next(root.rglob(name))
-    find.root = root
-    return find
-
-
 def output_of(*command, **options):
     return subprocess.check_output(list(map(str, command)), text=True, **options)
 

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 
 import pytest
+from conftest import Installation
 
 INSTALLED = [
     "bin/mfld", "bin/mflctl", "libmfl.so", "include/mfl.h", "pkgconfig/mfl.pc", "mfl/__init__.py", "mfl/py.typed",
@@ -20,54 +21,38 @@ def run(*args, **options):
     return done.stdout
 
 
-def find(root, pattern):
-    found = list(root.rglob(pattern))
-    assert len(found) == 1, f"{pattern} is installed as {found}"
-    return found[0]
-
-
-def check_complete(root):
+def check_complete(installed):
     for pattern in INSTALLED:
-        find(root, pattern)
+        installed(pattern)
 
 
-def check_demo(root, folder):
+def check_demo(installed, folder):
     folder.mkdir()
-    output = run(find(root, "bin/mflctl"), "demo", cwd=folder, env={"PATH": "/usr/bin:/bin", "HOME": str(folder)})
+    output = run(installed("bin/mflctl"), "demo", cwd=folder, env={"PATH": "/usr/bin:/bin", "HOME": str(folder)})
     picture = folder / re.findall(r"\S+\.png", output)[-1]
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
-def install(build_dir, root):
-    run("meson", "install", "-C", build_dir, "--no-rebuild", "--destdir", root)
-    return root
-
-
-@pytest.fixture(scope="module")
-def installed(build_dir, tmp_path_factory):
-    return install(build_dir, tmp_path_factory.mktemp("installed"))
-
-
-def test_everything_is_installed_and_nothing_is_overwritten(installed, build_dir):
+def test_everything_is_installed_and_nothing_is_overwritten(installed):
     check_complete(installed)
-    config = find(installed, "etc/mfld/mfld.conf")
+    config = installed("etc/mfld/mfld.conf")
     config.write_text("[daemon]\nworkers = 1\n")
-    install(build_dir, installed)
+    installed.install()
     assert config.read_text() == "[daemon]\nworkers = 1\n"
 
 
 @pytest.mark.parametrize("enabled", ["$^", r"\[robot|rig =|map =|input = tcp", r"\[robot|rig =|input = serial|serial_"])
 def test_the_example_configuration_is_valid(installed, mfld, tmp_path, enabled):
-    example = find(installed, "share/mfld/mfld.conf").read_text()
+    example = installed("share/mfld/mfld.conf").read_text()
     (tmp_path / "mfld.conf").write_text(re.sub(f"(?m)^;({enabled})", r"\1", example))
-    shutil.copy(find(installed, "rigs/single.conf"), tmp_path / "rig.conf")
+    shutil.copy(installed("rigs/single.conf"), tmp_path / "rig.conf")
     mfld("--check", "-c", tmp_path / "mfld.conf")
 
 
 @pytest.mark.parametrize("page, phrase", [("mflctl.1", "mflctl map build"), ("mfld.8", "mfld replay"),
                                           ("mfld.conf.5", "authorized_keys")])
 def test_man_pages_render_cleanly(installed, page, phrase):
-    done = subprocess.run(["man", "--warnings", "--local-file", find(installed, page)], capture_output=True, text=True,
+    done = subprocess.run(["man", "--warnings", "--local-file", installed(page)], capture_output=True, text=True,
                           env={**os.environ, "MANWIDTH": "200", "LC_ALL": "C.UTF-8"})
     assert phrase in done.stdout and not done.stderr
 
@@ -79,12 +64,12 @@ def test_a_clone_installs_and_passes_the_demo_without_its_source(source_dir, tmp
     run("meson", "setup", "build", "-Dtests=false", f"--prefix={prefix}", cwd=clone)
     run("meson", "install", "-C", "build", cwd=clone)
     shutil.rmtree(clone)
-    check_complete(prefix)
-    check_demo(prefix, tmp_path / "work")
+    check_complete(Installation(prefix))
+    check_demo(Installation(prefix), tmp_path / "work")
 
 
 @pytest.mark.opt_in
 def test_the_package_unpacks_and_passes_the_demo(package, tmp_path):
     run("dpkg-deb", "--extract", package, tmp_path / "root")
-    check_complete(tmp_path / "root")
-    check_demo(tmp_path / "root", tmp_path / "work")
+    check_complete(Installation(tmp_path / "root"))
+    check_demo(Installation(tmp_path / "root"), tmp_path / "work")
