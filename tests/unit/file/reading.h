@@ -32,6 +32,7 @@ static inline size_t pick(struct mfl_random *random, size_t count)
 
 static inline void write_bytes(const char *path, const char *bytes, size_t size)
 {
+    unlink(path); /* ext4 waits for the disk when a file is rewritten in place. */
     FILE *file = fopen(path, "wb");
     assert_non_null(file);
     assert_int_equal(fwrite(bytes, 1, size, file), size);
@@ -52,7 +53,8 @@ static inline void write_encoded(const char *path, const char *utf8, const char 
 /* Keeps what is written to stderr, until end_warnings returns it. */
 static inline int begin_warnings(void)
 {
-    int saved = dup(STDERR_FILENO), file = open("warnings", O_WRONLY | O_CREAT | O_TRUNC, 0600);
+    unlink("warnings");
+    int saved = dup(STDERR_FILENO), file = open("warnings", O_WRONLY | O_CREAT, 0600);
     dup2(file, STDERR_FILENO);
     close(file);
     return saved;
