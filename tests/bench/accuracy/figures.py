@@ -19,14 +19,16 @@ def misled_share(results):
     return pooled_share(results, lambda result: result["misled_share"])
 
 
+def row(*cells):
+    """Also returns what it printed, as does heading, but for the title."""
+    line = "| " + " | ".join(map(str, cells)) + " |\n"
+    print(line, end="", flush=True)
+    return line
+
+
 def heading(title, *columns):
     print(f"\n{title}\n")
-    row(*columns)
-    print("|---" * len(columns) + "|")
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    return row(*columns) + row(*["---"] * len(columns))
 
 
 def verdicts(claims):

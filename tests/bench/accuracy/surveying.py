@@ -1,11 +1,13 @@
 """What the number of sensors, the array's width and height, and the survey's lanes and poses do to the error."""
+import re
 from statistics import median
 
 from figures import heading, row, tracking_share
-from sites import SimulatedSite, on_all_cores
+from sites import ROOT, SimulatedSite, on_all_cores
 
 KINDS = ("corridor", "warehouse")
 AREA_M2 = 200
+PAGE = ROOT / "docs/surveying.md"
 
 # Each departs from the simulator's usual rig and survey in one option.
 ARRAYS = {("Sensors", "--sensors"): (1, 2, 3, 4, 7, 12, 24),
@@ -34,9 +36,11 @@ def run(options, scratch):
 
     usual = survey()
     for (title, option), values in {**ARRAYS, **SURVEYS}.items():
-        heading(f"Median RMS error in m (share of frames tracking) of {len(kinds) * count} simulated drives",
-                title, "Clean", "Disturbed", "Disturbed, with odometry")
+        table = heading(f"Median RMS error in m (share of frames tracking) of {len(kinds) * count} simulated drives",
+                        title, "Clean", "Disturbed", "Disturbed, with odometry")
         for value in values[:1] if options.quick else values:
             sites, choices = (usual, (option, value)) if (title, option) in ARRAYS else (survey(option, value), ())
-            row(value, *figures_of(sites, count, duration_s, *choices))
+            table += row(value, *figures_of(sites, count, duration_s, *choices))
+        if options.write:
+            PAGE.write_text(re.sub(rf"^\| {re.escape(title)} \|.*\n(\|.*\n)*", table, PAGE.read_text(), flags=re.M))
     return True
