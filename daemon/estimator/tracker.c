@@ -7,7 +7,7 @@
 
 static const double BATCH_S = 0.03;
 static const double BIAS_SIGMA_UT = 0.7;
-static const double GIVEN_SPEED_MPS = 0.5;
+static const double GIVEN_SPEED_MPS = 1;
 static const double FOUND_SPEED_MPS = 0.2;
 static const double ROUGH_HINT = 5; /* A user's pose may be this many times further off than it claims. */
 static const double ROUGH_HINT_COST = 3;
@@ -80,7 +80,7 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
     struct mfl_reading stale[MFL_MAX_SENSORS];
     if (tracker->batcher.elapsed_s > 0)
         mfl_batcher_take(&tracker->batcher, stale);
-    tracker->mixture.count = 0;
+    mfl_mixture_clear(&tracker->mixture);
     add_start(tracker, map, from, from->source == MFL_SOURCE_GIVEN, 0);
     if (from->source != MFL_SOURCE_FOUND) {
         struct mfl_start rough = *from;

@@ -174,6 +174,13 @@ void mfl_belief_describe(const struct mfl_belief *belief, struct mfl_pose *pose)
     }
 }
 
+struct mfl_pace mfl_belief_pace(const struct mfl_belief *belief)
+{
+    struct vec3 velocity_mps = mat3_apply(&belief->axes, belief_vector(belief, STATE_VELOCITY));
+    return (struct mfl_pace){mat3_apply_transposed(&belief->rotation, velocity_mps),
+                             mat3_apply_transposed(&belief->rotation, belief_vector(belief, STATE_TURN_RATE))};
+}
+
 double mfl_belief_sigma_m(const struct mfl_belief *belief)
 {
     return sqrt(3 * belief_spread(belief, STATE_POSITION));

@@ -10,6 +10,12 @@ static const double NOISE_FLOOR_UT = 0.05;
 static const double NOISE_SCALE = 1;
 static const double LEAST_ERROR_UT = 0.1;
 static const double STAMP_JITTER_S = 0.003;
+static const double SURVEY_ERROR_M = 0.02;
+static const double PAST_SHARE = 1;
+static const double UNMAPPED_NOISE = 1;
+static const double EXCESS_NOISE = 0.05;
+static const double PACE_POWER = 0;
+static const double LEVEL_POWER = 0;
 static const double BEND_NOISE = 1;
 static const double SAMPLES_PER_LENGTH = 400; /* For a cloud as wide as the field's length. */
 
@@ -28,40 +34,56 @@ static double expected_error_ut2(const struct mfl_filter *filter, const struct m
     return square(map_sigma_ut) + MFL_MAX(square(noise_ut) - jitter_ut2, square(LEAST_ERROR_UT));
 }
 
+/* The mean square of each component's slope along each level axis. */
+static double level_slope2(const struct mfl_patch *patch)
+{
+    double sum = 0;
+    for (int c = 0; c < 3; c++)
+        sum += square(patch->field_ut[MFL_PATCH_SLOPE][c]) + square(patch->field_ut[MFL_PATCH_SLOPE + 1][c]);
+    return sum / 6;
+}
+
 static size_t look(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
                    const struct mfl_batch *batch, struct sight *sights, struct mfl_patch *patches)
 {
-    struct vec3 velocity_mps = mat3_apply(&belief->axes, belief_vector(belief, STATE_VELOCITY));
-    struct vec3 turn_radps = belief_vector(belief, STATE_TURN_RATE);
+    struct mfl_pace now = mfl_belief_pace(belief);
     struct vec3 spread_m = {sqrt(*belief_variance(belief, STATE_POSITION)),
                             sqrt(*belief_variance(belief, STATE_POSITION + 1)),
                             sqrt(*belief_variance(belief, STATE_POSITION + 2))};
     size_t count = 0;
-    double expected_ut2 = 0;
+    double expected_ut2 = 0, slope2 = 0;
     for (uint64_t left = batch->usable; left; left &= left - 1) {
         size_t i = (size_t)__builtin_ctzll(left);
         const struct mfl_reading *reading = &batch->readings[i];
-        double lag_s = reading->lag_s + filter->rig->sensors[i].delay_s, sigma_ut;
+        /* A late sensor saw the field from where the robot was then. */
+        const struct mfl_pace *then = &belief->sensors[i].pace;
+        double delay_s = filter->rig->sensors[i].delay_s, past_s = PAST_SHARE * MFL_MAX(delay_s - batch->elapsed_s, 0);
+        double lag_s = reading->lag_s + delay_s - past_s, sigma_ut;
+        struct vec3 moved_m = mat3_apply(&belief->rotation, vec3_add_scaled(vec3_scale(now.velocity_mps, lag_s), then->velocity_mps, past_s));
+        struct vec3 turned_rad = mat3_apply(&belief->rotation, vec3_add_scaled(vec3_scale(now.turn_radps, lag_s), then->turn_radps, past_s));
         struct vec3 arm_m = mat3_apply(&belief->rotation, filter->rig->sensors[i].position_m);
         struct vec3 seen_ut =
             mat3_apply(&belief->rotation, vec3_sub(reading->field_ut, belief_vector(belief, state_of_bias(i))));
         struct quat back = quat_normalized(
-            (struct quat){-lag_s / 2 * turn_radps.x, -lag_s / 2 * turn_radps.y, -lag_s / 2 * turn_radps.z, 1});
+            (struct quat){turned_rad.x, turned_rad.y, turned_rad.z, -2});
         arm_m = quat_rotate(back, arm_m);
         seen_ut = quat_rotate(back, seen_ut);
-        struct vec3 sensor_m = vec3_add_scaled(vec3_add(belief->position_m, arm_m), velocity_mps, -lag_s);
+        struct vec3 sensor_m = vec3_sub(vec3_add(belief->position_m, arm_m), moved_m);
         if (!mfl_patch_fit(map, sensor_m, spread_m, &patches[count], &sigma_ut))
             continue;
         struct vec3 error_ut = vec3_add(belief_vector(belief, state_of_error(i)), belief_vector(belief, STATE_OFFSET));
         mfl_patch_aim(&patches[count], arm_m, vec3_sub(seen_ut, error_ut));
         sights[count++] = (struct sight){i, lag_s, arm_m, seen_ut};
-        belief->sensors[i].expected_ut2 = expected_error_ut2(filter, map, i, sigma_ut, reading->jitter_ut2);
+        belief->sensors[i].expected_ut2 = expected_error_ut2(filter, map, i, sigma_ut, reading->jitter_ut2) + square(SURVEY_ERROR_M) * level_slope2(&patches[count - 1]);
         expected_ut2 += belief->sensors[i].expected_ut2;
+ slope2 += level_slope2(&patches[count - 1]);
     }
     belief->fit.sensors = count;
     belief->fit.off_map = (size_t)__builtin_popcountll(batch->usable) - count;
-    if (count)
-        belief->fit.expected_ut2 = expected_ut2 / (double)count;
+    if (count) {
+ belief->fit.expected_ut2 = expected_ut2 / (double)count;
+ belief->fit.contrast_ut2 = slope2 / (double)count * square(mfl_map_traits(map)->length_m);
+}
     return count;
 }
 
@@ -138,7 +160,7 @@ static void add_sensor(struct mfl_comparison *comparison, const struct mfl_belie
         add_slope(row, belief, state_of_error(sight->sensor) + axis, 1);
         add_slope(row, belief, STATE_OFFSET + axis, 1);
         double change_ut_per_s = vec3_dot(by_velocity, velocity) + vec3_dot(by_turn, turn_radps);
-        comparison->contrast_ut2 += square(by_shift.x) + square(by_shift.y);
+        
         comparison->residual_ut[comparison->row_count] = vec3_at(residual_ut, axis);
         comparison->dipole_ut[comparison->row_count] = 0;
         comparison->noise_ut2[comparison->row_count++] =
@@ -146,9 +168,10 @@ static void add_sensor(struct mfl_comparison *comparison, const struct mfl_belie
     }
 }
 
-static double white_noise_ut2(const struct mfl_reading *reading)
+static double white_noise_ut2(const struct mfl_belief *belief, const struct mfl_batch *batch, size_t i)
 {
-    return NOISE_SCALE * reading->noise_ut2 + square(NOISE_FLOOR_UT);
+    double rough_ut2 = UNMAPPED_NOISE * belief->sensors[i].expected_ut2 + EXCESS_NOISE * belief->fit.misfit_ut2;
+    return NOISE_SCALE * batch->readings[i].noise_ut2 + square(NOISE_FLOOR_UT) + rough_ut2 * 0.03 / MFL_MAX(batch->elapsed_s, 0.01) * pow(0.2 / (0.2 + vec3_norm(belief_vector(belief, STATE_VELOCITY))), PACE_POWER) * pow(belief->sensors[i].expected_ut2, LEVEL_POWER);
 }
 
 void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
@@ -159,7 +182,7 @@ void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const str
     struct mfl_patch patches[MFL_MAX_SENSORS];
     size_t count = look(filter, belief, map, batch, sights, patches);
     comparison->sensor_count = comparison->row_count = 0;
-    comparison->contrast_ut2 = 0;
+    
     if (count == 0)
         return;
     if (belief->fresh)
@@ -167,7 +190,7 @@ void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const str
 
     for (size_t k = 0; k < count; k++) {
         size_t i = sights[k].sensor;
-        double variance_ut2 = belief_spread(belief, state_of_error(i)) + white_noise_ut2(&batch->readings[i]) +
+        double variance_ut2 = belief_spread(belief, state_of_error(i)) + white_noise_ut2(belief, batch, i) +
                               (belief->fresh ? belief_spread(belief, state_of_bias(i)) : 0);
         patches[k].weight = (float)(0.5 / variance_ut2);
         patches[k].ceiling = (float)CEILING;
@@ -177,6 +200,6 @@ void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const str
     mfl_match(filter->sampler, &cloud, patches, count, NULL, matched);
     for (size_t k = 0; k < count; k++)
         add_sensor(comparison, belief, &sights[k], &patches[k], vec3_from(matched), vec3_from(matched + 3),
-                   white_noise_ut2(&batch->readings[sights[k].sensor]));
-    comparison->contrast_ut2 *= square(mfl_map_traits(map)->length_m) / (double)(2 * comparison->row_count);
+                   white_noise_ut2(belief, batch, sights[k].sensor));
+    
 }

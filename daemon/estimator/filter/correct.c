@@ -8,6 +8,8 @@ static const double ODOMETRY_SPEED_NOISE = 0.004; /* Per root second. */
 static const double ODOMETRY_TURN_NOISE = 0.004;
 static const double OFF_MAP_COST = 3; /* Per reading, about that of a poor fit. */
 static const double DISTURBED_SIGMAS = 5;
+static const double PACE_MEMORY = 0.5;
+static const double LASTING_M = 5;
 static const double STRAY_SMOOTHING_S = 1.5;
 static const double LASTING_S = 8; /* What stays the same on the body through so long a drive is a bias. */
 
@@ -67,18 +69,17 @@ static void take_odometry(struct mfl_filter *filter, struct mfl_belief *belief, 
     struct vec3 by_velocity = mat3_apply_transposed(&belief->axes, forward);
     struct vec3 by_turn = vec3_cross(forward, mat3_apply(&belief->axes, belief_vector(belief, STATE_VELOCITY)));
     /* The scales multiply what was measured: the estimate's own noise would pull them towards zero. */
-    comparison->rows[0] = (struct mfl_row){
-        5,
-        {STATE_VELOCITY, STATE_VELOCITY + 1, STATE_VELOCITY + 2, STATE_ATTITUDE + 2, STATE_ODOMETRY_SCALE},
-        {by_velocity.x, by_velocity.y, by_velocity.z, by_turn.z, batch->odometry.speed_mps}};
+    comparison->rows[0] = (struct mfl_row){ 6,
+        {STATE_VELOCITY, STATE_VELOCITY + 1, STATE_VELOCITY + 2, STATE_ATTITUDE + 2, STATE_ODOMETRY_SCALE, STATE_ODOMETRY_DRIFT},
+        {by_velocity.x, by_velocity.y, by_velocity.z, by_turn.z, batch->odometry.speed_mps, 1}};
     comparison->rows[1] = (struct mfl_row){
         5,
-        {STATE_TURN_RATE, STATE_TURN_RATE + 1, STATE_TURN_RATE + 2, STATE_ODOMETRY_SCALE + 1, STATE_ODOMETRY_DRIFT},
+        {STATE_TURN_RATE, STATE_TURN_RATE + 1, STATE_TURN_RATE + 2, STATE_ODOMETRY_SCALE + 1, STATE_ODOMETRY_DRIFT + 1},
         {up.x, up.y, up.z, batch->odometry.yaw_rate_radps, 1}};
-    comparison->residual_ut[0] = batch->odometry.speed_mps * (1 - x[STATE_ODOMETRY_SCALE]) -
+    comparison->residual_ut[0] = batch->odometry.speed_mps * (1 - x[STATE_ODOMETRY_SCALE]) - x[STATE_ODOMETRY_DRIFT] -
                                  vec3_dot(by_velocity, belief_vector(belief, STATE_VELOCITY));
     comparison->residual_ut[1] = batch->odometry.yaw_rate_radps * (1 - x[STATE_ODOMETRY_SCALE + 1]) -
-                                 x[STATE_ODOMETRY_DRIFT] - vec3_dot(up, belief_vector(belief, STATE_TURN_RATE));
+                                 x[STATE_ODOMETRY_DRIFT + 1] - vec3_dot(up, belief_vector(belief, STATE_TURN_RATE));
     comparison->noise_ut2[0] = square(ODOMETRY_SPEED_NOISE) / batch->elapsed_s;
     comparison->noise_ut2[1] = square(ODOMETRY_TURN_NOISE) / batch->elapsed_s;
     comparison->dipole_ut[0] = comparison->dipole_ut[1] = 0;
@@ -105,6 +106,12 @@ static void watch_for_bias(struct mfl_belief *belief, size_t i, struct vec3 off_
     sensor->stray_s = 0;
 }
 
+static void follow_pace(struct mfl_pace *mean, struct mfl_pace now, double share)
+{
+    mean->velocity_mps = vec3_add_scaled(mean->velocity_mps, vec3_sub(now.velocity_mps, mean->velocity_mps), share);
+    mean->turn_radps = vec3_add_scaled(mean->turn_radps, vec3_sub(now.turn_radps, mean->turn_radps), share);
+}
+
 static void assess(const struct mfl_filter *filter, struct mfl_belief *belief, double dt_s)
 {
     const struct mfl_comparison *comparison = &filter->comparison;
@@ -113,6 +120,7 @@ static void assess(const struct mfl_filter *filter, struct mfl_belief *belief, d
     double share = (double)comparison->sensor_count / (double)filter->rig->sensor_count;
     bool by_shape = filter->independent_sensors * share > 2, first = belief->fresh;
     double log_sum = 0;
+    struct mfl_pace now = mfl_belief_pace(belief);
     for (size_t k = 0; k < comparison->sensor_count; k++) {
         size_t i = comparison->sensors[k];
         struct mfl_sensor_belief *sensor = &belief->sensors[i];
@@ -123,21 +131,23 @@ static void assess(const struct mfl_filter *filter, struct mfl_belief *belief, d
         sensor->disturbed =
             per_axis_square(vec3_sub(off_ut, offset_ut)) > square(DISTURBED_SIGMAS) * sensor->expected_ut2;
         watch_for_bias(belief, i, off_ut, dt_s);
+ follow_pace(&sensor->pace, now, first ? 1 : dt_s / (dt_s + PACE_MEMORY * fabs(filter->rig->sensors[i].delay_s)));
     }
     /* A geometric mean, which one wild sensor moves little. */
     belief->fit.misfit_ut2 = exp(log_sum / (double)comparison->sensor_count);
-    belief->fit.contrast_ut2 = comparison->contrast_ut2;
+    belief->lasting_misfit_ut2 += belief->fit.travel_m / (LASTING_M + belief->fit.travel_m) * (belief->fit.misfit_ut2 - belief->lasting_misfit_ut2);
+    
     belief->fit.readings = MFL_MAX(filter->independent_sensors * share, 1) *
                            (first ? 1 : MFL_MIN(belief->fit.travel_m / (2 * filter->error_length_m), 1));
 }
 
 void mfl_belief_step(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
-                     const struct mfl_batch *batch)
+                     const struct mfl_batch *batch, struct mfl_pace pace)
 {
     double shift[STATE_MOST], before[STATE_SENSORS];
     mfl_filter_suit_map(filter, map);
     belief->fit.readings = 0;
-    if (!mfl_predict(filter, belief, map, batch))
+    if (!mfl_predict(filter, belief, map, batch, pace))
         return;
     bool with_odometry = belief->uses_odometry && batch->has_odometry;
     if (with_odometry) {

@@ -15,8 +15,8 @@ enum {
     STATE_TURN_RATE = 12,      /* About the map's axes. */
     STATE_OFFSET = 15,         /* A change in the field that is wide enough to reach every sensor alike. */
     STATE_ODOMETRY_SCALE = 18, /* Of speed, then of yaw rate. */
-    STATE_ODOMETRY_DRIFT = 20,
-    STATE_SENSORS = 21, /* For each sensor, its bias in the body frame and the map's error under it. */
+    STATE_ODOMETRY_DRIFT = 20, /* What is added to them. */
+    STATE_SENSORS = 22, /* For each sensor, its bias in the body frame and the map's error under it. */
     STATE_MOST = STATE_SENSORS + 6 * MFL_MAX_SENSORS + MFL_ROW_STEP,
 };
 
@@ -42,12 +42,18 @@ struct mfl_dipole {
     struct vec3 place_m, moment; /* In the body frame. The moment is in uT m^3. */
 };
 
+/* How fast the sensors pass over the map, which sets how fast its errors change. */
+struct mfl_pace {
+    struct vec3 velocity_mps, turn_radps; /* In the body frame. */
+};
+
 struct mfl_sensor_belief {
     double expected_ut2;  /* Per-axis variance of the map's error here, if all is well. */
     double misfit_ut2;    /* Per axis, what the last reading left unexplained. */
     struct vec3 stray_ut; /* In the body frame: the recent difference from the map, whatever explained it. */
     double stray_s;       /* For how long a drive it has stood out and stayed the same. */
     bool disturbed;
+    struct mfl_pace pace; /* The mean over the sensor's delay. */
 };
 
 /* What the last step showed. */
@@ -65,6 +71,7 @@ struct mfl_belief {
     double cost; /* The negative log-likelihood of all readings so far. */
     bool uses_odometry, parked;
     double halted_s;
+    double lasting_misfit_ut2; /* Over the last several metres. */
     size_t odd_biases;    /* Sensors whose first reading was put down to a large bias. */
     bool fresh, any_bias; /* It has yet to see the map; see also struct mfl_prior. */
     struct vec3 position_m;
@@ -100,9 +107,10 @@ struct mfl_prior {
 
 void mfl_belief_start(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
                       const struct mfl_start *start, const struct mfl_prior *prior);
-/* Moves on to the batch's end and takes in its readings. */
-void mfl_belief_step(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
-                     const struct mfl_batch *batch);
+struct mfl_pace mfl_belief_pace(const struct mfl_belief *belief);
+/* Moves on to the batch's end and takes in its readings. Beliefs whose costs are compared should be given one pace:
+ * otherwise the slowest expects the least change in the errors, and gains by that alone. */
+void mfl_belief_step(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map, const struct mfl_batch *batch, struct mfl_pace pace);
 /* Fills the estimate of *pose. */
 void mfl_belief_describe(const struct mfl_belief *belief, struct mfl_pose *pose);
 /* The position's standard deviation along its worst axis, roughly. */

@@ -20,7 +20,7 @@ struct mfl_comparison {
     bool outlier[MFL_MAX_SENSORS]; /* Truncated by the match. */
     struct vec3 arm_m[MFL_MAX_SENSORS];
     double residual_ut[MFL_MAX_ROWS], noise_ut2[MFL_MAX_ROWS];
-    double contrast_ut2;
+    
     double dipole_ut[MFL_MAX_ROWS]; /* The part of the residual that is put down to a magnet. */
     struct mfl_row *rows;
     struct matrix cross;  /* The covariance of each row with the state. */
@@ -78,7 +78,7 @@ void mfl_belief_place(const struct mfl_filter *filter, struct mfl_belief *belief
 void mfl_predict_start(const struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_prior *prior);
 /* False if the robot is parked, which leaves nothing to learn from the batch. */
 bool mfl_predict(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
-                 const struct mfl_batch *batch);
+                 const struct mfl_batch *batch, struct mfl_pace pace);
 /* The first sight of the map under the sensors sets the variance of its error. */
 void mfl_predict_first_errors(const struct mfl_filter *filter, struct mfl_belief *belief);
 /* Learns from a correction: `shift` is what it added to the state, `before` the variances that it started from. */

@@ -6,8 +6,9 @@ static const double HOPELESS_COST = 12; /* Behind the best. */
 static const double TEMPER = 1;
 static const double SPLIT_LENGTHS = 0.4; /* A belief wider than this sees the map as curved. */
 static const double MERGE_SIGMAS = 0.3;
-static const double SLIP_COST = 8; /* Of supposing that the wheels have begun to mislead. */
-static const double GRIP_COST = 3; /* And that they have stopped. */
+static const double SLIP_MISFIT = 2;
+static const double SLIP_EVIDENCE = 3;
+static const double SHADOW_S = 2;
 static const double ELSEWHERE_M = 0.6;
 static const double MEMORY_BYTES = 400e3;
 
@@ -18,13 +19,21 @@ void mfl_mixture_init(struct mfl_mixture *mixture, const struct mfl_rig *rig, ui
                                     .capacity = (size_t)clamp(MEMORY_BYTES / belief_bytes, 2, MFL_MOST_HYPOTHESES)};
     for (size_t i = 0; i < mixture->capacity; i++)
         mixture->beliefs[i] = mfl_belief_create(mixture->filter);
+ mixture->shadow = mfl_belief_create(mixture->filter);
 }
 
 void mfl_mixture_free(struct mfl_mixture *mixture)
 {
     for (size_t i = 0; i < mixture->capacity; i++)
         mfl_belief_destroy(&mixture->beliefs[i]);
-    mfl_filter_destroy(&mixture->filter);
+    mfl_belief_destroy(&mixture->shadow);
+ mfl_filter_destroy(&mixture->filter);
+}
+
+void mfl_mixture_clear(struct mfl_mixture *mixture)
+{
+ mixture->count = 0;
+ mixture->shadow_s = 0;
 }
 
 struct mfl_belief *mfl_mixture_add(struct mfl_mixture *mixture)
@@ -58,7 +67,7 @@ static void rank(struct mfl_mixture *mixture)
 static bool absorb(struct mfl_belief *better, const struct mfl_belief *worse)
 {
     double sigma_m = mfl_belief_sigma_m(better);
-    if (better->uses_odometry != worse->uses_odometry || better->odd_biases != worse->odd_biases ||
+    if ( better->odd_biases != worse->odd_biases ||
         mfl_belief_sigma_m(worse) > 1.5 * sigma_m || !mfl_belief_near(better, worse, MERGE_SIGMAS * sigma_m))
         return false;
     better->cost -= log1p(exp(better->cost - worse->cost));
@@ -78,17 +87,34 @@ static void thin(struct mfl_mixture *mixture)
     mixture->count = kept;
 }
 
-/* Slipping wheels are told by the field alone: a rival that takes the other view of them always runs alongside. */
-static void challenge_odometry(struct mfl_mixture *mixture)
+/* Slipping wheels are told by the field alone: a shadow that takes the other view of them runs alongside, and takes
+ * over when it has fitted clearly better. Wheels that agree with the field again for a while are taken back. */
+static void question_odometry(struct mfl_mixture *mixture, const struct mfl_map *map, const struct mfl_batch *batch,
+                              struct mfl_pace pace)
 {
-    const struct mfl_belief *best = mixture->beliefs[0];
-    for (size_t i = 1; i < mixture->count; i++)
-        if (mixture->beliefs[i]->uses_odometry != best->uses_odometry)
-            return;
-    mixture->count = MFL_MIN(mixture->count, mixture->capacity - 1);
-    struct mfl_belief *rival = add_copy(mixture, best);
-    rival->uses_odometry = !best->uses_odometry;
-    rival->cost += best->uses_odometry ? SLIP_COST : GRIP_COST;
+    struct mfl_belief *best = mixture->beliefs[0], *shadow = mixture->shadow;
+    bool renew = mixture->shadow_s == 0;
+    if (!renew) {
+        mfl_belief_step(mixture->filter, shadow, map, batch, pace);
+        const struct mfl_belief *wheeled = best->uses_odometry ? best : shadow;
+        const struct mfl_belief *unaided = best->uses_odometry ? shadow : best;
+        double slip = unaided->fit.sensors && wheeled->fit.sensors
+                          ? log(wheeled->fit.misfit_ut2 / (SLIP_MISFIT * MFL_MAX(unaided->fit.misfit_ut2, unaided->fit.expected_ut2)))
+                          : 0;
+        mixture->slip = MFL_MAX(mixture->slip + slip * MFL_MAX(best->fit.readings, shadow->fit.readings), 0);
+        bool due = mixture->slip == 0 && mixture->shadow_s > SHADOW_S;
+        if (best->uses_odometry ? mixture->slip > SLIP_EVIDENCE : due) {
+            mixture->beliefs[0] = shadow, mixture->shadow = best, mixture->count = 1;
+            shadow->cost = 0;
+        }
+        renew = due || mixture->slip > SLIP_EVIDENCE;
+    }
+    if (renew) {
+        mfl_belief_copy(mixture->filter, mixture->shadow, mixture->beliefs[0]);
+        mixture->shadow->uses_odometry = !mixture->shadow->uses_odometry;
+        mixture->shadow_s = mixture->slip = 0;
+    }
+    mixture->shadow_s += batch->elapsed_s;
 }
 
 static void split_wide(struct mfl_mixture *mixture, const struct mfl_map *map)
@@ -106,18 +132,19 @@ static void split_wide(struct mfl_mixture *mixture, const struct mfl_map *map)
 
 void mfl_mixture_step(struct mfl_mixture *mixture, const struct mfl_map *map, const struct mfl_batch *batch)
 {
+    struct mfl_pace pace = mfl_belief_pace(mixture->beliefs[0]);
     for (size_t i = 0; i < mixture->count; i++) {
         struct mfl_belief *belief = mixture->beliefs[i];
         double cost = belief->cost;
-        mfl_belief_step(mixture->filter, belief, map, batch);
+        mfl_belief_step(mixture->filter, belief, map, batch, pace);
         belief->cost = cost + TEMPER * (belief->cost - cost);
-        if (!batch->has_odometry)
-            belief->uses_odometry = true; /* Rivals then merge, and odometry that returns is believed. */
     }
     rank(mixture);
     thin(mixture);
     if (batch->has_odometry)
-        challenge_odometry(mixture);
+        question_odometry(mixture, map, batch, pace);
+ else
+ mixture->shadow_s = 0;
     split_wide(mixture, map);
     rank(mixture);
 }

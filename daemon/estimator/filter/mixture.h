@@ -9,10 +9,14 @@ struct mfl_mixture {
     struct mfl_filter *filter;
     size_t count, capacity;
     struct mfl_belief *beliefs[MFL_MOST_HYPOTHESES]; /* The likeliest first. */
+ struct mfl_belief *shadow; /* The likeliest, with the opposite view of odometry. */
+ double shadow_s; /* Its age; 0 for none. */
+ double slip; /* Evidence against the wheels. */
 };
 
 void mfl_mixture_init(struct mfl_mixture *mixture, const struct mfl_rig *rig, uint64_t seed);
 void mfl_mixture_free(struct mfl_mixture *mixture);
+void mfl_mixture_clear(struct mfl_mixture *mixture);
 /* A belief for the caller to start, or NULL if there is no room. */
 struct mfl_belief *mfl_mixture_add(struct mfl_mixture *mixture);
 /* Steps every belief, then drops, merges and splits them as the readings call for. There must be one at least. */

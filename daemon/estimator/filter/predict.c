@@ -29,6 +29,8 @@ static const double WAKING_MPS = 0.2;
 static const double TURN_TRAVEL_M = 0.1; /* Per radian: errors of gain and mounting turn with the body. */
 static const double OWN_EXCESS = 0.3;    /* A large error is a sign of more to come, here and nearby. */
 static const double SHARED_EXCESS = 0.3;
+static const double LASTING_EXCESS = 0.3;
+static const double LEAST_PACE_MPS = 0.1;
 static const double ERROR_SCALE = 0.7;
 static const double OFFSET_UT = 0.15;
 static const double OFFSET_EXCESS = 0.5;
@@ -36,7 +38,9 @@ static const double OFFSET_LENGTH_M = 3;
 static const double BIAS_NOISE = 0.005; /* uT per root second. */
 static const double ODOMETRY_SCALE = 0.03;
 static const double ODOMETRY_DRIFT_RADPS = 0.01;
-static const double ODOMETRY_S = 300;
+static const double ODOMETRY_S = 2000;
+static const double ODOMETRY_DRIFT_MPS = 0.012;
+static const double ODOMETRY_DRIFT_S = 5;
 
 static size_t first_turn_axis(const struct mfl_filter *filter)
 {
@@ -68,7 +72,8 @@ void mfl_predict_start(const struct mfl_filter *filter, struct mfl_belief *belie
     }
     *belief_variance(belief, STATE_ODOMETRY_SCALE) = square(ODOMETRY_SCALE);
     *belief_variance(belief, STATE_ODOMETRY_SCALE + 1) = square(ODOMETRY_SCALE);
-    *belief_variance(belief, STATE_ODOMETRY_DRIFT) = square(ODOMETRY_DRIFT_RADPS);
+    *belief_variance(belief, STATE_ODOMETRY_DRIFT) = square(ODOMETRY_DRIFT_MPS);
+*belief_variance(belief, STATE_ODOMETRY_DRIFT + 1) = square(ODOMETRY_DRIFT_RADPS);
 }
 
 static void add_error_noise(const struct mfl_filter *filter, struct mfl_belief *belief, const double *sigmas_ut)
@@ -123,18 +128,18 @@ static void fade_motion(const struct mfl_filter *filter, const struct mfl_belief
          turning * square(TURN_NOISE) * TURN_S / 2);
     for (size_t axis = 0; axis < filter->speed_axes; axis++)
         fading->noise[STATE_VELOCITY + axis] = driving * square(SPEED_NOISE) * dt_s;
-    fading->noise[STATE_ODOMETRY_SCALE] = square(ODOMETRY_SCALE) * dt_s / ODOMETRY_S * belief->uses_odometry;
-    fading->noise[STATE_ODOMETRY_SCALE + 1] = fading->noise[STATE_ODOMETRY_SCALE];
-    fading->noise[STATE_ODOMETRY_DRIFT] = square(ODOMETRY_DRIFT_RADPS) * dt_s / ODOMETRY_S * belief->uses_odometry;
+    double drift_kept = ODOMETRY_DRIFT_S / (ODOMETRY_DRIFT_S + dt_s);
+    fade(fading, STATE_ODOMETRY_SCALE, 2, ODOMETRY_S / (ODOMETRY_S + dt_s), square(ODOMETRY_SCALE));
+    fade(fading, STATE_ODOMETRY_DRIFT, 1, drift_kept, square(ODOMETRY_DRIFT_MPS));
+    fade(fading, STATE_ODOMETRY_DRIFT + 1, 1, drift_kept, square(ODOMETRY_DRIFT_RADPS));
 }
 
 /* These fade with the distance that the sensors cover, so a robot at rest learns nothing new of them. */
-static void fade_errors(const struct mfl_filter *filter, struct mfl_belief *belief, double dt_s, struct fading *fading)
+static void fade_errors(const struct mfl_filter *filter, struct mfl_belief *belief, struct mfl_pace pace, double dt_s, struct fading *fading)
 {
     const struct mfl_rig *rig = filter->rig;
-    struct vec3 velocity_mps = mat3_apply(&belief->axes, belief_vector(belief, STATE_VELOCITY));
-    struct vec3 turn_radps = belief_vector(belief, STATE_TURN_RATE);
-    double shared2 = square(TURN_TRAVEL_M) * vec3_dot(turn_radps, turn_radps) + belief_spread(belief, STATE_VELOCITY);
+    struct vec3 velocity_mps = pace.velocity_mps, turn_radps = pace.turn_radps;
+    double shared2 = square(TURN_TRAVEL_M) * vec3_dot(turn_radps, turn_radps) + square(LEAST_PACE_MPS);
     double mean_excess_ut2 = 0;
     for (size_t i = 0; i < rig->sensor_count; i++)
         mean_excess_ut2 += per_axis_square(belief_vector(belief, state_of_error(i))) / (double)rig->sensor_count;
@@ -142,11 +147,11 @@ static void fade_errors(const struct mfl_filter *filter, struct mfl_belief *beli
 
     belief->fit.travel_m = 0;
     for (size_t i = 0; i < rig->sensor_count; i++) {
-        struct vec3 arm_m = mat3_apply(&belief->rotation, rig->sensors[i].position_m);
-        struct vec3 moving_mps = vec3_add(velocity_mps, vec3_cross(turn_radps, arm_m));
+        
+        struct vec3 moving_mps = vec3_add(velocity_mps, vec3_cross(turn_radps, rig->sensors[i].position_m));
         double travel_m = sqrt(vec3_dot(moving_mps, moving_mps) + shared2) * dt_s;
         double kept = exp(-travel_m / filter->error_length_m);
-        double lasting_ut2 = ERROR_SCALE * belief->sensors[i].expected_ut2 + SHARED_EXCESS * mean_excess_ut2 +
+        double lasting_ut2 = ERROR_SCALE * belief->sensors[i].expected_ut2 + SHARED_EXCESS * mean_excess_ut2 + LASTING_EXCESS * belief->lasting_misfit_ut2 +
                              OWN_EXCESS * per_axis_square(belief_vector(belief, state_of_error(i)));
         fading->error_sigmas_ut[i] = sqrt((1 - square(kept)) * lasting_ut2);
         for (size_t axis = 0; axis < 3; axis++)
@@ -215,7 +220,7 @@ static void set_parked(const struct mfl_filter *filter, struct mfl_belief *belie
 }
 
 bool mfl_predict(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
-                 const struct mfl_batch *batch)
+                 const struct mfl_batch *batch, struct mfl_pace pace)
 {
     double dt_s = MFL_MIN(batch->elapsed_s, LONGEST_STEP_S);
     for (size_t i = 0; i < filter->rig->sensor_count; i++)
@@ -238,7 +243,7 @@ bool mfl_predict(struct mfl_filter *filter, struct mfl_belief *belief, const str
     for (size_t i = 0; i < STATE_SENSORS; i++)
         fading.noise[i] = 0;
     fade_motion(filter, belief, dt_s, &fading);
-    fade_errors(filter, belief, halted ? 0 : dt_s, &fading);
+    fade_errors(filter, belief, pace, halted ? 0 : dt_s, &fading);
     /* The noise goes in first, which makes the rates means over the step, as odometry gives them. */
     apply_fading(filter, belief, &fading);
     move(filter, belief, dt_s);

@@ -118,7 +118,7 @@ static void catch_up(struct mfl_history *history, struct mfl_search *search)
     mfl_history_flush(history);
     for (uint64_t number = search->end; number < history->end; number++) {
         struct mfl_batch batch = mfl_keyframe_batch(mfl_history_at(history, number));
-        mfl_belief_step(filter, search->best.belief, search->map, &batch);
+        mfl_belief_step(filter, search->best.belief, search->map, &batch, mfl_belief_pace(search->best.belief));
         mfl_trust_update(&search->best.trust, search->best.belief, batch.elapsed_s);
     }
     mfl_filter_destroy(&filter);

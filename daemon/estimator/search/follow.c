@@ -71,7 +71,7 @@ static bool follow_seed(const struct following *following, struct lane *lane, co
         struct mfl_batch batch = mfl_keyframe_batch(&search->keyframes[k]);
         if (k == 0) /* The seed is where this one was taken. */
             batch.elapsed_s = MFL_MIN(batch.elapsed_s / 2, 0.1);
-        mfl_belief_step(lane->filter, lead->belief, search->map, &batch);
+        mfl_belief_step(lane->filter, lead->belief, search->map, &batch, mfl_belief_pace(lead->belief));
         mfl_trust_update(&lead->trust, lead->belief, batch.elapsed_s);
         lane->steps++;
         struct waypoint *own = &lane->trial->waypoints[k];
