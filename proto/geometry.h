@@ -111,6 +111,11 @@ static inline struct vec3 mat3_apply_transposed(const struct mat3 *a, struct vec
     return vec3_add_scaled(vec3_add_scaled(sum, vec3_from(a->m[1]), v.y), vec3_from(a->m[2]), v.z);
 }
 
+static inline struct vec3 mat3_column(const struct mat3 *a, int column)
+{
+    return (struct vec3){a->m[0][column], a->m[1][column], a->m[2][column]};
+}
+
 struct mat3 mat3_mul(const struct mat3 *a, const struct mat3 *b);
 struct mat3 mat3_transposed(const struct mat3 *a);
 double mat3_determinant(const struct mat3 *a);

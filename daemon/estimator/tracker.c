@@ -6,8 +6,8 @@
 #include "proto/base/memory.h"
 
 static const double BATCH_S = 0.03;
-static const double BIAS_SIGMA_UT = 0.7;
-static const double GIVEN_SPEED_MPS = 1;
+static const double BIAS_SIGMA_UT = 1.5;
+static const double GIVEN_SPEED_MPS = 0.6;
 static const double FOUND_SPEED_MPS = 0.2;
 static const double ROUGH_HINT = 5; /* A user's pose may be this many times further off than it claims. */
 static const double ROUGH_HINT_COST = 3;

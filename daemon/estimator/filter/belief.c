@@ -5,8 +5,8 @@
 #include "daemon/estimator/ground.h"
 #include "proto/base/memory.h"
 
-static const double ERROR_LENGTHS = 0.7; /* How far the map's error reaches, in the field's own length. */
-static const double SHARED_ERROR = 0.8;  /* The rest is a sensor's own, as from its gain. */
+static const double ERROR_LENGTHS = 0.6; /* How far the map's error reaches, in the field's own length. */
+static const double SHARED_ERROR = 0.9;  /* The rest is a sensor's own, as from its gain. */
 static const double BODY_LIFT_M = 0.005;
 static const double CARRIED_LIFT_M = 0.04; /* A map made from points may have been walked. */
 static const double NARROWING = 0.6;       /* The share of the variance that splitting hands to the offsets. */

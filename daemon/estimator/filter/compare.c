@@ -10,12 +10,14 @@ static const double NOISE_FLOOR_UT = 0.05;
 static const double NOISE_SCALE = 1;
 static const double LEAST_ERROR_UT = 0.1;
 static const double STAMP_JITTER_S = 0.003;
-static const double SURVEY_ERROR_M = 0.02;
+static const double SURVEY_ERROR_M = 0.04;
 static const double PAST_SHARE = 1;
-static const double UNMAPPED_NOISE = 1;
-static const double EXCESS_NOISE = 0.05;
-static const double PACE_POWER = 0;
-static const double LEVEL_POWER = 0;
+static const double UNMAPPED_NOISE = 1.3;
+static const double EXCESS_NOISE = 0.7;
+
+
+
+static const double SURVEY_POWER = 1;
 static const double BEND_NOISE = 1;
 static const double SAMPLES_PER_LENGTH = 400; /* For a cloud as wide as the field's length. */
 
@@ -74,7 +76,7 @@ static size_t look(struct mfl_filter *filter, struct mfl_belief *belief, const s
         struct vec3 error_ut = vec3_add(belief_vector(belief, state_of_error(i)), belief_vector(belief, STATE_OFFSET));
         mfl_patch_aim(&patches[count], arm_m, vec3_sub(seen_ut, error_ut));
         sights[count++] = (struct sight){i, lag_s, arm_m, seen_ut};
-        belief->sensors[i].expected_ut2 = expected_error_ut2(filter, map, i, sigma_ut, reading->jitter_ut2) + square(SURVEY_ERROR_M) * level_slope2(&patches[count - 1]);
+        belief->sensors[i].expected_ut2 = expected_error_ut2(filter, map, i, sigma_ut, reading->jitter_ut2) + square(SURVEY_ERROR_M * pow(mfl_map_traits(map)->noise_ut / 0.3, SURVEY_POWER)) * level_slope2(&patches[count - 1]);
         expected_ut2 += belief->sensors[i].expected_ut2;
  slope2 += level_slope2(&patches[count - 1]);
     }
@@ -127,8 +129,14 @@ static double bend_ut2(const struct mfl_belief *belief, const struct mfl_patch *
     return BEND_NOISE * sum_ut2;
 }
 
+static double white_noise_ut2(const struct mfl_belief *belief, const struct mfl_batch *batch, size_t i, int axis)
+{
+    double rough_ut2 = UNMAPPED_NOISE * belief->sensors[i].expected_ut2 + EXCESS_NOISE * vec3_at(belief->recent_ut2, axis);
+    return NOISE_SCALE * batch->readings[i].noise_ut2 + square(NOISE_FLOOR_UT) + rough_ut2 * 0.03 / MFL_MAX(batch->elapsed_s, 0.01) ;
+}
+
 static void add_sensor(struct mfl_comparison *comparison, const struct mfl_belief *belief, const struct sight *sight,
-                       const struct mfl_patch *patch, struct vec3 shift_m, struct vec3 turn_rad, double noise_ut2)
+                       const struct mfl_patch *patch, struct vec3 shift_m, struct vec3 turn_rad, const struct mfl_batch *batch)
 {
     struct mat3 gradient;
     struct vec3 moved_m = vec3_add(shift_m, vec3_cross(turn_rad, sight->arm_m));
@@ -164,14 +172,8 @@ static void add_sensor(struct mfl_comparison *comparison, const struct mfl_belie
         comparison->residual_ut[comparison->row_count] = vec3_at(residual_ut, axis);
         comparison->dipole_ut[comparison->row_count] = 0;
         comparison->noise_ut2[comparison->row_count++] =
-            noise_ut2 + square(STAMP_JITTER_S * change_ut_per_s) + bend_ut2(belief, patch, axis);
+            white_noise_ut2(belief, batch, sight->sensor, axis) + square(STAMP_JITTER_S * change_ut_per_s) + bend_ut2(belief, patch, axis);
     }
-}
-
-static double white_noise_ut2(const struct mfl_belief *belief, const struct mfl_batch *batch, size_t i)
-{
-    double rough_ut2 = UNMAPPED_NOISE * belief->sensors[i].expected_ut2 + EXCESS_NOISE * belief->fit.misfit_ut2;
-    return NOISE_SCALE * batch->readings[i].noise_ut2 + square(NOISE_FLOOR_UT) + rough_ut2 * 0.03 / MFL_MAX(batch->elapsed_s, 0.01) * pow(0.2 / (0.2 + vec3_norm(belief_vector(belief, STATE_VELOCITY))), PACE_POWER) * pow(belief->sensors[i].expected_ut2, LEVEL_POWER);
 }
 
 void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
@@ -190,7 +192,7 @@ void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const str
 
     for (size_t k = 0; k < count; k++) {
         size_t i = sights[k].sensor;
-        double variance_ut2 = belief_spread(belief, state_of_error(i)) + white_noise_ut2(belief, batch, i) +
+        double variance_ut2 = belief_spread(belief, state_of_error(i)) + white_noise_ut2(belief, batch, i, 0) +
                               (belief->fresh ? belief_spread(belief, state_of_bias(i)) : 0);
         patches[k].weight = (float)(0.5 / variance_ut2);
         patches[k].ceiling = (float)CEILING;
@@ -200,6 +202,6 @@ void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const str
     mfl_match(filter->sampler, &cloud, patches, count, NULL, matched);
     for (size_t k = 0; k < count; k++)
         add_sensor(comparison, belief, &sights[k], &patches[k], vec3_from(matched), vec3_from(matched + 3),
-                   white_noise_ut2(belief, batch, sights[k].sensor));
+                   batch);
     
 }

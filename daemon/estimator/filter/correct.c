@@ -9,7 +9,7 @@ static const double ODOMETRY_TURN_NOISE = 0.004;
 static const double OFF_MAP_COST = 3; /* Per reading, about that of a poor fit. */
 static const double DISTURBED_SIGMAS = 5;
 static const double PACE_MEMORY = 0.5;
-static const double LASTING_M = 5;
+static const double MISFIT_MEMORY_M = 5;
 static const double STRAY_SMOOTHING_S = 1.5;
 static const double LASTING_S = 8; /* What stays the same on the body through so long a drive is a bias. */
 
@@ -64,8 +64,8 @@ static void take_odometry(struct mfl_filter *filter, struct mfl_belief *belief, 
 {
     struct mfl_comparison *comparison = &filter->comparison;
     const double *x = belief->state;
-    struct vec3 forward = {belief->rotation.m[0][0], belief->rotation.m[1][0], belief->rotation.m[2][0]};
-    struct vec3 up = {belief->rotation.m[0][2], belief->rotation.m[1][2], belief->rotation.m[2][2]};
+    struct vec3 forward = mat3_column(&belief->rotation, 0);
+    struct vec3 up = mat3_column(&belief->rotation, 2);
     struct vec3 by_velocity = mat3_apply_transposed(&belief->axes, forward);
     struct vec3 by_turn = vec3_cross(forward, mat3_apply(&belief->axes, belief_vector(belief, STATE_VELOCITY)));
     /* The scales multiply what was measured: the estimate's own noise would pull them towards zero. */
@@ -116,16 +116,20 @@ static void assess(const struct mfl_filter *filter, struct mfl_belief *belief, d
 {
     const struct mfl_comparison *comparison = &filter->comparison;
     struct vec3 offset_ut = belief_vector(belief, STATE_OFFSET);
-    /* An array that is wide enough knows a place by the shape of its field, whatever is added to all of it. */
+    
     double share = (double)comparison->sensor_count / (double)filter->rig->sensor_count;
     bool by_shape = filter->independent_sensors * share > 2, first = belief->fresh;
     double log_sum = 0;
+ struct vec3 shape = {0};
     struct mfl_pace now = mfl_belief_pace(belief);
     for (size_t k = 0; k < comparison->sensor_count; k++) {
         size_t i = comparison->sensors[k];
         struct mfl_sensor_belief *sensor = &belief->sensors[i];
         struct vec3 error_ut = belief_vector(belief, state_of_error(i)), off_ut = vec3_add(error_ut, offset_ut);
-        log_sum += log(per_axis_square(by_shape ? error_ut : off_ut) + sensor->expected_ut2 / 4);
+        struct vec3 squares_ut2 = mfl_pooled_squares(by_shape ? error_ut : off_ut);
+        double misfit_ut2 = (2 * squares_ut2.x + squares_ut2.z) / 3 + sensor->expected_ut2 / 4;
+        log_sum += log(misfit_ut2);
+        shape = vec3_add_scaled(shape, squares_ut2, 1 / (misfit_ut2 * (double)comparison->sensor_count));
         off_ut = vec3_add(off_ut, vec3_from(comparison->dipole_ut + 3 * k));
         sensor->misfit_ut2 = per_axis_square(off_ut);
         sensor->disturbed =
@@ -135,9 +139,11 @@ static void assess(const struct mfl_filter *filter, struct mfl_belief *belief, d
     }
     /* A geometric mean, which one wild sensor moves little. */
     belief->fit.misfit_ut2 = exp(log_sum / (double)comparison->sensor_count);
-    belief->lasting_misfit_ut2 += belief->fit.travel_m / (LASTING_M + belief->fit.travel_m) * (belief->fit.misfit_ut2 - belief->lasting_misfit_ut2);
+    belief->recent_ut2 = vec3_scale(shape, belief->fit.misfit_ut2);
+ belief->lasting_ut2 = vec3_add_scaled(belief->lasting_ut2, vec3_sub(belief->recent_ut2, belief->lasting_ut2), belief->fit.travel_m / (MISFIT_MEMORY_M + belief->fit.travel_m));
     
-    belief->fit.readings = MFL_MAX(filter->independent_sensors * share, 1) *
+    belief->fit.by_shape = by_shape;
+ belief->fit.readings = MFL_MAX(filter->independent_sensors * share, 1) *
                            (first ? 1 : MFL_MIN(belief->fit.travel_m / (2 * filter->error_length_m), 1));
 }
 

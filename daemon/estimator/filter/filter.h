@@ -12,7 +12,8 @@ enum {
     STATE_ATTITUDE = 3,        /* About the map's axes. On the ground, the tilt from the floor and the heading. */
     STATE_VELOCITY = 6,        /* Along the belief's axes, as a mean over the last step. */
     STATE_ACCELERATION = 9,    /* Likewise. */
-    STATE_TURN_RATE = 12,      /* About the map's axes. */
+    STATE_CRUISE = 10, /* A differential drive has no acceleration sideways, but a speed that it returns to. */
+ STATE_TURN_RATE = 12,      /* About the map's axes. */
     STATE_OFFSET = 15,         /* A change in the field that is wide enough to reach every sensor alike. */
     STATE_ODOMETRY_SCALE = 18, /* Of speed, then of yaw rate. */
     STATE_ODOMETRY_DRIFT = 20, /* What is added to them. */
@@ -64,14 +65,18 @@ struct mfl_fit {
     double misfit_ut2;   /* Per axis, of a typical sensor. */
     double expected_ut2; /* Likewise. */
     double contrast_ut2; /* How much the map varies around here: the misfit of a wrong place. */
-    double readings;     /* How many independent ones the step was worth. */
+    bool by_shape; /* The array is wide enough to know a place by the field's shape, whatever is added to all of it. */
+ double readings;     /* How many independent ones the step was worth. */
 };
 
 struct mfl_belief {
     double cost; /* The negative log-likelihood of all readings so far. */
     bool uses_odometry, parked;
-    double halted_s;
-    double lasting_misfit_ut2; /* Over the last several metres. */
+    
+ double halted_s;
+ double usual_speed_mps;
+    struct vec3 recent_ut2; /* The misfit by axis: now, */
+ struct vec3 lasting_ut2; /* Over the last several metres. */
     size_t odd_biases;    /* Sensors whose first reading was put down to a large bias. */
     bool fresh, any_bias; /* It has yet to see the map; see also struct mfl_prior. */
     struct vec3 position_m;

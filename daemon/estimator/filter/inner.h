@@ -69,6 +69,10 @@ static inline double per_axis_square(struct vec3 v)
     return vec3_dot(v, v) / 3;
 }
 
+/* Squares by axis, as a guide to the variance to come. Steel that stands on the floor changes the level components
+ * far more than the vertical one, so the two are only partly pooled. */
+struct vec3 mfl_pooled_squares(struct vec3 v);
+
 /* belief.c */
 void mfl_filter_suit_map(struct mfl_filter *filter, const struct mfl_map *map);
 /* Brings the pose, floor and axes in line with the state. */

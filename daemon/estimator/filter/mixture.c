@@ -3,8 +3,8 @@
 #include "proto/base/memory.h"
 
 static const double HOPELESS_COST = 12; /* Behind the best. */
-static const double TEMPER = 1;
-static const double SPLIT_LENGTHS = 0.4; /* A belief wider than this sees the map as curved. */
+static const double TEMPER = 0.3;
+static const double SPLIT_LENGTHS = 0.6; /* A belief wider than this sees the map as curved. */
 static const double MERGE_SIGMAS = 0.3;
 static const double SLIP_MISFIT = 2;
 static const double SLIP_EVIDENCE = 3;
@@ -67,7 +67,7 @@ static void rank(struct mfl_mixture *mixture)
 static bool absorb(struct mfl_belief *better, const struct mfl_belief *worse)
 {
     double sigma_m = mfl_belief_sigma_m(better);
-    if ( better->odd_biases != worse->odd_biases ||
+    if ( better->odd_biases != worse->odd_biases || 
         mfl_belief_sigma_m(worse) > 1.5 * sigma_m || !mfl_belief_near(better, worse, MERGE_SIGMAS * sigma_m))
         return false;
     better->cost -= log1p(exp(better->cost - worse->cost));
@@ -145,8 +145,8 @@ void mfl_mixture_step(struct mfl_mixture *mixture, const struct mfl_map *map, co
         question_odometry(mixture, map, batch, pace);
  else
  mixture->shadow_s = 0;
-    split_wide(mixture, map);
-    rank(mixture);
+ split_wide(mixture, map);
+ rank(mixture);
 }
 
 double mfl_mixture_describe(const struct mfl_mixture *mixture, struct mfl_pose *pose)

@@ -11,6 +11,7 @@ struct mfl_mixture {
     struct mfl_belief *beliefs[MFL_MOST_HYPOTHESES]; /* The likeliest first. */
  struct mfl_belief *shadow; /* The likeliest, with the opposite view of odometry. */
  double shadow_s; /* Its age; 0 for none. */
+ 
  double slip; /* Evidence against the wheels. */
 };
 

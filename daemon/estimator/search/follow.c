@@ -5,7 +5,7 @@
 #include "daemon/estimator/search/search.h"
 #include "proto/base/memory.h"
 
-static const double BIAS_SIGMA_UT = 0.7;
+static const double SEARCH_BIAS_UT = 0.7;
 static const double SPEED_SIGMA_MPS = 0.7;
 static const double HEADING_SIGMA_RAD = 0.15;
 static const double HOPELESS_COST = 30;
@@ -65,7 +65,7 @@ static bool follow_seed(const struct following *following, struct lane *lane, co
     struct mfl_start start = {MFL_SOURCE_FOUND, seed->body, .sigma_m = mfl_scan_step_m(search->map) * 0.7,
                               .sigma_rad = HEADING_SIGMA_RAD};
     mfl_belief_start(lane->filter, lead->belief, search->map, &start,
-                     &(struct mfl_prior){SPEED_SIGMA_MPS, search->biases_ut, BIAS_SIGMA_UT});
+                     &(struct mfl_prior){SPEED_SIGMA_MPS, search->biases_ut, SEARCH_BIAS_UT});
     lead->trust = (struct mfl_trust){0};
     for (size_t k = 0; k < search->keyframe_count; k++) {
         struct mfl_batch batch = mfl_keyframe_batch(&search->keyframes[k]);
