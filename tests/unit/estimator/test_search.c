@@ -1,0 +1,167 @@
+#include "tests/unit/estimator/checks.h"
+
+TEST(finds_the_right_storey)
+{
+    struct world building = world_create((struct world_options){.seed = 3, .two_storeys = true});
+    for (int storey = 0; storey < 2; storey++) {
+        struct robot *robot = robot_create(&building, (struct robot_options){.storey = storey, .unplaced = true});
+        assert_true(robot_drive_until(robot, MFL_TRACKING, 3));
+        assert_below(robot_error_m(robot), 0.1);
+        struct mfl_err err;
+        struct mfl_hint no_height = {{{5, 3, NAN}, QUAT_IDENTITY}};
+        assert_int_equal(mfl_estimator_set_pose(robot->estimator, &no_height, &err), -EINVAL);
+        assert_non_null(strstr(err.text, "2 storeys"));
+        robot_destroy(robot);
+    }
+    mfl_map_release(&building.map);
+}
+
+TEST(finds_every_kind_of_rig)
+{
+    const struct robot_options rigs[] = {
+        {.sensors = 1}, {.sensors = 20}, {.motion = MFL_MOTION_PLANAR}, {.motion = MFL_MOTION_FREE}, {.method = MFL_METHOD_IDF}};
+    for (size_t i = 0; i < COUNT(rigs); i++) {
+        struct robot_options options = rigs[i];
+        options.unplaced = true;
+        struct robot *robot = robot_create(&hall, options);
+        assert_true(robot_drive_until(robot, MFL_TRACKING, 12));
+        assert_below(robot_error_m(robot), 0.2);
+        robot_destroy(robot);
+    }
+}
+
+TEST(a_wide_array_is_found_without_moving)
+{
+    struct robot *robot = robot_create(&hall, (struct robot_options){.unplaced = true});
+    robot->wanted_mps = robot->wanted_radps = 0;
+    robot_drive(robot, 3);
+    assert_below(robot_error_m(robot), 0.15);
+    assert_int_equal(robot->pose.state, MFL_TRACKING);
+    robot_destroy(robot);
+}
+
+TEST(twin_places_stay_ambiguous_until_a_region_is_given)
+{
+    struct world twins = world_create((struct world_options){.seed = 4, .repeating = true});
+    struct robot *robot = robot_create(&twins, (struct robot_options){.unplaced = true});
+    assert_near(robot_drive(robot, 6).state_s[MFL_SEARCHING], 6, 1e-6);
+    assert_int_equal(robot->pose.reason, MFL_REASON_AMBIGUOUS);
+    struct mfl_err err;
+    struct mfl_region region = {{robot->body.position_m.x + 1, robot->body.position_m.y, NAN}, 3};
+    assert_int_equal(mfl_estimator_relocalize(robot->estimator, &region, &err), 0);
+    assert_true(robot_drive_until(robot, MFL_TRACKING, 3));
+    assert_below(robot_error_m(robot), 0.1);
+    robot_destroy(robot);
+    mfl_map_release(&twins.map);
+}
+
+TEST(another_site_is_never_tracked_on)
+{
+    struct world other = world_create((struct world_options){.seed = 5});
+    for (size_t sensors = 1; sensors <= 7; sensors += 3) {
+        struct robot *robot = robot_create(&hall, (struct robot_options){.sensors = sensors});
+        assert_tracks(robot, 2, 0.1);
+        mfl_estimator_use_map(robot->estimator, hall.map, true);
+        assert_near(robot_drive(robot, 1).state_s[MFL_TRACKING], 1, 1e-6);
+        mfl_estimator_use_map(robot->estimator, other.map, false);
+        assert_near(robot_drive(robot, 10).state_s[MFL_SEARCHING], 10, 1e-6);
+        robot_destroy(robot);
+    }
+    mfl_map_release(&other.map);
+}
+
+TEST(a_saved_pose_is_checked_first)
+{
+    for (int moved = 0; moved <= 6; moved++) {
+        struct robot *robot = robot_create(&hall, (struct robot_options){.unplaced = true});
+        struct mfl_hint saved = {robot->body, .doubtful = true};
+        saved.body.position_m.x += moved;
+        struct mfl_err err;
+        assert_int_equal(mfl_estimator_set_pose(robot->estimator, &saved, &err), 0);
+        robot->wanted_mps = robot->wanted_radps = 0;
+        assert_below(robot_drive(robot, 0.05).state_s[MFL_TRACKING], 0);
+        assert_below(robot_drive(robot, 3).misled_s, 0);
+        assert_int_equal(robot->pose.state, MFL_TRACKING);
+        robot_destroy(robot);
+    }
+}
+
+static struct mfl_search *drive_to_search(struct robot *robot, double seconds)
+{
+    struct mfl_search *search = NULL;
+    for (long left = lround(seconds / robot->period_s); left > 0; left--) {
+        struct mfl_frame frame = robot_move(robot);
+        mfl_estimator_step(robot->estimator, &frame, &robot->pose);
+    }
+    search = mfl_estimator_take_search(robot->estimator);
+    assert_non_null(search);
+    assert_null(mfl_estimator_take_search(robot->estimator));
+    mfl_search_run(search, NULL);
+    return search;
+}
+
+TEST(a_slow_search_catches_up_unless_overtaken)
+{
+    for (int overtaken = 0; overtaken < 2; overtaken++) {
+        struct robot *robot = robot_create(&hall, (struct robot_options){.unplaced = true});
+        struct mfl_search *search = drive_to_search(robot, 3);
+        assert_near(robot_drive(robot, 2).state_s[MFL_SEARCHING], 2, 1e-6);
+        struct mfl_err err;
+        if (overtaken)
+            assert_int_equal(mfl_estimator_relocalize(robot->estimator, NULL, &err), 0);
+        mfl_estimator_finish_search(robot->estimator, &search);
+        assert_null(search);
+        robot_drive(robot, robot->period_s);
+        assert_int_equal(robot->pose.state, overtaken ? MFL_SEARCHING : MFL_TRACKING);
+        assert_true(overtaken || robot_error_m(robot) < 0.1);
+        robot_destroy(robot);
+    }
+}
+
+static void run_backwards(void *self, size_t count, mfl_part_fn *part, void *job)
+{
+    *(size_t *)self += count;
+    while (count-- > 0)
+        part(job, count);
+}
+
+static void run_forwards(void *self, size_t count, mfl_part_fn *part, void *job)
+{
+    *(size_t *)self += count;
+    mfl_execute(NULL, count, part, job);
+}
+
+TEST(only_the_seed_changes_a_run)
+{
+    for (enum mfl_method method = 0; method <= MFL_METHOD_IDF; method++) {
+        struct vec3 ends_m[3];
+        for (int run = 0; run < 3; run++) {
+            size_t parts = 0;
+            struct mfl_executor executor = {run ? run_backwards : run_forwards, &parts};
+            struct robot *robot = robot_create(
+                &hall, (struct robot_options){.method = method, .seed = run / 2, .unplaced = true, .executor = &executor});
+            robot->random.state = 0;
+            robot_drive(robot, 2.5);
+            assert_true(parts > 0);
+            ends_m[run] = robot->pose.body.position_m;
+            robot_destroy(robot);
+        }
+        assert_memory_equal(&ends_m[0], &ends_m[1], sizeof *ends_m);
+        assert_memory_not_equal(&ends_m[0], &ends_m[2], sizeof *ends_m);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(finds_the_right_storey),
+        cmocka_unit_test(finds_every_kind_of_rig),
+        cmocka_unit_test(a_wide_array_is_found_without_moving),
+        cmocka_unit_test(twin_places_stay_ambiguous_until_a_region_is_given),
+        cmocka_unit_test(another_site_is_never_tracked_on),
+        cmocka_unit_test(a_saved_pose_is_checked_first),
+        cmocka_unit_test(a_slow_search_catches_up_unless_overtaken),
+        cmocka_unit_test(only_the_seed_changes_a_run),
+    };
+    return cmocka_run_group_tests(tests, open_hall, close_hall);
+}
