@@ -6,24 +6,24 @@
 #include "proto/base/memory.h"
 
 static const double BATCH_S = 0.03;
-static const double BIAS_SIGMA_UT = 1.5;
-static const double GIVEN_SPEED_MPS = 0.6;
+
+static const double GIVEN_SPEED_MPS = 0.7;
+static const double ROLLING_SPEED_MPS = 0.33;
+static const double OTHER_SPEEDS_MPS[] = {0.6, 1.2, -0.6};
 static const double FOUND_SPEED_MPS = 0.2;
 static const double ROUGH_HINT = 5; /* A user's pose may be this many times further off than it claims. */
 static const double ROUGH_HINT_COST = 3;
-static const double COVARIANCE_SCALE = 1.3;
 
-static const double CONFIRMED_EVIDENCE = 4;
-static const double MOST_EVIDENCE = 12; /* However long all went well, this much is soon spent. */
-static const double LOST_EVIDENCE = -6;
-static const double DOUBTFUL_MISFIT = 25;
-static const double LOST_MISFIT_S = 1;
+static const double CONFIRMED_EVIDENCE = 3;
+static const double MOST_EVIDENCE = 8; /* However long all went well, this much is soon spent. */
+static const double LOST_EVIDENCE = -4;
+static const double LOST_DOUBTFUL_S = 3;
 static const double SAFE_SIGMA_M = 0.5;
 static const double LOST_SIGMA_M = 2;
-static const double DOUBTFUL_RIVALS = 0.1;
+static const double DOUBTFUL_RIVALS = 0.05;
 static const double BLIND_S = 0.3;
 static const double LOST_BLIND_M = 2;
-static const double CHANGED_FIELD_UT = 2;
+static const double CHANGE_OVER_MISFIT = 50;
 static const double SETTLED_BIAS_S = 2; /* Biases are kept only once the pose has held for this long after. */
 
 struct tracker {
@@ -32,7 +32,7 @@ struct tracker {
     struct mfl_mixture mixture;
     struct mfl_trust trust;
     bool confirmed, due;
-    double misfit_s; /* For how long the misfit has been doubtful. */
+    double doubtful_s; /* For how long the misfit has been doubtful. */
     double held_s;
     struct vec3 biases_ut[MFL_MAX_SENSORS], recent_biases_ut[MFL_MAX_SENSORS];
     struct mfl_pose pose; /* At the end of the last batch. */
@@ -68,8 +68,10 @@ static void add_start(struct tracker *tracker, const struct mfl_map *map, const 
                       double cost)
 {
     struct mfl_belief *belief = mfl_mixture_add(&tracker->mixture);
-    struct mfl_prior prior = {start->source == MFL_SOURCE_FOUND ? FOUND_SPEED_MPS : GIVEN_SPEED_MPS,
-                              start->biases_ut ? start->biases_ut : tracker->biases_ut, BIAS_SIGMA_UT, any_bias};
+    struct mfl_prior prior = {start->source == MFL_SOURCE_FOUND               ? FOUND_SPEED_MPS
+                              : mfl_filter_is_narrow(tracker->mixture.filter) ? ROLLING_SPEED_MPS
+                                                                              : GIVEN_SPEED_MPS,
+                              start->biases_ut ? start->biases_ut : tracker->biases_ut, 0, any_bias};
     mfl_belief_start(tracker->mixture.filter, belief, map, start, &prior);
     belief->cost = cost;
 }
@@ -82,6 +84,14 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
         mfl_batcher_take(&tracker->batcher, stale);
     mfl_mixture_clear(&tracker->mixture);
     add_start(tracker, map, from, from->source == MFL_SOURCE_GIVEN, 0);
+    if (from->source != MFL_SOURCE_FOUND && mfl_filter_is_narrow(tracker->mixture.filter)) {
+        /* A narrow array cannot find its speed from afar before it has lost its place. */
+        for (size_t i = 0; i < COUNT(OTHER_SPEEDS_MPS); i++) {
+            struct mfl_start rolling = *from;
+            rolling.velocity_mps = quat_rotate(from->body.attitude, (struct vec3){OTHER_SPEEDS_MPS[i]});
+            add_start(tracker, map, &rolling, from->source == MFL_SOURCE_GIVEN, 1);
+        }
+    }
     if (from->source != MFL_SOURCE_FOUND) {
         struct mfl_start rough = *from;
         rough.sigma_m *= ROUGH_HINT;
@@ -91,7 +101,7 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
     tracker->confirmed = from->source != MFL_SOURCE_SAVED;
     tracker->trust = (struct mfl_trust){.evidence = tracker->confirmed ? CONFIRMED_EVIDENCE : 0};
     tracker->due = true;
-    tracker->misfit_s = tracker->held_s = 0;
+    tracker->doubtful_s = tracker->held_s = 0;
     tracker->pose.has_estimate = false;
     set_biases(tracker, from->biases_ut ? from->biases_ut : tracker->recent_biases_ut);
 }
@@ -114,14 +124,18 @@ static void weigh_evidence(struct tracker *tracker, bool first, double dt_s)
 {
     struct mfl_trust *trust = &tracker->trust;
     const struct mfl_belief *best = tracker->mixture.beliefs[0];
-    mfl_trust_update(trust, best, dt_s);
-    /* Large biases on most sensors would explain any place, so the first sight proves nothing. */
-    if (first && 2 * best->odd_biases > best->fit.sensors)
-        trust->evidence = 0;
-    trust->evidence = clamp(trust->evidence, 2 * LOST_EVIDENCE, MOST_EVIDENCE);
-    tracker->misfit_s = trust->misfit > DOUBTFUL_MISFIT ? tracker->misfit_s + dt_s : 0;
-    if (tracker->misfit_s > LOST_MISFIT_S || trust->blind_m > LOST_BLIND_M || mfl_belief_sigma_m(best) > LOST_SIGMA_M)
+    double before = trust->evidence;
+    mfl_trust_update(trust, tracker->mixture.filter, best, dt_s);
+    /* The biases take up most of a first sight, and large ones on most sensors would explain any place. */
+    if (first)
+        trust->evidence = 2 * best->odd_biases > best->fit.sensors ? 0 : MFL_MIN(before, trust->evidence);
+    if (best->fit.jumped)
+        trust->evidence = MFL_MIN(trust->evidence, 0);
+    tracker->doubtful_s = trust->doubtful ? tracker->doubtful_s + dt_s : 0;
+    if (trust->blind_m > LOST_BLIND_M || mfl_belief_sigma_m(best) > LOST_SIGMA_M ||
+        tracker->doubtful_s > LOST_DOUBTFUL_S)
         trust->evidence = 2 * LOST_EVIDENCE;
+    trust->evidence = clamp(trust->evidence, 2 * LOST_EVIDENCE, MOST_EVIDENCE);
     if (trust->evidence <= 0 || trust->evidence >= CONFIRMED_EVIDENCE)
         tracker->confirmed = trust->evidence > 0;
 }
@@ -130,18 +144,17 @@ static enum mfl_reason find_reason(const struct tracker *tracker, double rivals)
 {
     const struct mfl_belief *best = tracker->mixture.beliefs[0];
     const struct mfl_trust *trust = &tracker->trust;
+    const double(*covariance)[6] = tracker->pose.covariance;
     if (trust->blind_s > BLIND_S || best->fresh)
         return best->fit.off_map ? MFL_REASON_OFF_MAP : MFL_REASON_NO_READINGS;
-    if (trust->misfit > DOUBTFUL_MISFIT || trust->evidence < 0)
-        return trust->evidence > 0 && vec3_norm(vec3_from(best->state + STATE_OFFSET)) > CHANGED_FIELD_UT &&
-                       best->fit.misfit_ut2 < trust->contrast_ut2 / 10
-                   ? MFL_REASON_FIELD_CHANGED
-                   : MFL_REASON_POOR_FIT;
+    if (trust->doubtful || trust->evidence < 0) {
+        bool shared = square(best->fit.change_ut) > CHANGE_OVER_MISFIT * best->fit.misfit_ut2;
+        return shared && trust->evidence > LOST_EVIDENCE ? MFL_REASON_FIELD_CHANGED : MFL_REASON_POOR_FIT;
+    }
     if (!tracker->confirmed)
         return MFL_REASON_UNCONFIRMED;
     if (rivals > DOUBTFUL_RIVALS)
         return MFL_REASON_AMBIGUOUS;
-    const double(*covariance)[6] = tracker->pose.covariance;
     if (covariance[0][0] + covariance[1][1] + covariance[2][2] > square(SAFE_SIGMA_M))
         return MFL_REASON_UNCERTAIN;
     return MFL_REASON_GOOD_FIT;
@@ -158,8 +171,7 @@ static void take_batch(struct tracker *tracker, const struct mfl_map *map)
 
     mfl_mixture_step(&tracker->mixture, map, &batch);
     double rivals = mfl_mixture_describe(&tracker->mixture, pose);
-    for (size_t i = 0; i < 36; i++)
-        pose->covariance[i / 6][i % 6] *= COVARIANCE_SCALE;
+
     pose->resets = had_estimate && vec3_distance(expected_m, pose->body.position_m) > allowed_m;
     weigh_evidence(tracker, first, batch.elapsed_s);
     pose->reason = find_reason(tracker, rivals);
@@ -193,7 +205,7 @@ static void report(const void *method, struct mfl_report *out)
         return;
     const struct mfl_belief *best = tracker->mixture.beliefs[0];
     out->misfit = tracker->trust.misfit;
-    out->field_change_ut = vec3_norm(vec3_from(best->state + STATE_OFFSET));
+    out->field_change_ut = best->fit.change_ut;
     out->hypotheses = tracker->mixture.count;
     for (size_t i = 0; i < tracker->rig->sensor_count; i++) {
         out->sensors[i].misfit_ut = sqrt(best->sensors[i].misfit_ut2);

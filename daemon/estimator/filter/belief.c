@@ -5,8 +5,8 @@
 #include "daemon/estimator/ground.h"
 #include "proto/base/memory.h"
 
-static const double ERROR_LENGTHS = 0.6; /* How far the map's error reaches, in the field's own length. */
-static const double SHARED_ERROR = 0.9;  /* The rest is a sensor's own, as from its gain. */
+static const double SHARED_ERROR = 0.9; /* The rest is a sensor's own, as from its gain. */
+static const double APART_M = 0.25;     /* Sensors this far apart see much of the field's shape. */
 static const double BODY_LIFT_M = 0.005;
 static const double CARRIED_LIFT_M = 0.04; /* A map made from points may have been walked. */
 static const double NARROWING = 0.6;       /* The share of the variance that splitting hands to the offsets. */
@@ -22,6 +22,13 @@ struct mfl_filter *mfl_filter_create(const struct mfl_rig *rig, uint64_t seed)
         filter->centre_m = vec3_add_scaled(filter->centre_m, rig->sensors[i].position_m, 1 / (double)count);
     for (size_t i = 0; i < count; i++)
         filter->radius_m = MFL_MAX(filter->radius_m, vec3_distance(filter->centre_m, rig->sensors[i].position_m));
+    for (size_t i = 0; i < count; i++) {
+        double crowd = 0;
+        for (size_t j = 0; j < count; j++)
+            crowd += exp(-square(vec3_distance(rig->sensors[i].position_m, rig->sensors[j].position_m) / APART_M));
+        filter->independent_sensors += 1 / crowd;
+    }
+    filter->errors = mfl_filter_is_narrow(filter) ? &mfl_narrow_errors : &mfl_wide_errors;
     filter->likeness = mfl_matrix_create(count, count);
     filter->comparison.rows = mfl_alloc(rows, sizeof *filter->comparison.rows);
     filter->comparison.cross = mfl_matrix_create(rows, filter->size);
@@ -53,20 +60,23 @@ void mfl_filter_suit_map(struct mfl_filter *filter, const struct mfl_map *map)
     const struct mfl_rig *rig = filter->rig;
     filter->clearance_m = mfl_ground_clearance_m(rig, map);
     filter->lift_sigma_m = traits->surface == MFL_SURFACE_BODY ? BODY_LIFT_M : CARRIED_LIFT_M;
-    if (filter->error_length_m == ERROR_LENGTHS * traits->length_m)
+    if (filter->error_length_m == filter->errors->lengths * traits->length_m)
         return;
-    filter->error_length_m = ERROR_LENGTHS * traits->length_m;
-    filter->independent_sensors = 0;
+    filter->error_length_m = filter->errors->lengths * traits->length_m;
+
     for (size_t i = 0; i < rig->sensor_count; i++) {
-        double *row = matrix_row(filter->likeness, i), crowd = 0;
+        double *row = matrix_row(filter->likeness, i);
         for (size_t j = 0; j < rig->sensor_count; j++) {
             double apart_m = vec3_distance(rig->sensors[i].position_m, rig->sensors[j].position_m);
             double likeness = exp(-square(apart_m / filter->error_length_m));
             row[j] = i == j ? 1 : SHARED_ERROR * likeness;
-            crowd += likeness;
         }
-        filter->independent_sensors += 1 / crowd;
     }
+}
+
+bool mfl_filter_is_narrow(const struct mfl_filter *filter)
+{
+    return filter->independent_sensors < 2;
 }
 
 struct mfl_belief *mfl_belief_create(const struct mfl_filter *filter)
@@ -134,7 +144,7 @@ void mfl_belief_start(struct mfl_filter *filter, struct mfl_belief *belief, cons
     mfl_filter_suit_map(filter, map);
     memset(belief, 0, offsetof(struct mfl_belief, sensors) + filter->rig->sensor_count * sizeof *belief->sensors);
     memset(belief->covariance.values, 0, numbers_size(filter));
-    belief->fresh = belief->uses_odometry = true;
+    belief->fresh = belief->aided = true;
     belief->any_bias = prior->any_bias;
     belief->floor.height_m = start->body.position_m.z;
     belief->rotation = quat_to_mat3(start->body.attitude);
@@ -153,17 +163,19 @@ void mfl_belief_start(struct mfl_filter *filter, struct mfl_belief *belief, cons
         *belief_variance(belief, STATE_POSITION + axis) = square(start->sigma_m);
     for (size_t axis = first_turn; axis < 3; axis++)
         *belief_variance(belief, STATE_ATTITUDE + axis) = square(start->sigma_rad);
-    mfl_predict_start(filter, belief, prior);
+    mfl_motion_start(filter, belief, prior->speed_sigma_mps);
+    mfl_errors_start(filter, belief, prior->bias_sigma_ut > 0 ? prior->bias_sigma_ut : filter->errors->bias_ut);
 }
 
-void mfl_belief_describe(const struct mfl_belief *belief, struct mfl_pose *pose)
+void mfl_belief_describe(const struct mfl_filter *filter, const struct mfl_belief *belief, struct mfl_pose *pose)
 {
     pose->has_estimate = true;
     pose->body = (struct transform){belief->position_m, quat_from_mat3(&belief->rotation)};
     pose->velocity_mps = mat3_apply(&belief->axes, belief_vector(belief, STATE_VELOCITY));
     pose->angular_velocity_radps = belief_vector(belief, STATE_TURN_RATE);
     for (size_t i = 0; i < 6; i++)
-        memcpy(pose->covariance[i], matrix_row(belief->covariance, i), sizeof pose->covariance[i]);
+        for (size_t j = 0; j < 6; j++)
+            pose->covariance[i][j] = filter->errors->modesty * matrix_row(belief->covariance, i)[j];
     /* The height follows the floor. */
     double slopes[2] = {belief->floor.slope_x, belief->floor.slope_y};
     for (size_t axis = 0; axis < 2; axis++) {
@@ -189,6 +201,11 @@ double mfl_belief_sigma_m(const struct mfl_belief *belief)
 bool mfl_belief_near(const struct mfl_belief *a, const struct mfl_belief *b, double distance_m)
 {
     return mfl_places_alike(a->position_m, &a->rotation, b->position_m, &b->rotation, distance_m);
+}
+
+bool mfl_belief_too_wide(const struct mfl_filter *filter, const struct mfl_belief *belief, const struct mfl_map *map)
+{
+    return mfl_belief_sigma_m(belief) > filter->errors->split_lengths * mfl_map_traits(map)->length_m;
 }
 
 void mfl_belief_narrow(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map, int side)

@@ -7,18 +7,10 @@
 
 static const double CEILING = 8; /* What an outlier costs: a misfit of four standard deviations. */
 static const double NOISE_FLOOR_UT = 0.05;
-static const double NOISE_SCALE = 1;
 static const double LEAST_ERROR_UT = 0.1;
 static const double STAMP_JITTER_S = 0.003;
-static const double SURVEY_ERROR_M = 0.04;
-static const double PAST_SHARE = 1;
-static const double UNMAPPED_NOISE = 1.3;
-static const double EXCESS_NOISE = 0.7;
 
-
-
-static const double SURVEY_POWER = 1;
-static const double BEND_NOISE = 1;
+static const double ROUGH_S = 0.03;           /* The batch for which rough errors are stated. */
 static const double SAMPLES_PER_LENGTH = 400; /* For a cloud as wide as the field's length. */
 
 /* A sensor's reading and the map around it, at the predicted pose. */
@@ -59,15 +51,16 @@ static size_t look(struct mfl_filter *filter, struct mfl_belief *belief, const s
         const struct mfl_reading *reading = &batch->readings[i];
         /* A late sensor saw the field from where the robot was then. */
         const struct mfl_pace *then = &belief->sensors[i].pace;
-        double delay_s = filter->rig->sensors[i].delay_s, past_s = PAST_SHARE * MFL_MAX(delay_s - batch->elapsed_s, 0);
+        double delay_s = filter->rig->sensors[i].delay_s, past_s = MFL_MAX(delay_s - batch->elapsed_s, 0);
         double lag_s = reading->lag_s + delay_s - past_s, sigma_ut;
-        struct vec3 moved_m = mat3_apply(&belief->rotation, vec3_add_scaled(vec3_scale(now.velocity_mps, lag_s), then->velocity_mps, past_s));
-        struct vec3 turned_rad = mat3_apply(&belief->rotation, vec3_add_scaled(vec3_scale(now.turn_radps, lag_s), then->turn_radps, past_s));
+        struct vec3 moved_m = mat3_apply(
+            &belief->rotation, vec3_add_scaled(vec3_scale(now.velocity_mps, lag_s), then->velocity_mps, past_s));
+        struct vec3 turned_rad =
+            mat3_apply(&belief->rotation, vec3_add_scaled(vec3_scale(now.turn_radps, lag_s), then->turn_radps, past_s));
         struct vec3 arm_m = mat3_apply(&belief->rotation, filter->rig->sensors[i].position_m);
         struct vec3 seen_ut =
             mat3_apply(&belief->rotation, vec3_sub(reading->field_ut, belief_vector(belief, state_of_bias(i))));
-        struct quat back = quat_normalized(
-            (struct quat){turned_rad.x, turned_rad.y, turned_rad.z, -2});
+        struct quat back = quat_normalized((struct quat){turned_rad.x, turned_rad.y, turned_rad.z, -2});
         arm_m = quat_rotate(back, arm_m);
         seen_ut = quat_rotate(back, seen_ut);
         struct vec3 sensor_m = vec3_sub(vec3_add(belief->position_m, arm_m), moved_m);
@@ -76,16 +69,17 @@ static size_t look(struct mfl_filter *filter, struct mfl_belief *belief, const s
         struct vec3 error_ut = vec3_add(belief_vector(belief, state_of_error(i)), belief_vector(belief, STATE_OFFSET));
         mfl_patch_aim(&patches[count], arm_m, vec3_sub(seen_ut, error_ut));
         sights[count++] = (struct sight){i, lag_s, arm_m, seen_ut};
-        belief->sensors[i].expected_ut2 = expected_error_ut2(filter, map, i, sigma_ut, reading->jitter_ut2) + square(SURVEY_ERROR_M * pow(mfl_map_traits(map)->noise_ut / 0.3, SURVEY_POWER)) * level_slope2(&patches[count - 1]);
+        belief->sensors[i].expected_ut2 = expected_error_ut2(filter, map, i, sigma_ut, reading->jitter_ut2) +
+                                          square(filter->errors->survey_m) * level_slope2(&patches[count - 1]);
         expected_ut2 += belief->sensors[i].expected_ut2;
- slope2 += level_slope2(&patches[count - 1]);
+        slope2 += level_slope2(&patches[count - 1]);
     }
     belief->fit.sensors = count;
     belief->fit.off_map = (size_t)__builtin_popcountll(batch->usable) - count;
     if (count) {
- belief->fit.expected_ut2 = expected_ut2 / (double)count;
- belief->fit.contrast_ut2 = slope2 / (double)count * square(mfl_map_traits(map)->length_m);
-}
+        belief->fit.expected_ut2 = expected_ut2 / (double)count;
+        belief->fit.contrast_ut2 = slope2 / (double)count * square(mfl_map_traits(map)->length_m);
+    }
     return count;
 }
 
@@ -126,18 +120,23 @@ static double bend_ut2(const struct mfl_belief *belief, const struct mfl_patch *
     double sum_ut2 = 0;
     for (int along = 0; along < 3; along++)
         sum_ut2 += 2 * square(patch->field_ut[MFL_PATCH_CURVE + along][axis] * *belief_variance(belief, along));
-    return BEND_NOISE * sum_ut2;
+    return sum_ut2;
 }
 
-static double white_noise_ut2(const struct mfl_belief *belief, const struct mfl_batch *batch, size_t i, int axis)
+static double white_noise_ut2(const struct mfl_error_model *model, const struct mfl_belief *belief,
+                              const struct mfl_batch *batch, size_t i, int axis)
 {
-    double rough_ut2 = UNMAPPED_NOISE * belief->sensors[i].expected_ut2 + EXCESS_NOISE * vec3_at(belief->recent_ut2, axis);
-    return NOISE_SCALE * batch->readings[i].noise_ut2 + square(NOISE_FLOOR_UT) + rough_ut2 * 0.03 / MFL_MAX(batch->elapsed_s, 0.01) ;
+    double rough_ut2 = model->rough_share * belief->sensors[i].expected_ut2 +
+                       model->recent_rough_share * vec3_at(belief->recent_ut2, axis);
+    return batch->readings[i].noise_ut2 + square(NOISE_FLOOR_UT) +
+           rough_ut2 * ROUGH_S / MFL_MAX(batch->elapsed_s, 0.01);
 }
 
-static void add_sensor(struct mfl_comparison *comparison, const struct mfl_belief *belief, const struct sight *sight,
-                       const struct mfl_patch *patch, struct vec3 shift_m, struct vec3 turn_rad, const struct mfl_batch *batch)
+static void add_sensor(struct mfl_filter *filter, const struct mfl_belief *belief, const struct sight *sight,
+                       const struct mfl_patch *patch, struct vec3 shift_m, struct vec3 turn_rad,
+                       const struct mfl_batch *batch)
 {
+    struct mfl_comparison *comparison = &filter->comparison;
     struct mat3 gradient;
     struct vec3 moved_m = vec3_add(shift_m, vec3_cross(turn_rad, sight->arm_m));
     struct vec3 map_ut = mfl_patch_field(patch, moved_m, &gradient);
@@ -168,11 +167,12 @@ static void add_sensor(struct mfl_comparison *comparison, const struct mfl_belie
         add_slope(row, belief, state_of_error(sight->sensor) + axis, 1);
         add_slope(row, belief, STATE_OFFSET + axis, 1);
         double change_ut_per_s = vec3_dot(by_velocity, velocity) + vec3_dot(by_turn, turn_radps);
-        
+
         comparison->residual_ut[comparison->row_count] = vec3_at(residual_ut, axis);
         comparison->dipole_ut[comparison->row_count] = 0;
         comparison->noise_ut2[comparison->row_count++] =
-            white_noise_ut2(belief, batch, sight->sensor, axis) + square(STAMP_JITTER_S * change_ut_per_s) + bend_ut2(belief, patch, axis);
+            white_noise_ut2(filter->errors, belief, batch, sight->sensor, axis) +
+            square(STAMP_JITTER_S * change_ut_per_s) + bend_ut2(belief, patch, axis);
     }
 }
 
@@ -184,15 +184,16 @@ void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const str
     struct mfl_patch patches[MFL_MAX_SENSORS];
     size_t count = look(filter, belief, map, batch, sights, patches);
     comparison->sensor_count = comparison->row_count = 0;
-    
+
     if (count == 0)
         return;
     if (belief->fresh)
-        mfl_predict_first_errors(filter, belief);
+        mfl_errors_first_sight(filter, belief);
 
     for (size_t k = 0; k < count; k++) {
         size_t i = sights[k].sensor;
-        double variance_ut2 = belief_spread(belief, state_of_error(i)) + white_noise_ut2(belief, batch, i, 0) +
+        double variance_ut2 = belief_spread(belief, state_of_error(i)) +
+                              white_noise_ut2(filter->errors, belief, batch, i, 0) +
                               (belief->fresh ? belief_spread(belief, state_of_bias(i)) : 0);
         patches[k].weight = (float)(0.5 / variance_ut2);
         patches[k].ceiling = (float)CEILING;
@@ -201,7 +202,5 @@ void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const str
     double matched[MFL_POSE_AXES];
     mfl_match(filter->sampler, &cloud, patches, count, NULL, matched);
     for (size_t k = 0; k < count; k++)
-        add_sensor(comparison, belief, &sights[k], &patches[k], vec3_from(matched), vec3_from(matched + 3),
-                   batch);
-    
+        add_sensor(filter, belief, &sights[k], &patches[k], vec3_from(matched), vec3_from(matched + 3), batch);
 }

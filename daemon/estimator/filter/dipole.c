@@ -7,8 +7,10 @@
 
 enum { MOMENT = 0, PLACE = 3, UNKNOWNS = 6, RESIDUAL = UNKNOWNS };
 
-static const double CORE_M = 0.04;      /* No magnet is a point. */
-static const double STRIDE_M = 0.1;     /* How far the place is trusted to a straight line. */
+static const double CORE_M = 0.04;  /* No magnet is a point. */
+static const double STRIDE_M = 0.1; /* How far the place is trusted to a straight line. */
+static const double MOMENT_DOUBT = 1;
+static const double PLACE_DOUBT_M = 0.1;
 static const double LARGEST_MOMENT = 5; /* uT m^3: that of 50 A m^2. */
 static const double FARTHEST_M = 1.5;
 
@@ -116,7 +118,7 @@ void mfl_fit_dipole(struct mfl_filter *filter, const struct mat3 *rotation, stru
         double *slopes = matrix_row(filter->columns, row);
         field_ut[row] = vec3_dot(vec3_from(slopes + MOMENT), best.moment);
         for (size_t i = 0; i < UNKNOWNS; i++)
-            slopes[i] *= i < PLACE ? vec3_norm(best.moment) / 2 : STRIDE_M / 2;
+            slopes[i] *= i < PLACE ? vec3_norm(best.moment) * MOMENT_DOUBT : PLACE_DOUBT_M;
         slopes[RESIDUAL] = 0;
     }
 }

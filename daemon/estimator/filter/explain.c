@@ -7,10 +7,12 @@
 /* Costs of supposing each cause, as negative logarithms of how often it comes. */
 static const double OUTLIER_COST = 3;
 static const double SHIFT_COST = 6;
-static const double NEW_DIPOLE_COST = 6;
+static const double NEW_DIPOLE_COST = 1;
+static const double JUMP = 4; /* Over the expected error. */
+static const double STANDING_OUT = 4;
 static const double ODD_BIAS_COST = 4;
-static const double CALM_SIGMAS = 3;
-static const double DIPOLE_SENSORS = 4; /* Fewer cannot tell a magnet from anything else. */
+static const double CALM_SHARE = 0.8;
+static const size_t DIPOLE_SENSORS = 4; /* Fewer cannot tell a magnet from anything else. */
 
 struct explanation {
     double cost;
@@ -160,6 +162,27 @@ static bool adopt_dipole(struct mfl_filter *filter, struct mfl_belief *belief, d
     return true;
 }
 
+static bool is_jump(const struct mfl_comparison *comparison, const struct mfl_belief *belief,
+                    const struct explanation *explanation)
+{
+    size_t count = 0;
+    for (size_t k = 0; k < comparison->sensor_count; k++)
+        count += explanation->shift_ut2 + explanation->sensor_ut2[k] > JUMP * belief->fit.expected_ut2;
+    return !belief->fresh && 3 * count > 2 * comparison->sensor_count;
+}
+
+/* A magnet that comes slowly passes for the map's error in every single batch. */
+static bool one_stands_out(const struct mfl_comparison *comparison, const struct mfl_belief *belief)
+{
+    for (size_t k = 0; k < comparison->sensor_count && comparison->sensor_count >= DIPOLE_SENSORS; k++) {
+        size_t i = comparison->sensors[k];
+        struct vec3 off_ut = vec3_add(residual_of(comparison, k), belief_vector(belief, state_of_error(i)));
+        if (per_axis_square(off_ut) > STANDING_OUT * (belief->fit.misfit_ut2 + comparison->noise_ut2[3 * k]))
+            return true;
+    }
+    return false;
+}
+
 double mfl_explain(struct mfl_filter *filter, struct mfl_belief *belief)
 {
     struct mfl_comparison *comparison = &filter->comparison;
@@ -168,18 +191,19 @@ double mfl_explain(struct mfl_filter *filter, struct mfl_belief *belief)
     double log_determinant = mfl_cholesky(comparison->square, size, comparison->root);
     double length2 = square_length(comparison->root, size, comparison->residual_ut, comparison->dipole_ut);
     double plain_cost = log_determinant + length2 / 2;
-    if (length2 < (double)size + CALM_SIGMAS * sqrt(2 * (double)size)) {
-        belief->dipole.present = false;
+    if (!belief->dipole.present && !one_stands_out(comparison, belief) &&
+        length2 < CALM_SHARE * ((double)size + 2 * sqrt(2 * (double)size))) {
         return cost + plain_cost;
     }
 
     struct explanation best = {plain_cost};
     consider_outliers(filter, &best);
     consider_shift(filter, &best);
-    if ((double)comparison->sensor_count >= DIPOLE_SENSORS && adopt_dipole(filter, belief, &best.cost))
+    if (comparison->sensor_count >= DIPOLE_SENSORS && adopt_dipole(filter, belief, &best.cost))
         return cost + best.cost;
     belief->dipole.present = false;
     if (best.cost < plain_cost) {
+        belief->fit.jumped = is_jump(comparison, belief, &best);
         adopt(comparison, belief, &best, false);
         mfl_cholesky(comparison->square, size, comparison->root);
     }

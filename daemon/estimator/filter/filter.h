@@ -12,12 +12,12 @@ enum {
     STATE_ATTITUDE = 3,        /* About the map's axes. On the ground, the tilt from the floor and the heading. */
     STATE_VELOCITY = 6,        /* Along the belief's axes, as a mean over the last step. */
     STATE_ACCELERATION = 9,    /* Likewise. */
-    STATE_CRUISE = 10, /* A differential drive has no acceleration sideways, but a speed that it returns to. */
- STATE_TURN_RATE = 12,      /* About the map's axes. */
+    STATE_CRUISE = 10,         /* A differential drive has no acceleration sideways, but a speed that it returns to. */
+    STATE_TURN_RATE = 12,      /* About the map's axes. */
     STATE_OFFSET = 15,         /* A change in the field that is wide enough to reach every sensor alike. */
     STATE_ODOMETRY_SCALE = 18, /* Of speed, then of yaw rate. */
     STATE_ODOMETRY_DRIFT = 20, /* What is added to them. */
-    STATE_SENSORS = 22, /* For each sensor, its bias in the body frame and the map's error under it. */
+    STATE_SENSORS = 22,        /* For each sensor, its bias in the body frame and the map's error under it. */
     STATE_MOST = STATE_SENSORS + 6 * MFL_MAX_SENSORS + MFL_ROW_STEP,
 };
 
@@ -50,7 +50,8 @@ struct mfl_pace {
 
 struct mfl_sensor_belief {
     double expected_ut2;  /* Per-axis variance of the map's error here, if all is well. */
-    double misfit_ut2;    /* Per axis, what the last reading left unexplained. */
+    struct vec3 off_ut;   /* The recent difference from the map, apart from any magnet and the offset. */
+    double misfit_ut2;    /* Per axis, with those. */
     struct vec3 stray_ut; /* In the body frame: the recent difference from the map, whatever explained it. */
     double stray_s;       /* For how long a drive it has stood out and stayed the same. */
     bool disturbed;
@@ -65,20 +66,22 @@ struct mfl_fit {
     double misfit_ut2;   /* Per axis, of a typical sensor. */
     double expected_ut2; /* Likewise. */
     double contrast_ut2; /* How much the map varies around here: the misfit of a wrong place. */
-    bool by_shape; /* The array is wide enough to know a place by the field's shape, whatever is added to all of it. */
- double readings;     /* How many independent ones the step was worth. */
+    bool jumped;         /* Most readings changed at once, as no motion would change them. */
+    double change_ut;    /* What all sensors are off by. */
+    double readings;     /* How many independent ones the step was worth. */
 };
 
 struct mfl_belief {
     double cost; /* The negative log-likelihood of all readings so far. */
-    bool uses_odometry, parked;
-    
- double halted_s;
- double usual_speed_mps;
-    struct vec3 recent_ut2; /* The misfit by axis: now, */
- struct vec3 lasting_ut2; /* Over the last several metres. */
-    size_t odd_biases;    /* Sensors whose first reading was put down to a large bias. */
-    bool fresh, any_bias; /* It has yet to see the map; see also struct mfl_prior. */
+    bool aided;  /* It relies on odometry where there is any, and for a narrow array on a steady speed. */
+    bool parked;
+
+    double halted_s;
+    double usual_speed_mps;
+    struct vec3 recent_ut2;  /* The misfit by axis: now, */
+    struct vec3 lasting_ut2; /* Over the last several metres. */
+    size_t odd_biases;       /* Sensors whose first reading was put down to a large bias. */
+    bool fresh, any_bias;    /* It has yet to see the map; see also struct mfl_prior. */
     struct vec3 position_m;
     struct mat3 rotation;
     struct mat3 axes; /* Takes the state's velocity to the map frame. */
@@ -98,6 +101,9 @@ struct mfl_filter;
 struct mfl_filter *mfl_filter_create(const struct mfl_rig *rig, uint64_t seed);
 void mfl_filter_destroy(struct mfl_filter **filter);
 
+/* The sensors are too close together to see the shape of the field.  */
+bool mfl_filter_is_narrow(const struct mfl_filter *filter);
+
 struct mfl_belief *mfl_belief_create(const struct mfl_filter *filter);
 void mfl_belief_destroy(struct mfl_belief **belief);
 void mfl_belief_copy(const struct mfl_filter *filter, struct mfl_belief *to, const struct mfl_belief *from);
@@ -106,22 +112,26 @@ void mfl_belief_copy(const struct mfl_filter *filter, struct mfl_belief *to, con
 struct mfl_prior {
     double speed_sigma_mps;
     const struct vec3 *biases_ut;
-    double bias_sigma_ut;
-    bool any_bias; /* The pose is sure enough that a large misfit at the start means a large bias. */
+    double bias_sigma_ut; /* 0 for the usual. */
+    bool any_bias;        /* The pose is sure enough that a large misfit at the start means a large bias. */
 };
 
 void mfl_belief_start(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
                       const struct mfl_start *start, const struct mfl_prior *prior);
+void mfl_belief_set_aided(const struct mfl_filter *filter, struct mfl_belief *belief, bool aided);
 struct mfl_pace mfl_belief_pace(const struct mfl_belief *belief);
 /* Moves on to the batch's end and takes in its readings. Beliefs whose costs are compared should be given one pace:
  * otherwise the slowest expects the least change in the errors, and gains by that alone. */
-void mfl_belief_step(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map, const struct mfl_batch *batch, struct mfl_pace pace);
+void mfl_belief_step(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
+                     const struct mfl_batch *batch, struct mfl_pace pace);
 /* Fills the estimate of *pose. */
-void mfl_belief_describe(const struct mfl_belief *belief, struct mfl_pose *pose);
+void mfl_belief_describe(const struct mfl_filter *filter, const struct mfl_belief *belief, struct mfl_pose *pose);
 /* The position's standard deviation along its worst axis, roughly. */
 double mfl_belief_sigma_m(const struct mfl_belief *belief);
 /* Whether two beliefs are within this distance, and face much the same way. */
 bool mfl_belief_near(const struct mfl_belief *a, const struct mfl_belief *b, double distance_m);
+/* The map curves within it. */
+bool mfl_belief_too_wide(const struct mfl_filter *filter, const struct mfl_belief *belief, const struct mfl_map *map);
 /* Narrows the belief along its widest axis, and moves it to one side (-1 or 1) or not at all (0). The three together
  * cover what it did. */
 void mfl_belief_narrow(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map, int side);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/estimator/filter/filter.h"
+#include "daemon/estimator/filter/model.h"
 #include "daemon/estimator/match.h"
 
 enum { MFL_MOST_SAMPLES = 256 };
@@ -20,7 +21,7 @@ struct mfl_comparison {
     bool outlier[MFL_MAX_SENSORS]; /* Truncated by the match. */
     struct vec3 arm_m[MFL_MAX_SENSORS];
     double residual_ut[MFL_MAX_ROWS], noise_ut2[MFL_MAX_ROWS];
-    
+
     double dipole_ut[MFL_MAX_ROWS]; /* The part of the residual that is put down to a magnet. */
     struct mfl_row *rows;
     struct matrix cross;  /* The covariance of each row with the state. */
@@ -35,16 +36,32 @@ struct mfl_filter {
     size_t size;       /* Of the state. */
     size_t speed_axes; /* 1, 2 or 3. */
     bool on_ground;
-    double radius_m; /* Of the array. */
+    const struct mfl_error_model *errors;
+    double independent_sensors; /* What the array is worth, in sensors that are far apart. */
+    double radius_m;            /* Of the array. */
     struct vec3 centre_m;
     /* For the map in use: */
     double error_length_m, clearance_m, lift_sigma_m;
-    double independent_sensors;
     struct matrix likeness; /* The correlation of the map's error between two sensors. */
     /* Room to work in: */
     struct mfl_comparison comparison;
     struct matrix trial_square, trial_root, columns;
 };
+
+/* States that fade towards zero, while noise keeps their variance up. */
+struct mfl_fading {
+    double kept[STATE_MOST];
+    double noise[STATE_SENSORS];
+    double error_sigmas_ut[3][MFL_MAX_SENSORS];
+};
+
+static inline void fade(struct mfl_fading *fading, size_t state, size_t count, double kept, double lasting_variance)
+{
+    for (size_t i = state; i < state + count; i++) {
+        fading->kept[i] = kept;
+        fading->noise[i] = (1 - square(kept)) * lasting_variance;
+    }
+}
 
 static inline struct vec3 belief_vector(const struct mfl_belief *belief, size_t state)
 {
@@ -69,25 +86,36 @@ static inline double per_axis_square(struct vec3 v)
     return vec3_dot(v, v) / 3;
 }
 
-/* Squares by axis, as a guide to the variance to come. Steel that stands on the floor changes the level components
- * far more than the vertical one, so the two are only partly pooled. */
-struct vec3 mfl_pooled_squares(struct vec3 v);
-
 /* belief.c */
 void mfl_filter_suit_map(struct mfl_filter *filter, const struct mfl_map *map);
 /* Brings the pose, floor and axes in line with the state. */
 void mfl_belief_place(const struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map);
 
-/* predict.c */
-void mfl_predict_start(const struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_prior *prior);
-/* False if the robot is parked, which leaves nothing to learn from the batch. */
-bool mfl_predict(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
-                 const struct mfl_batch *batch, struct mfl_pace pace);
-/* The first sight of the map under the sensors sets the variance of its error. */
-void mfl_predict_first_errors(const struct mfl_filter *filter, struct mfl_belief *belief);
+/* motion.c */
+void mfl_motion_start(const struct mfl_filter *filter, struct mfl_belief *belief, double speed_sigma_mps);
+void mfl_motion_park(const struct mfl_filter *filter, struct mfl_belief *belief, bool parked);
+/* How the rates change over a step, and then how they carry the pose along. */
+void mfl_motion_drift(const struct mfl_filter *filter, struct mfl_belief *belief, double dt_s,
+                      struct mfl_fading *fading);
+void mfl_motion_move(const struct mfl_filter *filter, struct mfl_belief *belief, double dt_s, bool with_odometry);
 /* Learns from a correction: `shift` is what it added to the state, `before` the variances that it started from. */
-void mfl_adapt_agility(const struct mfl_filter *filter, struct mfl_belief *belief, const double *shift,
-                       const double *before, double dt_s);
+void mfl_motion_adapt(const struct mfl_filter *filter, struct mfl_belief *belief, const double *shift,
+                      const double *before, double dt_s);
+
+/* errors.c */
+void mfl_errors_start(const struct mfl_filter *filter, struct mfl_belief *belief, double bias_sigma_ut);
+/* The first sight of the map under the sensors sets the variance of its error. */
+void mfl_errors_first_sight(const struct mfl_filter *filter, struct mfl_belief *belief);
+/* Noise on one component of the map's error under each sensor, alike for neighbours. */
+void mfl_errors_add(const struct mfl_filter *filter, struct mfl_belief *belief, size_t axis, const double *sigmas_ut);
+/* Biases wander with time. All else fades with distance, so a robot at rest learns nothing new of it. */
+void mfl_errors_age(const struct mfl_filter *filter, struct mfl_belief *belief, double dt_s);
+void mfl_errors_fade(const struct mfl_filter *filter, struct mfl_belief *belief, struct mfl_pace pace, double dt_s,
+                     struct mfl_fading *fading);
+void mfl_errors_learn(const struct mfl_filter *filter, struct mfl_belief *belief);
+
+/* assess.c: fills the belief's fit, from the residuals that the update left. */
+void mfl_assess(const struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map, double dt_s);
 
 /* compare.c: fills the comparison's rows, residuals and noise. */
 void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,

@@ -4,7 +4,6 @@
 
 static const double HOPELESS_COST = 12; /* Behind the best. */
 static const double TEMPER = 0.3;
-static const double SPLIT_LENGTHS = 0.6; /* A belief wider than this sees the map as curved. */
 static const double MERGE_SIGMAS = 0.3;
 static const double SLIP_MISFIT = 2;
 static const double SLIP_EVIDENCE = 3;
@@ -19,7 +18,7 @@ void mfl_mixture_init(struct mfl_mixture *mixture, const struct mfl_rig *rig, ui
                                     .capacity = (size_t)clamp(MEMORY_BYTES / belief_bytes, 2, MFL_MOST_HYPOTHESES)};
     for (size_t i = 0; i < mixture->capacity; i++)
         mixture->beliefs[i] = mfl_belief_create(mixture->filter);
- mixture->shadow = mfl_belief_create(mixture->filter);
+    mixture->shadow = mfl_belief_create(mixture->filter);
 }
 
 void mfl_mixture_free(struct mfl_mixture *mixture)
@@ -27,13 +26,13 @@ void mfl_mixture_free(struct mfl_mixture *mixture)
     for (size_t i = 0; i < mixture->capacity; i++)
         mfl_belief_destroy(&mixture->beliefs[i]);
     mfl_belief_destroy(&mixture->shadow);
- mfl_filter_destroy(&mixture->filter);
+    mfl_filter_destroy(&mixture->filter);
 }
 
 void mfl_mixture_clear(struct mfl_mixture *mixture)
 {
- mixture->count = 0;
- mixture->shadow_s = 0;
+    mixture->count = 0;
+    mixture->shadow_s = 0;
 }
 
 struct mfl_belief *mfl_mixture_add(struct mfl_mixture *mixture)
@@ -67,8 +66,8 @@ static void rank(struct mfl_mixture *mixture)
 static bool absorb(struct mfl_belief *better, const struct mfl_belief *worse)
 {
     double sigma_m = mfl_belief_sigma_m(better);
-    if ( better->odd_biases != worse->odd_biases || 
-        mfl_belief_sigma_m(worse) > 1.5 * sigma_m || !mfl_belief_near(better, worse, MERGE_SIGMAS * sigma_m))
+    if (better->odd_biases != worse->odd_biases || mfl_belief_sigma_m(worse) > 1.5 * sigma_m ||
+        !mfl_belief_near(better, worse, MERGE_SIGMAS * sigma_m))
         return false;
     better->cost -= log1p(exp(better->cost - worse->cost));
     return true;
@@ -87,23 +86,24 @@ static void thin(struct mfl_mixture *mixture)
     mixture->count = kept;
 }
 
-/* Slipping wheels are told by the field alone: a shadow that takes the other view of them runs alongside, and takes
- * over when it has fitted clearly better. Wheels that agree with the field again for a while are taken back. */
-static void question_odometry(struct mfl_mixture *mixture, const struct mfl_map *map, const struct mfl_batch *batch,
-                              struct mfl_pace pace)
+/* Wheels slip and steady robots sprint, which only the field can tell. So a shadow with the opposite view of those
+ * aids runs alongside, and takes over when it has fitted clearly better. Aids that agree again are taken back. */
+static void question_aids(struct mfl_mixture *mixture, const struct mfl_map *map, const struct mfl_batch *batch,
+                          struct mfl_pace pace)
 {
     struct mfl_belief *best = mixture->beliefs[0], *shadow = mixture->shadow;
     bool renew = mixture->shadow_s == 0;
     if (!renew) {
         mfl_belief_step(mixture->filter, shadow, map, batch, pace);
-        const struct mfl_belief *wheeled = best->uses_odometry ? best : shadow;
-        const struct mfl_belief *unaided = best->uses_odometry ? shadow : best;
-        double slip = unaided->fit.sensors && wheeled->fit.sensors
-                          ? log(wheeled->fit.misfit_ut2 / (SLIP_MISFIT * MFL_MAX(unaided->fit.misfit_ut2, unaided->fit.expected_ut2)))
+        const struct mfl_belief *aided = best->aided ? best : shadow;
+        const struct mfl_belief *unaided = best->aided ? shadow : best;
+        double slip = unaided->fit.sensors && aided->fit.sensors
+                          ? log(aided->fit.misfit_ut2 /
+                                (SLIP_MISFIT * MFL_MAX(unaided->fit.misfit_ut2, unaided->fit.expected_ut2)))
                           : 0;
         mixture->slip = MFL_MAX(mixture->slip + slip * MFL_MAX(best->fit.readings, shadow->fit.readings), 0);
         bool due = mixture->slip == 0 && mixture->shadow_s > SHADOW_S;
-        if (best->uses_odometry ? mixture->slip > SLIP_EVIDENCE : due) {
+        if (best->aided ? mixture->slip > SLIP_EVIDENCE : due) {
             mixture->beliefs[0] = shadow, mixture->shadow = best, mixture->count = 1;
             shadow->cost = 0;
         }
@@ -111,7 +111,7 @@ static void question_odometry(struct mfl_mixture *mixture, const struct mfl_map 
     }
     if (renew) {
         mfl_belief_copy(mixture->filter, mixture->shadow, mixture->beliefs[0]);
-        mixture->shadow->uses_odometry = !mixture->shadow->uses_odometry;
+        mfl_belief_set_aided(mixture->filter, mixture->shadow, !mixture->shadow->aided);
         mixture->shadow_s = mixture->slip = 0;
     }
     mixture->shadow_s += batch->elapsed_s;
@@ -121,8 +121,7 @@ static void split_wide(struct mfl_mixture *mixture, const struct mfl_map *map)
 {
     for (size_t i = 0, count = mixture->count; i < count && mixture->count + 2 <= mixture->capacity; i++) {
         struct mfl_belief *belief = mixture->beliefs[i];
-        if (belief->fit.sensors == 0 || belief->parked ||
-            mfl_belief_sigma_m(belief) < SPLIT_LENGTHS * mfl_map_traits(map)->length_m)
+        if (belief->fit.sensors == 0 || belief->parked || !mfl_belief_too_wide(mixture->filter, belief, map))
             continue;
         mfl_belief_narrow(mixture->filter, add_copy(mixture, belief), map, -1);
         mfl_belief_narrow(mixture->filter, add_copy(mixture, belief), map, 1);
@@ -141,18 +140,18 @@ void mfl_mixture_step(struct mfl_mixture *mixture, const struct mfl_map *map, co
     }
     rank(mixture);
     thin(mixture);
-    if (batch->has_odometry)
-        question_odometry(mixture, map, batch, pace);
- else
- mixture->shadow_s = 0;
- split_wide(mixture, map);
- rank(mixture);
+    if (batch->has_odometry || mfl_filter_is_narrow(mixture->filter))
+        question_aids(mixture, map, batch, pace);
+    else
+        mixture->shadow_s = 0;
+    split_wide(mixture, map);
+    rank(mixture);
 }
 
 double mfl_mixture_describe(const struct mfl_mixture *mixture, struct mfl_pose *pose)
 {
     const struct mfl_belief *best = mixture->beliefs[0];
-    mfl_belief_describe(best, pose);
+    mfl_belief_describe(mixture->filter, best, pose);
     double near = 1, far = 0;
     struct vec3 shift_m = {0};
     for (size_t i = 1; i < mixture->count; i++) {

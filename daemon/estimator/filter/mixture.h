@@ -9,10 +9,10 @@ struct mfl_mixture {
     struct mfl_filter *filter;
     size_t count, capacity;
     struct mfl_belief *beliefs[MFL_MOST_HYPOTHESES]; /* The likeliest first. */
- struct mfl_belief *shadow; /* The likeliest, with the opposite view of odometry. */
- double shadow_s; /* Its age; 0 for none. */
- 
- double slip; /* Evidence against the wheels. */
+    struct mfl_belief *shadow;                       /* The likeliest, with the opposite view of the aids. */
+    double shadow_s;                                 /* Its age; 0 for none. */
+
+    double slip; /* Evidence against them. */
 };
 
 void mfl_mixture_init(struct mfl_mixture *mixture, const struct mfl_rig *rig, uint64_t seed);

@@ -1,14 +1,15 @@
 #include "daemon/estimator/filter/trust.h"
 
+#include "daemon/estimator/filter/inner.h"
 #include "proto/base/memory.h"
 
+static const double USUAL_SHARE = 0.33; /* Of the expected error, what the right place leaves unexplained. */
 static const double MISFIT_S = 0.15;
-static const double CONTRAST_M = 2;
-static const double CHANCE_SHARE = 0.1; /* Of the contrast: what a wrong place leaves, after sliding to fit. */
-static const double GOOD_MISFIT = 2;
-static const double MOST_PER_READING = 2;
+static const double MOST_LOSS = 3;
+static const double TELLING_CONTRAST = 20; /* Over the expected error. In a flatter field any place fits. */
 
-void mfl_trust_update(struct mfl_trust *trust, const struct mfl_belief *belief, double dt_s)
+void mfl_trust_update(struct mfl_trust *trust, const struct mfl_filter *filter, const struct mfl_belief *belief,
+                      double dt_s)
 {
     const struct mfl_fit *fit = &belief->fit;
     if (belief->parked)
@@ -18,12 +19,12 @@ void mfl_trust_update(struct mfl_trust *trust, const struct mfl_belief *belief, 
         trust->blind_m += fit->travel_m;
         return;
     }
-    bool first = trust->misfit == 0;
-    double misfit = fit->misfit_ut2 / fit->expected_ut2;
+    double misfit = fit->misfit_ut2 / (USUAL_SHARE * fit->expected_ut2);
     trust->blind_s = trust->blind_m = 0;
-    trust->misfit = first ? misfit : trust->misfit * pow(misfit / trust->misfit, dt_s / (MISFIT_S + dt_s));
-    trust->contrast_ut2 +=
-        (first ? 1 : fit->travel_m / (CONTRAST_M + fit->travel_m)) * (fit->contrast_ut2 - trust->contrast_ut2);
-    double chance_ut2 = CHANCE_SHARE * trust->contrast_ut2 + GOOD_MISFIT * fit->expected_ut2;
-    trust->evidence += fit->readings * clamp(log(chance_ut2 / fit->misfit_ut2), -MOST_PER_READING, MOST_PER_READING);
+    trust->misfit = trust->misfit == 0 ? misfit : trust->misfit * pow(misfit / trust->misfit, dt_s / (MISFIT_S + dt_s));
+    trust->doubtful = trust->misfit > filter->errors->doubtful_misfit;
+    double gain = MFL_MAX(1 - log(misfit) / log(filter->errors->chance_misfit), -MOST_LOSS);
+    if (gain > 0)
+        gain *= MFL_MIN(fit->contrast_ut2 / (TELLING_CONTRAST * fit->expected_ut2), 1);
+    trust->evidence += fit->readings * gain;
 }

@@ -5,10 +5,11 @@
 
 /* All zero knows nothing yet. */
 struct mfl_trust {
-    double evidence;         /* For the place, against a chance fit; in nats, roughly. */
-    double misfit;           /* Recent misfit over what is expected. */
-    double contrast_ut2;     /* Recent. */
+    double evidence;         /* For the place and against a chance fit: about 1 for each independent reading. */
+    double misfit;           /* Recent, over the usual. */
+    bool doubtful;           /* That is more than the right place would show. */
     double blind_s, blind_m; /* Since a reading was last held against the map. */
 };
 
-void mfl_trust_update(struct mfl_trust *trust, const struct mfl_belief *belief, double dt_s);
+void mfl_trust_update(struct mfl_trust *trust, const struct mfl_filter *filter, const struct mfl_belief *belief,
+                      double dt_s);

@@ -9,8 +9,7 @@ static const double LONGEST_WAIT_S = 2;
 static const double PATIENCE = 0.05; /* The wait grows by this share of the time spent searching in vain. */
 static const double REST_PER_WORK = 2;
 static const double NEEDED_MARGIN = 15;
-static const double NEEDED_EVIDENCE = 10;
-static const double WORST_MISFIT = 6;
+static const double NEEDED_EVIDENCE = 6;
 static const double WIDEST_M = 0.35;
 static const double ROAMING_MPS = 2; /* How fast a region grows. */
 
@@ -108,19 +107,20 @@ void mfl_search_destroy(struct mfl_search **search)
 
 static bool fits(const struct mfl_lead *lead)
 {
-    return lead->belief && lead->trust.evidence > 0 && lead->trust.misfit < WORST_MISFIT && lead->trust.blind_s == 0;
+    return lead->belief && lead->trust.evidence > 0 && !lead->trust.doubtful && lead->trust.blind_s == 0;
 }
 
 /* Through the frames that came while the search ran. */
-static void catch_up(struct mfl_history *history, struct mfl_search *search)
+static void catch_up(struct mfl_history *history, struct mfl_search *search, struct mfl_pose *out)
 {
     struct mfl_filter *filter = mfl_filter_create(&search->rig, search->seed);
     mfl_history_flush(history);
     for (uint64_t number = search->end; number < history->end; number++) {
         struct mfl_batch batch = mfl_keyframe_batch(mfl_history_at(history, number));
         mfl_belief_step(filter, search->best.belief, search->map, &batch, mfl_belief_pace(search->best.belief));
-        mfl_trust_update(&search->best.trust, search->best.belief, batch.elapsed_s);
+        mfl_trust_update(&search->best.trust, filter, search->best.belief, batch.elapsed_s);
     }
+    mfl_belief_describe(filter, search->best.belief, out);
     mfl_filter_destroy(&filter);
 }
 
@@ -137,16 +137,16 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, boo
                                                       : MFL_REASON_UNCONFIRMED;
     if (finder->reason != MFL_REASON_UNCONFIRMED || best->trust.evidence < NEEDED_EVIDENCE * (contested ? 1.5 : 1))
         return false;
-    catch_up(&finder->history, search);
+    struct mfl_pose pose;
+    catch_up(&finder->history, search, &pose);
     if (!fits(best) || mfl_belief_sigma_m(best->belief) > WIDEST_M)
         return false;
-    struct mfl_pose pose;
-    mfl_belief_describe(best->belief, &pose);
+
     *out = (struct mfl_start){MFL_SOURCE_FOUND,
                               pose.body,
                               pose.velocity_mps,
                               pose.angular_velocity_radps,
                               mfl_belief_sigma_m(best->belief),
-                              2 * sqrt(pose.covariance[5][5])};
+                              sqrt(pose.covariance[5][5])};
     return true;
 }

@@ -72,7 +72,7 @@ static bool follow_seed(const struct following *following, struct lane *lane, co
         if (k == 0) /* The seed is where this one was taken. */
             batch.elapsed_s = MFL_MIN(batch.elapsed_s / 2, 0.1);
         mfl_belief_step(lane->filter, lead->belief, search->map, &batch, mfl_belief_pace(lead->belief));
-        mfl_trust_update(&lead->trust, lead->belief, batch.elapsed_s);
+        mfl_trust_update(&lead->trust, lane->filter, lead->belief, batch.elapsed_s);
         lane->steps++;
         struct waypoint *own = &lane->trial->waypoints[k];
         *own = (struct waypoint){lead->belief->position_m, lead->belief->rotation, lead->belief->cost};

@@ -225,7 +225,8 @@ static void one_is_coarse(struct robot *robot, struct mfl_frame *frame)
 {
     struct vec3 at_m = transform_point(robot->body, robot->rig.sensors[2].position_m);
     struct vec3 exact_ut = quat_rotate(quat_inverse(robot->body.attitude), world_field(robot->world, at_m));
-    frame->readings[2] = vec3_scale((struct vec3){round(exact_ut.x / 0.6), round(exact_ut.y / 0.6), round(exact_ut.z / 0.6)}, 0.6);
+    frame->readings[2] =
+        vec3_scale((struct vec3){round(exact_ut.x / 0.6), round(exact_ut.y / 0.6), round(exact_ut.z / 0.6)}, 0.6);
 }
 
 TEST(a_coarse_sensor_at_rest_is_left_alone)

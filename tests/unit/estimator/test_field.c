@@ -13,7 +13,8 @@ TEST(lookups_follow_the_field_and_its_slope)
     struct mfl_random random = {1};
     for (int i = 0; i < 2000; i++) {
         struct vec3 at_m = random_vector(&random, (struct vec3){0, 0, 0.3}, (struct vec3){20, 12, 0.8});
-        struct vec3 step_m = random_vector(&random, (struct vec3){-1e-3, -1e-3, -1e-3}, (struct vec3){1e-3, 1e-3, 1e-3});
+        struct vec3 step_m =
+            random_vector(&random, (struct vec3){-1e-3, -1e-3, -1e-3}, (struct vec3){1e-3, 1e-3, 1e-3});
         struct mfl_field field;
         struct mat3 gradient;
         assert_true(mfl_map_gradient(hall.map, at_m, &field, &gradient));
@@ -26,8 +27,8 @@ TEST(lookups_follow_the_field_and_its_slope)
 
 TEST(unknown_is_not_zero)
 {
-    const struct vec3 places_m[] = {{-0.01, 3, 0.3}, {20, 3, 0.3}, {5, 12, 0.3},  {5, 3, -0.01},
-                                    {5, 3, 0.9},     {NAN, 3, 0.3}, {5, 3, NAN}, {5, -1e300, 0.3}};
+    const struct vec3 places_m[] = {{-0.01, 3, 0.3}, {20, 3, 0.3},  {5, 12, 0.3}, {5, 3, -0.01},
+                                    {5, 3, 0.9},     {NAN, 3, 0.3}, {5, 3, NAN},  {5, -1e300, 0.3}};
     for (size_t i = 0; i < COUNT(places_m); i++) {
         struct mfl_field field;
         assert_false(mfl_map_field(hall.map, places_m[i], &field));
@@ -59,7 +60,8 @@ TEST(rotations_agree_in_every_form)
         struct vec3 rpy = random_vector(&random, (struct vec3){-3.1, -1.5, -3.1}, (struct vec3){3.1, 1.5, 3.1});
         struct vec3 v = random_vector(&random, (struct vec3){-1, -1, -1}, (struct vec3){1, 1, 1});
         struct quat q = quat_from_rpy(rpy);
-        struct quat composed = quat_mul(quat_from_yaw(rpy.z), quat_mul(quat_exp((struct vec3){0, rpy.y}), quat_exp((struct vec3){rpy.x})));
+        struct quat composed =
+            quat_mul(quat_from_yaw(rpy.z), quat_mul(quat_exp((struct vec3){0, rpy.y}), quat_exp((struct vec3){rpy.x})));
         struct mat3 matrix = quat_to_mat3(q), inverse = mat3_inverse(&matrix);
         struct vec3 turned = quat_rotate(q, v);
         assert_below(vec3_distance(quat_to_rpy(q), rpy), 1e-9);

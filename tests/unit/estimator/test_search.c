@@ -18,8 +18,11 @@ TEST(finds_the_right_storey)
 
 TEST(finds_every_kind_of_rig)
 {
-    const struct robot_options rigs[] = {
-        {.sensors = 1}, {.sensors = 20}, {.motion = MFL_MOTION_PLANAR}, {.motion = MFL_MOTION_FREE}, {.method = MFL_METHOD_IDF}};
+    const struct robot_options rigs[] = {{.sensors = 1},
+                                         {.sensors = 20},
+                                         {.motion = MFL_MOTION_PLANAR},
+                                         {.motion = MFL_MOTION_FREE},
+                                         {.method = MFL_METHOD_IDF}};
     for (size_t i = 0; i < COUNT(rigs); i++) {
         struct robot_options options = rigs[i];
         options.unplaced = true;
@@ -139,7 +142,8 @@ TEST(only_the_seed_changes_a_run)
             size_t parts = 0;
             struct mfl_executor executor = {run ? run_backwards : run_forwards, &parts};
             struct robot *robot = robot_create(
-                &hall, (struct robot_options){.method = method, .seed = run / 2, .unplaced = true, .executor = &executor});
+                &hall,
+                (struct robot_options){.method = method, .seed = run / 2, .unplaced = true, .executor = &executor});
             robot->random.state = 0;
             robot_drive(robot, 2.5);
             assert_true(parts > 0);

@@ -102,7 +102,8 @@ TEST(failing_odometry_does_no_harm)
 
 static struct vec3 odd_bias_ut(size_t sensor)
 {
-    return quat_rotate(quat_from_rpy((struct vec3){0, 0.4 * (double)sensor - 1, 2.0 * (double)sensor}), (struct vec3){10});
+    return quat_rotate(quat_from_rpy((struct vec3){0, 0.4 * (double)sensor - 1, 2.0 * (double)sensor}),
+                       (struct vec3){10});
 }
 
 static void each_is_biased(struct robot *robot, struct mfl_frame *frame)

@@ -82,7 +82,8 @@ struct robot *robot_create(const struct world *world, struct robot_options optio
                             .wanted_mps = 0.9,
                             .wanted_radps = 0.3};
     for (size_t i = 0; i < robot->rig.sensor_count; i++) {
-        double angle_rad = 2 * M_PI * (double)i / (double)MFL_MAX(robot->rig.sensor_count - 1, 2), reach_m = i ? 0.25 : 0;
+        double angle_rad = 2 * M_PI * (double)i / (double)MFL_MAX(robot->rig.sensor_count - 1, 2),
+               reach_m = i ? 0.25 : 0;
         robot->rig.sensors[i] = mfl_sensor_default("m");
         robot->rig.sensors[i].position_m = (struct vec3){reach_m * cos(angle_rad), reach_m * sin(angle_rad), HEIGHT_M};
     }
@@ -130,14 +131,16 @@ static void move_body(struct robot *robot)
 struct mfl_frame robot_move(struct robot *robot)
 {
     move_body(robot);
-    struct mfl_frame frame = {robot->t_s += robot->period_s, robot->with_odometry,
-                              {robot->speed_mps * 1.02, robot->yaw_rate_radps + 0.005}};
+    struct mfl_frame frame = {
+        robot->t_s += robot->period_s, robot->with_odometry, {robot->speed_mps * 1.02, robot->yaw_rate_radps + 0.005}};
     for (size_t i = 0; i < robot->rig.sensor_count; i++) {
-        struct vec3 field_ut = world_field(robot->world, transform_point(robot->body, robot->rig.sensors[i].position_m));
+        struct vec3 field_ut =
+            world_field(robot->world, transform_point(robot->body, robot->rig.sensors[i].position_m));
         struct vec3 noise = {mfl_random_normal(&robot->random)};
         noise.y = mfl_random_normal(&robot->random);
         noise.z = mfl_random_normal(&robot->random);
-        mfl_frame_set(&frame, i, vec3_add_scaled(quat_rotate(quat_inverse(robot->body.attitude), field_ut), noise, NOISE_UT));
+        mfl_frame_set(&frame, i,
+                      vec3_add_scaled(quat_rotate(quat_inverse(robot->body.attitude), field_ut), noise, NOISE_UT));
     }
     if (robot->spoil)
         robot->spoil(robot, &frame);

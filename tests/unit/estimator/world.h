@@ -64,10 +64,10 @@ double robot_error_m(const struct robot *robot);
 struct mfl_report robot_report(const struct robot *robot);
 
 struct drive {
-    double rms_m, worst_m;   /* Of the frames with an estimate. */
-    double state_s[4];       /* By enum mfl_state. */
-    double misled_s;         /* Tracking, and over half a metre off. */
-    double covered;          /* The share of tracking frames within the 95 % ellipse. */
+    double rms_m, worst_m; /* Of the frames with an estimate. */
+    double state_s[4];     /* By enum mfl_state. */
+    double misled_s;       /* Tracking, and over half a metre off. */
+    double covered;        /* The share of tracking frames within the 95 % ellipse. */
     double worst_speed_mps;
 };
 

@@ -1,0 +1,66 @@
+#include "daemon/estimator/filter/model.h"
+
+#include <math.h>
+
+const struct mfl_motion_model mfl_agile_motion = {
+    .speed_noise = 0.035,
+    .acceleration_noise = 0.8,
+    .acceleration_s = 0.5,
+    .turn_noise = 0.7,
+    .turn_s = 2.5,
+    .base_share = 1,
+    .cruise_s = INFINITY,
+    .trend_s = 0.8,
+    .usual_trend = 0.4,
+    .adaptation_per_s = 0.3,
+    .least_agility = 0.35,
+};
+
+const struct mfl_motion_model mfl_steady_motion = {
+    .speed_noise = 0.045,
+    .acceleration_noise = 1,
+    .acceleration_s = 0.1,
+    .turn_noise = 2.8,
+    .turn_s = 1.4,
+    .usual_speed_share = 1,
+    .base_share = 0.13,
+    .cruise_s = 2,
+    .cruise_noise = 0.008,
+    .turn_slowing_m = 0.2,
+    .trend_s = 4,
+    .usual_trend = 0.9,
+    .adaptation_per_s = 0.17,
+    .least_agility = 0.04,
+};
+
+const struct mfl_error_model mfl_wide_errors = {
+    .lengths = 1,
+    .level_share = 0.2,
+    .vertical_share = 0.2,
+    .rough_share = 1,
+    .recent_share = 0.25,
+    .recent_rough_share = 0.25,
+    .survey_m = 0.025,
+    .tilt_rad = 0.004,
+    .bias_ut = 0.8,
+    .modesty = 2.8,
+    .chance_misfit = 1.8,
+    .doubtful_misfit = 2.7,
+    .split_lengths = 0.15,
+};
+
+const struct mfl_error_model mfl_narrow_errors = {
+    .lengths = 0.6,
+    .level_share = 0.6,
+    .vertical_share = 0.3,
+    .rough_share = 1.5,
+    .recent_share = 1.1,
+    .recent_rough_share = 0.8,
+    .survey_m = 0.11,
+    .tilt_rad = 0.011,
+    .bias_ut = 1.8,
+    .modesty = 1.4,
+    .chance_misfit = 3,
+    .doubtful_misfit = 12,
+    .split_lengths = 0.4,
+};
