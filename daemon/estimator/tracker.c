@@ -124,11 +124,11 @@ static void weigh_evidence(struct tracker *tracker, bool first, double dt_s)
 {
     struct mfl_trust *trust = &tracker->trust;
     const struct mfl_belief *best = tracker->mixture.beliefs[0];
-    double before = trust->evidence;
+    
     mfl_trust_update(trust, tracker->mixture.filter, best, dt_s);
-    /* The biases take up most of a first sight, and large ones on most sensors would explain any place. */
-    if (first)
-        trust->evidence = 2 * best->odd_biases > best->fit.sensors ? 0 : MFL_MIN(before, trust->evidence);
+    /* Large biases on most sensors would explain any place. */
+ if (first && 2 * best->odd_biases > best->fit.sensors)
+ trust->evidence = 0;
     if (best->fit.jumped)
         trust->evidence = MFL_MIN(trust->evidence, 0);
     tracker->doubtful_s = trust->doubtful ? tracker->doubtful_s + dt_s : 0;

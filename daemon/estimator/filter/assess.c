@@ -4,6 +4,7 @@
 
 static const double SMOOTHING_S = 0.1;
 static const double SHARED_PART = 0.7; /* Of what all sensors of a wide array are off by, this is forgiven. */
+static const double FIRST_SIGHT = 0.3; /* Of a reading: the biases take up most of it. */
 static const double FLOOR_SHARE = 0.25;
 static const double DISTURBED_SIGMAS = 6;
 static const double STRAY_SMOOTHING_S = 1.5;
@@ -76,5 +77,5 @@ void mfl_assess(const struct mfl_filter *filter, struct mfl_belief *belief, cons
     fit->misfit_ut2 = pow(level, 0.5 / count) * pow(vertical, 0.5 / count);
     fit->change_ut = vec3_norm(vec3_add(mean_ut, offset_ut));
     fit->readings = MFL_MAX(filter->independent_sensors * count / (double)filter->rig->sensor_count, 1) *
-                    (belief->fresh ? 1 : MFL_MIN(fit->travel_m / mfl_map_traits(map)->length_m, 1));
+                    (belief->fresh ? FIRST_SIGHT : MFL_MIN(fit->travel_m / mfl_map_traits(map)->length_m, 1));
 }

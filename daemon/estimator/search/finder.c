@@ -7,9 +7,12 @@ static const double FIRST_WAIT_S = 0.3;
 static const double LEAST_WAIT_S = 0.15;
 static const double LONGEST_WAIT_S = 2;
 static const double PATIENCE = 0.05; /* The wait grows by this share of the time spent searching in vain. */
-static const double REST_PER_WORK = 2;
+static const double REST_PER_S = 0.6; /* So does the rest after an attempt, in lengths of that attempt. */
+static const double MOST_REST = 20;
 static const double NEEDED_MARGIN = 15;
-static const double NEEDED_EVIDENCE = 6;
+static const double NEEDED_EVIDENCE = 2.5;
+static const double CLEAR_MARGIN = 25; /* With this and a close fit, an array need not move to be found. */
+static const double CLOSE_MISFIT = 1.15;
 static const double WIDEST_M = 0.35;
 static const double ROAMING_MPS = 2; /* How fast a region grows. */
 
@@ -131,11 +134,12 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, boo
     if (search->epoch != finder->epoch || search->end < finder->history.first + 1)
         return false;
     finder->wait_s =
-        MFL_MAX(MFL_MIN(LEAST_WAIT_S + PATIENCE * finder->searching_s, LONGEST_WAIT_S), REST_PER_WORK * search->work_s);
+        MFL_MAX(MFL_MIN(LEAST_WAIT_S + PATIENCE * finder->searching_s, LONGEST_WAIT_S), MFL_MIN(1 + REST_PER_S * finder->searching_s, MOST_REST) * search->work_s);
     finder->reason = !fits(best)                      ? MFL_REASON_NO_MATCH
                      : search->margin < NEEDED_MARGIN ? MFL_REASON_AMBIGUOUS
                                                       : MFL_REASON_UNCONFIRMED;
-    if (finder->reason != MFL_REASON_UNCONFIRMED || best->trust.evidence < NEEDED_EVIDENCE * (contested ? 1.5 : 1))
+    bool beyond_doubt = search->margin >= CLEAR_MARGIN && best->trust.misfit < CLOSE_MISFIT && best->belief && best->belief->fit.sensors >= 5;
+    if (finder->reason != MFL_REASON_UNCONFIRMED || (best->trust.evidence < NEEDED_EVIDENCE && (contested || !beyond_doubt)))
         return false;
     struct mfl_pose pose;
     catch_up(&finder->history, search, &pose);

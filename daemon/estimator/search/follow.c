@@ -7,9 +7,12 @@
 
 static const double SEARCH_BIAS_UT = 0.7;
 static const double SPEED_SIGMA_MPS = 0.7;
+static const double SEED_STEPS = 0.7;
+static const double NARROW_MPS = 0.4; /* A narrow array needs a guess at its speed. */
+static const double NARROW_SIGMA_MPS = 0.4;
 static const double HEADING_SIGMA_RAD = 0.15;
-static const double HOPELESS_COST = 30;
-static const double HOPELESS_EVIDENCE = -8;
+static const double HOPELESS_COST = 25;
+static const double HOPELESS_EVIDENCE = -4;
 static const double SAME_TRACK_M = 0.05;
 static const double SAME_PLACE_M = 0.6;
 static const double MOST_WORK_S = 0.6;
@@ -62,10 +65,12 @@ static bool follow_seed(const struct following *following, struct lane *lane, co
 {
     const struct mfl_search *search = following->search;
     struct mfl_lead *lead = &lane->trial->lead;
-    struct mfl_start start = {MFL_SOURCE_FOUND, seed->body, .sigma_m = mfl_scan_step_m(search->map) * 0.7,
+    struct mfl_start start = {MFL_SOURCE_FOUND, seed->body, .sigma_m = mfl_scan_step_m(search->map) * SEED_STEPS,
                               .sigma_rad = HEADING_SIGMA_RAD};
+    bool narrow = mfl_filter_is_narrow(lane->filter) && search->rig.motion == MFL_MOTION_DIFFERENTIAL;
+    start.velocity_mps = quat_rotate(seed->body.attitude, (struct vec3){narrow ? NARROW_MPS : 0});
     mfl_belief_start(lane->filter, lead->belief, search->map, &start,
-                     &(struct mfl_prior){SPEED_SIGMA_MPS, search->biases_ut, SEARCH_BIAS_UT});
+                     &(struct mfl_prior){narrow ? NARROW_SIGMA_MPS : SPEED_SIGMA_MPS, search->biases_ut, SEARCH_BIAS_UT});
     lead->trust = (struct mfl_trust){0};
     for (size_t k = 0; k < search->keyframe_count; k++) {
         struct mfl_batch batch = mfl_keyframe_batch(&search->keyframes[k]);

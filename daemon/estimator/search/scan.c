@@ -9,7 +9,7 @@ static const double STEP_LENGTHS = 0.35;
 static const double BIAS_UT = 0.7;
 static const double CEILING = 6;
 static const double ANCHOR_GATE = 6;
-static const double BEHIND_COST = 25; /* A seed that is this far behind the best is not worth following. */
+static const double BEHIND_COST = 16; /* A seed that is this far behind the best is not worth following. */
 static const double SPIN_RAD = 0.26;
 static const double LOOKUP_S = 25e-9;
 
