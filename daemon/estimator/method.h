@@ -28,7 +28,7 @@ struct mfl_start {
     struct transform body;
     struct vec3 velocity_mps, angular_velocity_radps; /* Zero unless found. */
     double sigma_m, sigma_rad;
-    const struct vec3 *biases_ut; /* One per sensor, where the search had to learn them; else NULL. */
+    bool any_bias; /* The pose is sure enough that a large misfit there means a large bias. */
 };
 
 struct mfl_method_table {

@@ -7,17 +7,19 @@
 
 static const double BATCH_S = 0.03;
 
-static const double GIVEN_SPEED_MPS = 0.7;
-static const double ROLLING_SPEED_MPS = 0.33;
-static const double OTHER_SPEEDS_MPS[] = {0.6, 1.2, -0.6};
+static const double UNKNOWN_SPEED_MPS = 0.7; /* These three are standard deviations. */
+static const double GUESSED_SPEED_MPS = 0.33;
 static const double FOUND_SPEED_MPS = 0.2;
+static const double GUESSED_SPEEDS_MPS[] = {0, 0.6, 1.2, -0.6};
+static const double KNOWN_BIAS_UT = 0.25;
+static const double UNMOVED_M = 0.1, UNMOVED_MISFIT = 1.4, UNMOVED_S = 0.2;
 static const double ROUGH_HINT = 5; /* A user's pose may be this many times further off than it claims. */
 static const double ROUGH_HINT_COST = 3;
 
 static const double CONFIRMED_EVIDENCE = 3;
 static const double MOST_EVIDENCE = 8; /* However long all went well, this much is soon spent. */
 static const double LOST_EVIDENCE = -4;
-static const double LOST_DOUBTFUL_S = 3;
+static const double LOST_DOUBTFUL_S = 2;
 static const double SAFE_SIGMA_M = 0.5;
 static const double LOST_SIGMA_M = 2;
 static const double DOUBTFUL_RIVALS = 0.05;
@@ -31,7 +33,8 @@ struct tracker {
     struct mfl_batcher batcher;
     struct mfl_mixture mixture;
     struct mfl_trust trust;
-    bool confirmed, due;
+    struct mfl_start start;
+ bool confirmed, due, biases_known;
     double doubtful_s; /* For how long the misfit has been doubtful. */
     double held_s;
     struct vec3 biases_ut[MFL_MAX_SENSORS], recent_biases_ut[MFL_MAX_SENSORS];
@@ -61,19 +64,34 @@ static void set_biases(void *method, const struct vec3 *biases_ut)
 {
     struct tracker *tracker = method;
     memcpy(tracker->biases_ut, biases_ut, tracker->rig->sensor_count * sizeof *biases_ut);
-    memcpy(tracker->recent_biases_ut, biases_ut, tracker->rig->sensor_count * sizeof *biases_ut);
+    for (size_t i = 0; i < tracker->rig->sensor_count; i++)
+ tracker->biases_known |= vec3_norm(biases_ut[i]) > 0;
 }
 
-static void add_start(struct tracker *tracker, const struct mfl_map *map, const struct mfl_start *start, bool any_bias,
-                      double cost)
+static void add_start(struct tracker *tracker, const struct mfl_map *map, const struct mfl_start *start, double speed_sigma_mps, double cost)
 {
     struct mfl_belief *belief = mfl_mixture_add(&tracker->mixture);
-    struct mfl_prior prior = {start->source == MFL_SOURCE_FOUND               ? FOUND_SPEED_MPS
-                              : mfl_filter_is_narrow(tracker->mixture.filter) ? ROLLING_SPEED_MPS
-                                                                              : GIVEN_SPEED_MPS,
-                              start->biases_ut ? start->biases_ut : tracker->biases_ut, 0, any_bias};
-    mfl_belief_start(tracker->mixture.filter, belief, map, start, &prior);
+    if (!belief)
+        return;
+    /* Loose biases would let a saved pose fit anywhere. */
+    double bias_sigma_ut = start->source == MFL_SOURCE_SAVED && tracker->biases_known ? KNOWN_BIAS_UT : 0;
+    mfl_belief_start(tracker->mixture.filter, belief, map, start, &(struct mfl_prior){speed_sigma_mps, tracker->biases_ut, bias_sigma_ut});
     belief->cost = cost;
+}
+
+/* A pose from outside comes without a speed, and may be further off than it claims. */
+static void add_guesses(struct tracker *tracker, const struct mfl_map *map, const struct mfl_start *from)
+{
+    /* A narrow array cannot find its speed from afar before it has lost its place. */
+    bool narrow = mfl_filter_is_narrow(tracker->mixture.filter);
+    struct mfl_start guess = *from;
+    for (size_t i = 0; i < (narrow ? COUNT(GUESSED_SPEEDS_MPS) : 1); i++) {
+        guess.velocity_mps = quat_rotate(from->body.attitude, (struct vec3){GUESSED_SPEEDS_MPS[i]});
+        add_start(tracker, map, &guess, narrow ? GUESSED_SPEED_MPS : UNKNOWN_SPEED_MPS, i > 0);
+    }
+    guess = (struct mfl_start){from->source, from->body, .sigma_m = from->sigma_m * ROUGH_HINT, .sigma_rad = MFL_MIN(from->sigma_rad * ROUGH_HINT, 1)};
+    if (from->source == MFL_SOURCE_GIVEN)
+        add_start(tracker, map, &guess, UNKNOWN_SPEED_MPS, ROUGH_HINT_COST);
 }
 
 static void start(void *method, const struct mfl_map *map, const struct mfl_start *from)
@@ -83,41 +101,40 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
     if (tracker->batcher.elapsed_s > 0)
         mfl_batcher_take(&tracker->batcher, stale);
     mfl_mixture_clear(&tracker->mixture);
-    add_start(tracker, map, from, from->source == MFL_SOURCE_GIVEN, 0);
-    if (from->source != MFL_SOURCE_FOUND && mfl_filter_is_narrow(tracker->mixture.filter)) {
-        /* A narrow array cannot find its speed from afar before it has lost its place. */
-        for (size_t i = 0; i < COUNT(OTHER_SPEEDS_MPS); i++) {
-            struct mfl_start rolling = *from;
-            rolling.velocity_mps = quat_rotate(from->body.attitude, (struct vec3){OTHER_SPEEDS_MPS[i]});
-            add_start(tracker, map, &rolling, from->source == MFL_SOURCE_GIVEN, 1);
-        }
-    }
-    if (from->source != MFL_SOURCE_FOUND) {
-        struct mfl_start rough = *from;
-        rough.sigma_m *= ROUGH_HINT;
-        rough.sigma_rad = MFL_MIN(rough.sigma_rad * ROUGH_HINT, 1);
-        add_start(tracker, map, &rough, false, ROUGH_HINT_COST);
-    }
+    if (from->source == MFL_SOURCE_FOUND)
+        add_start(tracker, map, from, FOUND_SPEED_MPS, 0);
+    else
+        add_guesses(tracker, map, from);
     tracker->confirmed = from->source != MFL_SOURCE_SAVED;
     tracker->trust = (struct mfl_trust){.evidence = tracker->confirmed ? CONFIRMED_EVIDENCE : 0};
+    tracker->start = *from;
     tracker->due = true;
     tracker->doubtful_s = tracker->held_s = 0;
     tracker->pose.has_estimate = false;
-    set_biases(tracker, from->biases_ut ? from->biases_ut : tracker->recent_biases_ut);
 }
 
 static void keep_biases(struct tracker *tracker, double dt_s)
 {
-    tracker->held_s = tracker->pose.state == MFL_TRACKING ? tracker->held_s + dt_s : 0;
-    if (tracker->held_s == 0)
-        memcpy(tracker->recent_biases_ut, tracker->biases_ut, tracker->rig->sensor_count * sizeof(struct vec3));
-    if (tracker->held_s < SETTLED_BIAS_S)
+    if (tracker->pose.state != MFL_TRACKING) {
+        tracker->held_s = 0;
         return;
-    for (size_t i = 0; i < tracker->rig->sensor_count; i++) {
-        tracker->biases_ut[i] = tracker->recent_biases_ut[i];
-        tracker->recent_biases_ut[i] = vec3_from(tracker->mixture.beliefs[0]->state + state_of_bias(i));
     }
-    tracker->held_s = 1e-9;
+    if (tracker->held_s > SETTLED_BIAS_S) {
+        set_biases(tracker, tracker->recent_biases_ut);
+        tracker->held_s = 0;
+    }
+    for (size_t i = 0; i < tracker->rig->sensor_count && tracker->held_s == 0; i++)
+        tracker->recent_biases_ut[i] = vec3_from(tracker->mixture.beliefs[0]->state + state_of_bias(i));
+    tracker->held_s += dt_s;
+}
+
+/* A robot that waits for `tracking` before it moves would otherwise wait for ever. */
+static bool stands_where_saved(const struct tracker *tracker)
+{
+    const struct mfl_belief *best = tracker->mixture.beliefs[0];
+    return tracker->start.source == MFL_SOURCE_SAVED && tracker->biases_known && best->halted_s > UNMOVED_S && best->fit.sensors > 0 &&
+           tracker->trust.misfit < UNMOVED_MISFIT && best->fit.change_ut < 3 * sqrt(best->fit.expected_ut2) &&
+           vec3_distance(best->position_m, tracker->start.body.position_m) < UNMOVED_M;
 }
 
 static void weigh_evidence(struct tracker *tracker, bool first, double dt_s)
@@ -127,8 +144,10 @@ static void weigh_evidence(struct tracker *tracker, bool first, double dt_s)
     
     mfl_trust_update(trust, tracker->mixture.filter, best, dt_s);
     /* Large biases on most sensors would explain any place. */
- if (first && 2 * best->odd_biases > best->fit.sensors)
- trust->evidence = 0;
+ if (first && tracker->start.source == MFL_SOURCE_GIVEN && 2 * best->odd_biases > best->fit.sensors)
+        trust->evidence = 0;
+    if (stands_where_saved(tracker))
+        trust->evidence = MFL_MAX(trust->evidence, CONFIRMED_EVIDENCE);
     if (best->fit.jumped)
         trust->evidence = MFL_MIN(trust->evidence, 0);
     tracker->doubtful_s = trust->doubtful ? tracker->doubtful_s + dt_s : 0;

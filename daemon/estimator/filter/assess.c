@@ -33,12 +33,12 @@ static void follow_pace(struct mfl_pace *mean, struct mfl_pace now, double share
     mean->turn_radps = vec3_add_scaled(mean->turn_radps, vec3_sub(now.turn_radps, mean->turn_radps), share);
 }
 
-/* Returns what the sensors are off by on average, apart from any magnet and the offset. */
-static struct vec3 assess_sensors(const struct mfl_filter *filter, struct mfl_belief *belief, double dt_s)
+/* Returns how many are disturbed. */
+static size_t assess_sensors(const struct mfl_filter *filter, struct mfl_belief *belief, double dt_s)
 {
     const struct mfl_comparison *comparison = &filter->comparison;
     struct mfl_pace now = mfl_belief_pace(belief);
-    struct vec3 mean_ut = {0};
+    size_t disturbed = 0;
     for (size_t k = 0; k < comparison->sensor_count; k++) {
         size_t i = comparison->sensors[k];
         struct mfl_sensor_belief *sensor = &belief->sensors[i];
@@ -47,35 +47,48 @@ static struct vec3 assess_sensors(const struct mfl_filter *filter, struct mfl_be
         struct vec3 dipole_ut = vec3_from(comparison->dipole_ut + 3 * k);
         sensor->off_ut = vec3_add_scaled(sensor->off_ut, vec3_sub(off_ut, sensor->off_ut),
                                          belief->fresh ? 1 : dt_s / (SMOOTHING_S + dt_s));
-        mean_ut = vec3_add_scaled(mean_ut, sensor->off_ut, 1 / (double)comparison->sensor_count);
+        
         off_ut = vec3_add(sensor->off_ut, dipole_ut);
         sensor->disturbed =
             per_axis_square(off_ut) > square(DISTURBED_SIGMAS) * sensor->expected_ut2 / (sensor->disturbed ? 4 : 1);
         off_ut = vec3_add(off_ut, belief_vector(belief, STATE_OFFSET));
-        sensor->misfit_ut2 = per_axis_square(off_ut);
+        disturbed += sensor->disturbed;
+ sensor->misfit_ut2 = per_axis_square(off_ut);
         watch_for_bias(belief, i, off_ut, dt_s);
         follow_pace(&sensor->pace, now, belief->fresh ? 1 : dt_s / (dt_s + fabs(filter->rig->sensors[i].delay_s) / 2));
     }
-    return mean_ut;
+    return disturbed;
 }
 
 void mfl_assess(const struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map, double dt_s)
 {
     const struct mfl_comparison *comparison = &filter->comparison;
     struct mfl_fit *fit = &belief->fit;
-    struct vec3 mean_ut = assess_sensors(filter, belief, dt_s), offset_ut = belief_vector(belief, STATE_OFFSET);
+    /* A few disturbed sensors say nothing of the pose. Many do. */
+    bool only_sound = 3 * assess_sensors(filter, belief, dt_s) <= comparison->sensor_count;
+    const struct mfl_sensor_belief *judges[MFL_MAX_SENSORS];
+    size_t judge_count = 0;
+    struct vec3 mean_ut = {0}, offset_ut = belief_vector(belief, STATE_OFFSET);
+    for (size_t k = 0; k < comparison->sensor_count; k++) {
+        judges[judge_count] = &belief->sensors[comparison->sensors[k]];
+        if (!only_sound || !judges[judge_count]->disturbed)
+            mean_ut = vec3_add(mean_ut, judges[judge_count++]->off_ut);
+    }
+    double count = (double)judge_count, level = 1, vertical = 1;
+    mean_ut = vec3_scale(mean_ut, 1 / count);
+
     /* A wide array knows a place by the shape of its field, whatever is added to all of it. */
     bool by_shape = !mfl_filter_is_narrow(filter) && comparison->sensor_count > 2;
     struct vec3 added_ut = by_shape ? vec3_scale(mean_ut, -SHARED_PART) : offset_ut;
-    double count = (double)comparison->sensor_count, level = 1, vertical = 1;
-    for (size_t k = 0; k < comparison->sensor_count; k++) {
-        const struct mfl_sensor_belief *sensor = &belief->sensors[comparison->sensors[k]];
+    for (size_t k = 0; k < judge_count; k++) {
+ const struct mfl_sensor_belief *sensor = judges[k];
         struct vec3 off_ut = vec3_add(sensor->off_ut, added_ut);
         level *= MFL_MIN((square(off_ut.x) + square(off_ut.y)) / 2 + FLOOR_SHARE * sensor->expected_ut2, 1e4);
         vertical *= MFL_MIN(square(off_ut.z) + FLOOR_SHARE * sensor->expected_ut2, 1e4);
     }
     fit->misfit_ut2 = pow(level, 0.5 / count) * pow(vertical, 0.5 / count);
-    fit->change_ut = vec3_norm(vec3_add(mean_ut, offset_ut));
+    fit->shared_ut2 = per_axis_square(mean_ut);
+ fit->change_ut = vec3_norm(vec3_add(mean_ut, offset_ut));
     fit->readings = MFL_MAX(filter->independent_sensors * count / (double)filter->rig->sensor_count, 1) *
                     (belief->fresh ? FIRST_SIGHT : MFL_MIN(fit->travel_m / mfl_map_traits(map)->length_m, 1));
 }

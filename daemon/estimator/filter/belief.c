@@ -11,6 +11,23 @@ static const double BODY_LIFT_M = 0.005;
 static const double CARRIED_LIFT_M = 0.04; /* A map made from points may have been walked. */
 static const double NARROWING = 0.6;       /* The share of the variance that splitting hands to the offsets. */
 
+static double independent_sensors(const struct mfl_rig *rig)
+{
+    double sum = 0;
+    for (size_t i = 0; i < rig->sensor_count; i++) {
+        double crowd = 0;
+        for (size_t j = 0; j < rig->sensor_count; j++)
+            crowd += exp(-square(vec3_distance(rig->sensors[i].position_m, rig->sensors[j].position_m) / APART_M));
+        sum += 1 / crowd;
+    }
+    return sum;
+}
+
+bool mfl_rig_is_narrow(const struct mfl_rig *rig)
+{
+    return independent_sensors(rig) < 2;
+}
+
 struct mfl_filter *mfl_filter_create(const struct mfl_rig *rig, uint64_t seed)
 {
     struct mfl_filter *filter = mfl_alloc(1, sizeof *filter);
@@ -22,13 +39,8 @@ struct mfl_filter *mfl_filter_create(const struct mfl_rig *rig, uint64_t seed)
         filter->centre_m = vec3_add_scaled(filter->centre_m, rig->sensors[i].position_m, 1 / (double)count);
     for (size_t i = 0; i < count; i++)
         filter->radius_m = MFL_MAX(filter->radius_m, vec3_distance(filter->centre_m, rig->sensors[i].position_m));
-    for (size_t i = 0; i < count; i++) {
-        double crowd = 0;
-        for (size_t j = 0; j < count; j++)
-            crowd += exp(-square(vec3_distance(rig->sensors[i].position_m, rig->sensors[j].position_m) / APART_M));
-        filter->independent_sensors += 1 / crowd;
-    }
-    filter->errors = mfl_filter_is_narrow(filter) ? &mfl_narrow_errors : &mfl_wide_errors;
+    filter->independent_sensors = independent_sensors(rig);
+ filter->errors = mfl_rig_is_narrow(rig) ? &mfl_narrow_errors : &mfl_wide_errors;
     filter->likeness = mfl_matrix_create(count, count);
     filter->comparison.rows = mfl_alloc(rows, sizeof *filter->comparison.rows);
     filter->comparison.cross = mfl_matrix_create(rows, filter->size);
@@ -76,7 +88,7 @@ void mfl_filter_suit_map(struct mfl_filter *filter, const struct mfl_map *map)
 
 bool mfl_filter_is_narrow(const struct mfl_filter *filter)
 {
-    return filter->independent_sensors < 2;
+    return filter->errors == &mfl_narrow_errors;
 }
 
 struct mfl_belief *mfl_belief_create(const struct mfl_filter *filter)
@@ -145,7 +157,7 @@ void mfl_belief_start(struct mfl_filter *filter, struct mfl_belief *belief, cons
     memset(belief, 0, offsetof(struct mfl_belief, sensors) + filter->rig->sensor_count * sizeof *belief->sensors);
     memset(belief->covariance.values, 0, numbers_size(filter));
     belief->fresh = belief->aided = true;
-    belief->any_bias = prior->any_bias;
+    belief->any_bias = start->any_bias;
     belief->floor.height_m = start->body.position_m.z;
     belief->rotation = quat_to_mat3(start->body.attitude);
     size_t position_axes = filter->on_ground ? 2 : 3, first_turn = filter->on_ground ? 2 : 0;

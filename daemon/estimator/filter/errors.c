@@ -9,8 +9,12 @@ static const double LASTING_SHARE = 0.2; /* Likewise of the mean over the last *
 static const double LASTING_M = 5;
 static const double POOLING = 0.07;
 static const double OFFSET_UT = 0.08;
-static const double OFFSET_SHARE = 0.5;
+static const double OFFSET_SHARE = 0.7;
 static const double OFFSET_LENGTH_M = 2;
+static const double CHANGE_UT = 2; /* Where steel has been moved. */
+static const double CHANGE_LENGTH_M = 1.5;
+static const double ASTRAY_M = 0.08;
+static const double ASTRAY_RAD = 0.05;
 static const double BIAS_NOISE = 0.005;                     /* uT per root second. */
 static const double BUMP_M = 0.5;                           /* The length of a floor's unevenness. */
 static const double RAMP_LIFT_M = 0.1, RAMP_TILT_RAD = 0.2; /* What a ramp adds to it, per unit of slope. */
@@ -59,6 +63,16 @@ void mfl_errors_first_sight(const struct mfl_filter *filter, struct mfl_belief *
         mfl_errors_add(filter, belief, axis, sigmas_ut);
 }
 
+void mfl_belief_suppose_change(const struct mfl_filter *filter, struct mfl_belief *belief)
+{
+    for (size_t axis = 0; axis < 3; axis++) {
+        *belief_variance(belief, STATE_OFFSET + axis) += square(CHANGE_UT);
+        *belief_variance(belief, STATE_POSITION + axis) += axis < 2 || !filter->on_ground ? square(ASTRAY_M) : 0;
+        *belief_variance(belief, STATE_ATTITUDE + axis) += axis == 2 || !filter->on_ground ? square(ASTRAY_RAD) : 0;
+    }
+    belief->changed_m = CHANGE_LENGTH_M;
+}
+
 void mfl_errors_age(const struct mfl_filter *filter, struct mfl_belief *belief, double dt_s)
 {
     for (size_t i = 0; i < filter->rig->sensor_count; i++)
@@ -96,8 +110,10 @@ void mfl_errors_fade(const struct mfl_filter *filter, struct mfl_belief *belief,
     double travel_m = sqrt(vec3_dot(pace.velocity_mps, pace.velocity_mps) + more2) * dt_s;
     double kept = exp(-travel_m / OFFSET_LENGTH_M);
     struct vec3 offset_ut2 = vec3_scale(pooled_squares(belief_vector(belief, STATE_OFFSET)), OFFSET_SHARE);
-    fade(fading, STATE_OFFSET, 2, kept, square(OFFSET_UT) + offset_ut2.x);
-    fade(fading, STATE_OFFSET + 2, 1, kept, square(OFFSET_UT) + offset_ut2.z);
+    double usual_ut2 = square(belief->changed_m > 0 ? CHANGE_UT : OFFSET_UT);
+    belief->changed_m = MFL_MAX(belief->changed_m - travel_m, 0);
+    fade(fading, STATE_OFFSET, 2, kept, usual_ut2 + offset_ut2.x);
+    fade(fading, STATE_OFFSET + 2, 1, kept, usual_ut2 + offset_ut2.z);
     if (!filter->on_ground)
         return;
     double slope2 = square(belief->floor.slope_x) + square(belief->floor.slope_y);

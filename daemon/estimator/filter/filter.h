@@ -67,7 +67,8 @@ struct mfl_fit {
     double expected_ut2; /* Likewise. */
     double contrast_ut2; /* How much the map varies around here: the misfit of a wrong place. */
     bool jumped;         /* Most readings changed at once, as no motion would change them. */
-    double change_ut;    /* What all sensors are off by. */
+    double shared_ut2; /* Per axis, what they are all off by beyond the offset. */
+ double change_ut;    /* What all sensors are off by. */
     double readings;     /* How many independent ones the step was worth. */
 };
 
@@ -77,11 +78,12 @@ struct mfl_belief {
     bool parked;
 
     double halted_s;
+ double changed_m; /* How much further it supposes the field to have changed. */
     double usual_speed_mps;
     struct vec3 recent_ut2;  /* The misfit by axis: now, */
     struct vec3 lasting_ut2; /* Over the last several metres. */
     size_t odd_biases;       /* Sensors whose first reading was put down to a large bias. */
-    bool fresh, any_bias;    /* It has yet to see the map; see also struct mfl_prior. */
+    bool fresh, any_bias;    /* It has yet to see the map; see also struct mfl_start. */
     struct vec3 position_m;
     struct mat3 rotation;
     struct mat3 axes; /* Takes the state's velocity to the map frame. */
@@ -102,6 +104,7 @@ struct mfl_filter *mfl_filter_create(const struct mfl_rig *rig, uint64_t seed);
 void mfl_filter_destroy(struct mfl_filter **filter);
 
 /* The sensors are too close together to see the shape of the field.  */
+bool mfl_rig_is_narrow(const struct mfl_rig *rig);
 bool mfl_filter_is_narrow(const struct mfl_filter *filter);
 
 struct mfl_belief *mfl_belief_create(const struct mfl_filter *filter);
@@ -113,7 +116,7 @@ struct mfl_prior {
     double speed_sigma_mps;
     const struct vec3 *biases_ut;
     double bias_sigma_ut; /* 0 for the usual. */
-    bool any_bias;        /* The pose is sure enough that a large misfit at the start means a large bias. */
+    
 };
 
 void mfl_belief_start(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
@@ -130,6 +133,8 @@ void mfl_belief_describe(const struct mfl_filter *filter, const struct mfl_belie
 double mfl_belief_sigma_m(const struct mfl_belief *belief);
 /* Whether two beliefs are within this distance, and face much the same way. */
 bool mfl_belief_near(const struct mfl_belief *a, const struct mfl_belief *b, double distance_m);
+/* Supposes that steel has been moved here, and that the pose has been led astray by it. */
+void mfl_belief_suppose_change(const struct mfl_filter *filter, struct mfl_belief *belief);
 /* The map curves within it. */
 bool mfl_belief_too_wide(const struct mfl_filter *filter, const struct mfl_belief *belief, const struct mfl_map *map);
 /* Narrows the belief along its widest axis, and moves it to one side (-1 or 1) or not at all (0). The three together

@@ -12,7 +12,8 @@ struct mfl_mixture {
     struct mfl_belief *shadow;                       /* The likeliest, with the opposite view of the aids. */
     double shadow_s;                                 /* Its age; 0 for none. */
 
-    double slip; /* Evidence against them. */
+    double unchallenged_s;
+ double slip; /* Evidence against them. */
 };
 
 void mfl_mixture_init(struct mfl_mixture *mixture, const struct mfl_rig *rig, uint64_t seed);

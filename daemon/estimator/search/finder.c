@@ -13,6 +13,7 @@ static const double NEEDED_MARGIN = 15;
 static const double NEEDED_EVIDENCE = 2.5;
 static const double CLEAR_MARGIN = 25; /* With this and a close fit, an array need not move to be found. */
 static const double CLOSE_MISFIT = 1.15;
+static const double ANY_BIAS_S = 5; /* After driving this long in vain, some attempts doubt the calibration. */
 static const double WIDEST_M = 0.35;
 static const double ROAMING_MPS = 2; /* How fast a region grows. */
 
@@ -80,7 +81,8 @@ struct mfl_search *mfl_finder_ask(struct mfl_finder *finder, struct mfl_map *map
         search->keyframes[search->keyframe_count++] = *mfl_history_at(history, number);
         window_s += mfl_history_at(history, number)->batch.elapsed_s;
     }
-    search->region = finder->region;
+    search->any_bias = finder->moving_s > ANY_BIAS_S && finder->attempts % 3 == 2 && !mfl_rig_is_narrow(&search->rig);
+ search->region = finder->region;
     search->region.radius_m += ROAMING_MPS * MFL_MAX(finder->moving_s - window_s, 0);
     search->seed = finder->seed + finder->attempts++;
     search->epoch = finder->epoch;
@@ -106,6 +108,17 @@ void mfl_search_destroy(struct mfl_search **search)
     mfl_belief_destroy(&(*search)->best.belief);
     free(*search);
     *search = NULL;
+}
+
+static bool convinces(const struct mfl_search *search, bool contested)
+{
+    const struct mfl_trust *trust = &search->best.trust;
+    bool clear = search->margin >= CLEAR_MARGIN && trust->misfit < CLOSE_MISFIT;
+    if (search->any_bias)
+        return clear && trust->evidence > 4 * NEEDED_EVIDENCE;
+    if (mfl_rig_is_narrow(&search->rig))
+        return trust->evidence > 2 * NEEDED_EVIDENCE;
+    return trust->evidence > NEEDED_EVIDENCE || (clear && !contested && search->best.belief->fit.sensors > 4);
 }
 
 static bool fits(const struct mfl_lead *lead)
@@ -135,11 +148,11 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, boo
         return false;
     finder->wait_s =
         MFL_MAX(MFL_MIN(LEAST_WAIT_S + PATIENCE * finder->searching_s, LONGEST_WAIT_S), MFL_MIN(1 + REST_PER_S * finder->searching_s, MOST_REST) * search->work_s);
-    finder->reason = !fits(best)                      ? MFL_REASON_NO_MATCH
+    enum mfl_reason reason = !fits(best)                      ? MFL_REASON_NO_MATCH
                      : search->margin < NEEDED_MARGIN ? MFL_REASON_AMBIGUOUS
                                                       : MFL_REASON_UNCONFIRMED;
-    bool beyond_doubt = search->margin >= CLEAR_MARGIN && best->trust.misfit < CLOSE_MISFIT && best->belief && best->belief->fit.sensors >= 5;
-    if (finder->reason != MFL_REASON_UNCONFIRMED || (best->trust.evidence < NEEDED_EVIDENCE && (contested || !beyond_doubt)))
+    finder->reason = search->any_bias ? finder->reason : reason;
+ if (reason != MFL_REASON_UNCONFIRMED || !convinces(search, contested))
         return false;
     struct mfl_pose pose;
     catch_up(&finder->history, search, &pose);
@@ -151,6 +164,6 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, boo
                               pose.velocity_mps,
                               pose.angular_velocity_radps,
                               mfl_belief_sigma_m(best->belief),
-                              sqrt(pose.covariance[5][5])};
+                              sqrt(pose.covariance[5][5]), search->any_bias};
     return true;
 }

@@ -6,7 +6,7 @@
 #include "proto/base/memory.h"
 
 static const double STEP_LENGTHS = 0.35;
-static const double BIAS_UT = 0.7;
+
 static const double CEILING = 6;
 static const double ANCHOR_GATE = 6;
 static const double BEHIND_COST = 16; /* A seed that is this far behind the best is not worth following. */
@@ -222,7 +222,7 @@ static int by_cost(const void *a, const void *b)
 size_t mfl_scan(struct mfl_search *search, const struct mfl_executor *executor, struct mfl_seed **out)
 {
     struct scan scan = {search, mfl_scan_step_m(search->map), mfl_ground_clearance_m(&search->rig, search->map),
-                        square(mfl_map_traits(search->map)->noise_ut) + square(BIAS_UT)};
+                        square(mfl_map_traits(search->map)->noise_ut) + square(mfl_search_bias_ut(search))};
     choose_sensors(&scan);
     size_t part_count = scan.count ? (mfl_map_tile_count(search->map) + TILES_PER_PART - 1) / TILES_PER_PART : 0;
     scan.parts = mfl_alloc(part_count, sizeof *scan.parts);

@@ -24,7 +24,8 @@ struct mfl_search {
     struct mfl_rig rig; /* The history's sensors. */
     struct vec3 biases_ut[MFL_SEARCH_SENSORS];
     struct mfl_region region; /* With an infinite radius for anywhere. */
-    uint64_t seed;
+    bool any_bias; /* Allow for biases of 10 uT and more, which takes far more work and evidence. */
+ uint64_t seed;
     uint64_t epoch, end; /* The estimator's, when it asked. */
     size_t keyframe_count;
     struct mfl_keyframe keyframes[MFL_HISTORY_LENGTH];
@@ -33,6 +34,12 @@ struct mfl_search {
     double margin; /* How much worse the best other place fits. */
     double work_s; /* What it cost, counted rather than timed, so that a replay repeats. */
 };
+
+/* How far the biases may be from those given, per axis. */
+static inline double mfl_search_bias_ut(const struct mfl_search *search)
+{
+    return search->any_bias ? 6 : 0.7;
+}
 
 /* scan.c. The seeds come best first; release them with free(). */
 double mfl_scan_step_m(const struct mfl_map *map);

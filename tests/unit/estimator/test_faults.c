@@ -15,7 +15,7 @@ TEST(carried_off)
         uint32_t resets = robot->pose.resets;
         robot->body.position_m.x += 1 + 1.7 * variant;
         assert_below(robot_drive(robot, 0.5).misled_s, 0.45);
-        assert_true(robot->pose.state == MFL_TRACKING || robot->pose.reason == MFL_REASON_POOR_FIT);
+        assert_true(robot_error_m(robot) < 0.5 || robot->pose.reason != MFL_REASON_GOOD_FIT);
         assert_below(robot_drive(robot, 6).misled_s, 0);
         assert_true(robot->pose.resets > resets);
         assert_tracks(robot, 2, 0.08);

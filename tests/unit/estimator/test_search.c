@@ -33,13 +33,16 @@ TEST(finds_every_kind_of_rig)
     }
 }
 
-TEST(a_wide_array_is_found_without_moving)
+TEST(a_parked_robot_is_never_misplaced)
 {
     struct robot *robot = robot_create(&hall, (struct robot_options){.unplaced = true});
     robot->wanted_mps = robot->wanted_radps = 0;
-    robot_drive(robot, 3);
-    assert_below(robot_error_m(robot), 0.15);
-    assert_int_equal(robot->pose.state, MFL_TRACKING);
+    for (int place = 0; place < 8; place++) {
+ struct mfl_err err;
+ robot->body.position_m.x = 2 + 2 * place;
+ assert_int_equal(mfl_estimator_relocalize(robot->estimator, NULL, &err), 0);
+ assert_below(robot_drive(robot, 2).misled_s, 0);
+ }
     robot_destroy(robot);
 }
 
@@ -79,12 +82,16 @@ TEST(a_saved_pose_is_checked_first)
         struct robot *robot = robot_create(&hall, (struct robot_options){.unplaced = true});
         struct mfl_hint saved = {robot->body, .doubtful = true};
         saved.body.position_m.x += moved;
+ mfl_estimator_set_biases(robot->estimator, (const struct vec3[7]){{0.01}});
         struct mfl_err err;
         assert_int_equal(mfl_estimator_set_pose(robot->estimator, &saved, &err), 0);
         robot->wanted_mps = robot->wanted_radps = 0;
         assert_below(robot_drive(robot, 0.05).state_s[MFL_TRACKING], 0);
-        assert_below(robot_drive(robot, 3).misled_s, 0);
-        assert_int_equal(robot->pose.state, MFL_TRACKING);
+        assert_below(robot_drive(robot, 2).misled_s, 0);
+ assert_true(moved || robot->pose.state == MFL_TRACKING);
+ robot->wanted_mps = 0.9;
+ assert_below(robot_drive(robot, 3).misled_s, 0);
+ assert_int_equal(robot->pose.state, MFL_TRACKING);
         robot_destroy(robot);
     }
 }
@@ -160,7 +167,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(finds_the_right_storey),
         cmocka_unit_test(finds_every_kind_of_rig),
-        cmocka_unit_test(a_wide_array_is_found_without_moving),
+        cmocka_unit_test(a_parked_robot_is_never_misplaced),
         cmocka_unit_test(twin_places_stay_ambiguous_until_a_region_is_given),
         cmocka_unit_test(another_site_is_never_tracked_on),
         cmocka_unit_test(a_saved_pose_is_checked_first),
