@@ -55,7 +55,8 @@ int mfl_hint_to_start(const struct mfl_hint *hint, const struct mfl_rig *rig, co
                         body.position_m.z);
     *out = (struct mfl_start){hint->doubtful ? MFL_SOURCE_SAVED : MFL_SOURCE_GIVEN, body,
                               .sigma_m = hint->sigma_m > 0 ? fmax(hint->sigma_m, 1e-3) : DEFAULT_SIGMA_M,
-                              .sigma_rad = hint->sigma_rad > 0 ? fmax(hint->sigma_rad, 1e-3) : DEFAULT_SIGMA_RAD, .any_bias = !hint->doubtful};
+                              .sigma_rad = hint->sigma_rad > 0 ? fmax(hint->sigma_rad, 1e-3) : DEFAULT_SIGMA_RAD,
+                              .any_bias = !hint->doubtful};
     return 0;
 }
 

@@ -34,7 +34,7 @@ struct tracker {
     struct mfl_mixture mixture;
     struct mfl_trust trust;
     struct mfl_start start;
- bool confirmed, due, biases_known;
+    bool confirmed, due, biases_known;
     double doubtful_s; /* For how long the misfit has been doubtful. */
     double held_s;
     struct vec3 biases_ut[MFL_MAX_SENSORS], recent_biases_ut[MFL_MAX_SENSORS];
@@ -65,17 +65,19 @@ static void set_biases(void *method, const struct vec3 *biases_ut)
     struct tracker *tracker = method;
     memcpy(tracker->biases_ut, biases_ut, tracker->rig->sensor_count * sizeof *biases_ut);
     for (size_t i = 0; i < tracker->rig->sensor_count; i++)
- tracker->biases_known |= vec3_norm(biases_ut[i]) > 0;
+        tracker->biases_known |= vec3_norm(biases_ut[i]) > 0;
 }
 
-static void add_start(struct tracker *tracker, const struct mfl_map *map, const struct mfl_start *start, double speed_sigma_mps, double cost)
+static void add_start(struct tracker *tracker, const struct mfl_map *map, const struct mfl_start *start,
+                      double speed_sigma_mps, double cost)
 {
     struct mfl_belief *belief = mfl_mixture_add(&tracker->mixture);
     if (!belief)
         return;
     /* Loose biases would let a saved pose fit anywhere. */
     double bias_sigma_ut = start->source == MFL_SOURCE_SAVED && tracker->biases_known ? KNOWN_BIAS_UT : 0;
-    mfl_belief_start(tracker->mixture.filter, belief, map, start, &(struct mfl_prior){speed_sigma_mps, tracker->biases_ut, bias_sigma_ut});
+    mfl_belief_start(tracker->mixture.filter, belief, map, start,
+                     &(struct mfl_prior){speed_sigma_mps, tracker->biases_ut, bias_sigma_ut});
     belief->cost = cost;
 }
 
@@ -89,7 +91,8 @@ static void add_guesses(struct tracker *tracker, const struct mfl_map *map, cons
         guess.velocity_mps = quat_rotate(from->body.attitude, (struct vec3){GUESSED_SPEEDS_MPS[i]});
         add_start(tracker, map, &guess, narrow ? GUESSED_SPEED_MPS : UNKNOWN_SPEED_MPS, i > 0);
     }
-    guess = (struct mfl_start){from->source, from->body, .sigma_m = from->sigma_m * ROUGH_HINT, .sigma_rad = MFL_MIN(from->sigma_rad * ROUGH_HINT, 1)};
+    guess = (struct mfl_start){from->source, from->body, .sigma_m = from->sigma_m * ROUGH_HINT,
+                               .sigma_rad = MFL_MIN(from->sigma_rad * ROUGH_HINT, 1)};
     if (from->source == MFL_SOURCE_GIVEN)
         add_start(tracker, map, &guess, UNKNOWN_SPEED_MPS, ROUGH_HINT_COST);
 }
@@ -106,7 +109,7 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
     else
         add_guesses(tracker, map, from);
     tracker->confirmed = from->source != MFL_SOURCE_SAVED;
-    tracker->trust = (struct mfl_trust){.evidence = tracker->confirmed ? CONFIRMED_EVIDENCE : 0};
+    tracker->trust = (struct mfl_trust){tracker->confirmed ? CONFIRMED_EVIDENCE : 0, .usual = tracker->trust.usual};
     tracker->start = *from;
     tracker->due = true;
     tracker->doubtful_s = tracker->held_s = 0;
@@ -132,8 +135,9 @@ static void keep_biases(struct tracker *tracker, double dt_s)
 static bool stands_where_saved(const struct tracker *tracker)
 {
     const struct mfl_belief *best = tracker->mixture.beliefs[0];
-    return tracker->start.source == MFL_SOURCE_SAVED && tracker->biases_known && best->halted_s > UNMOVED_S && best->fit.sensors > 0 &&
-           tracker->trust.misfit < UNMOVED_MISFIT && best->fit.change_ut < 3 * sqrt(best->fit.expected_ut2) &&
+    return tracker->start.source == MFL_SOURCE_SAVED && tracker->biases_known && best->halted_s > UNMOVED_S &&
+           best->fit.sensors > 0 && tracker->trust.evidence > 0 && tracker->trust.misfit < UNMOVED_MISFIT &&
+           best->fit.change_ut < 3 * sqrt(best->fit.expected_ut2) &&
            vec3_distance(best->position_m, tracker->start.body.position_m) < UNMOVED_M;
 }
 
@@ -141,15 +145,15 @@ static void weigh_evidence(struct tracker *tracker, bool first, double dt_s)
 {
     struct mfl_trust *trust = &tracker->trust;
     const struct mfl_belief *best = tracker->mixture.beliefs[0];
-    
+
     mfl_trust_update(trust, tracker->mixture.filter, best, dt_s);
     /* Large biases on most sensors would explain any place. */
- if (first && tracker->start.source == MFL_SOURCE_GIVEN && 2 * best->odd_biases > best->fit.sensors)
-        trust->evidence = 0;
+    if (first && tracker->start.source == MFL_SOURCE_GIVEN && 2 * best->odd_biases > best->fit.sensors)
+ trust->evidence = LOST_EVIDENCE / 2;
     if (stands_where_saved(tracker))
         trust->evidence = MFL_MAX(trust->evidence, CONFIRMED_EVIDENCE);
     if (best->fit.jumped)
-        trust->evidence = MFL_MIN(trust->evidence, 0);
+ trust->evidence = MFL_MIN(trust->evidence, LOST_EVIDENCE / 2);
     tracker->doubtful_s = trust->doubtful ? tracker->doubtful_s + dt_s : 0;
     if (trust->blind_m > LOST_BLIND_M || mfl_belief_sigma_m(best) > LOST_SIGMA_M ||
         tracker->doubtful_s > LOST_DOUBTFUL_S)
@@ -168,7 +172,7 @@ static enum mfl_reason find_reason(const struct tracker *tracker, double rivals)
         return best->fit.off_map ? MFL_REASON_OFF_MAP : MFL_REASON_NO_READINGS;
     if (trust->doubtful || trust->evidence < 0) {
         bool shared = square(best->fit.change_ut) > CHANGE_OVER_MISFIT * best->fit.misfit_ut2;
-        return shared && trust->evidence > LOST_EVIDENCE ? MFL_REASON_FIELD_CHANGED : MFL_REASON_POOR_FIT;
+        return shared && tracker->confirmed && !mfl_filter_is_narrow(tracker->mixture.filter) ? MFL_REASON_FIELD_CHANGED : MFL_REASON_POOR_FIT;
     }
     if (!tracker->confirmed)
         return MFL_REASON_UNCONFIRMED;

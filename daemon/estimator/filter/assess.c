@@ -5,6 +5,7 @@
 static const double SMOOTHING_S = 0.1;
 static const double SHARED_PART = 0.7; /* Of what all sensors of a wide array are off by, this is forgiven. */
 static const double FIRST_SIGHT = 0.3; /* Of a reading: the biases take up most of it. */
+static const double CHANGE_SHARE = 0.3;
 static const double FLOOR_SHARE = 0.25;
 static const double DISTURBED_SIGMAS = 6;
 static const double STRAY_SMOOTHING_S = 1.5;
@@ -47,13 +48,13 @@ static size_t assess_sensors(const struct mfl_filter *filter, struct mfl_belief 
         struct vec3 dipole_ut = vec3_from(comparison->dipole_ut + 3 * k);
         sensor->off_ut = vec3_add_scaled(sensor->off_ut, vec3_sub(off_ut, sensor->off_ut),
                                          belief->fresh ? 1 : dt_s / (SMOOTHING_S + dt_s));
-        
+
         off_ut = vec3_add(sensor->off_ut, dipole_ut);
         sensor->disturbed =
             per_axis_square(off_ut) > square(DISTURBED_SIGMAS) * sensor->expected_ut2 / (sensor->disturbed ? 4 : 1);
         off_ut = vec3_add(off_ut, belief_vector(belief, STATE_OFFSET));
         disturbed += sensor->disturbed;
- sensor->misfit_ut2 = per_axis_square(off_ut);
+        sensor->misfit_ut2 = per_axis_square(off_ut);
         watch_for_bias(belief, i, off_ut, dt_s);
         follow_pace(&sensor->pace, now, belief->fresh ? 1 : dt_s / (dt_s + fabs(filter->rig->sensors[i].delay_s) / 2));
     }
@@ -81,14 +82,15 @@ void mfl_assess(const struct mfl_filter *filter, struct mfl_belief *belief, cons
     bool by_shape = !mfl_filter_is_narrow(filter) && comparison->sensor_count > 2;
     struct vec3 added_ut = by_shape ? vec3_scale(mean_ut, -SHARED_PART) : offset_ut;
     for (size_t k = 0; k < judge_count; k++) {
- const struct mfl_sensor_belief *sensor = judges[k];
+        const struct mfl_sensor_belief *sensor = judges[k];
         struct vec3 off_ut = vec3_add(sensor->off_ut, added_ut);
         level *= MFL_MIN((square(off_ut.x) + square(off_ut.y)) / 2 + FLOOR_SHARE * sensor->expected_ut2, 1e4);
         vertical *= MFL_MIN(square(off_ut.z) + FLOOR_SHARE * sensor->expected_ut2, 1e4);
     }
     fit->misfit_ut2 = pow(level, 0.5 / count) * pow(vertical, 0.5 / count);
     fit->shared_ut2 = per_axis_square(mean_ut);
- fit->change_ut = vec3_norm(vec3_add(mean_ut, offset_ut));
+    fit->change_ut = vec3_norm(vec3_add(mean_ut, offset_ut));
+ fit->whole_ut2 = fit->misfit_ut2 + (by_shape ? CHANGE_SHARE * square(fit->change_ut) / 3 : 0);
     fit->readings = MFL_MAX(filter->independent_sensors * count / (double)filter->rig->sensor_count, 1) *
                     (belief->fresh ? FIRST_SIGHT : MFL_MIN(fit->travel_m / mfl_map_traits(map)->length_m, 1));
 }

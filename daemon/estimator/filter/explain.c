@@ -8,7 +8,7 @@
 static const double OUTLIER_COST = 3;
 static const double SHIFT_COST = 6;
 static const double NEW_DIPOLE_COST = 1;
-static const double JUMP = 4; /* Over the expected error. */
+static const double JUMP = 6; /* Over the expected variance. */
 static const double STANDING_OUT = 4;
 static const double ODD_BIAS_COST = 4;
 static const double CALM_SHARE = 0.8;
@@ -119,22 +119,29 @@ static void adopt(struct mfl_comparison *comparison, struct mfl_belief *belief, 
     widen_square(comparison->square, comparison->row_count, explanation);
 }
 
-/* At a trusted start, whatever a sensor is off by is its bias. */
-static double allow_for_biases(struct mfl_comparison *comparison, struct mfl_belief *belief)
+/* Per axis. */
+static double allowed_ut2(const struct mfl_comparison *comparison, size_t k)
+{
+    double sum_ut2 = 0;
+    for (size_t row = 3 * k; row < 3 * k + 3; row++)
+        sum_ut2 += matrix_row(comparison->square, row)[row] / 3;
+    return sum_ut2;
+}
+
+/* Whatever a sensor is far off by becomes its bias. Returns how many were. */
+static size_t allow_for_biases(struct mfl_comparison *comparison, struct mfl_belief *belief)
 {
     struct explanation biases = {0};
+    size_t count = 0;
     for (size_t k = 0; k < comparison->sensor_count; k++) {
-        double off_ut2 = per_axis_square(residual_of(comparison, k)), allowed_ut2 = 0;
-        for (size_t row = 3 * k; row < 3 * k + 3; row++)
-            allowed_ut2 += matrix_row(comparison->square, row)[row];
-        if (off_ut2 > allowed_ut2) {
+        double off_ut2 = per_axis_square(residual_of(comparison, k));
+        if (off_ut2 > 3 * allowed_ut2(comparison, k)) {
             biases.sensor_ut2[k] = 2 * off_ut2;
-            biases.cost = ODD_BIAS_COST;
-            belief->odd_biases++;
+            count++;
         }
     }
     adopt(comparison, belief, &biases, true);
-    return biases.cost;
+    return count;
 }
 
 /* The magnet's numbers are taken as unknown afresh in every batch, so nothing of it is learned as a bias. */
@@ -162,13 +169,13 @@ static bool adopt_dipole(struct mfl_filter *filter, struct mfl_belief *belief, d
     return true;
 }
 
-static bool is_jump(const struct mfl_comparison *comparison, const struct mfl_belief *belief,
-                    const struct explanation *explanation)
+/* Sensors whose reading is further from what was expected than any motion would take it. */
+static size_t count_jumps(const struct mfl_comparison *comparison)
 {
     size_t count = 0;
     for (size_t k = 0; k < comparison->sensor_count; k++)
-        count += explanation->shift_ut2 + explanation->sensor_ut2[k] > JUMP * belief->fit.expected_ut2;
-    return !belief->fresh && 3 * count > 2 * comparison->sensor_count;
+        count += per_axis_square(residual_of(comparison, k)) > JUMP * allowed_ut2(comparison, k);
+    return count;
 }
 
 /* A magnet that comes slowly passes for the map's error in every single batch. */
@@ -183,29 +190,48 @@ static bool one_stands_out(const struct mfl_comparison *comparison, const struct
     return false;
 }
 
+static double factor(struct mfl_comparison *comparison, double *length2)
+{
+    double log_determinant = mfl_cholesky(comparison->square, comparison->row_count, comparison->root);
+    *length2 = square_length(comparison->root, comparison->row_count, comparison->residual_ut, comparison->dipole_ut);
+    return log_determinant + *length2 / 2;
+}
+
+static double adopt_likeliest(struct mfl_filter *filter, struct mfl_belief *belief, double plain_cost)
+{
+    struct mfl_comparison *comparison = &filter->comparison;
+    size_t jumps = belief->fresh ? 0 : count_jumps(comparison);
+    bool had_dipole = belief->dipole.present;
+    struct explanation best = {plain_cost};
+    double length2;
+    consider_outliers(filter, &best);
+    consider_shift(filter, &best);
+    belief->fit.jumped = 3 * jumps > 2 * comparison->sensor_count;
+    if (belief->fit.jumped && comparison->sensor_count == jumps && !had_dipole) {
+        /* Motors have started, or the robot has been carried off. Only driving on will tell. */
+        allow_for_biases(comparison, belief);
+        return factor(comparison, &length2);
+    }
+    if (comparison->sensor_count >= DIPOLE_SENSORS && adopt_dipole(filter, belief, &best.cost)) {
+        length2 = square_length(comparison->root, comparison->row_count, comparison->residual_ut, comparison->dipole_ut);
+        belief->fit.jumped &= length2 > 2 * (double)comparison->row_count;
+        return best.cost;
+    }
+    belief->dipole.present = false;
+    if (best.cost < plain_cost) {
+        adopt(comparison, belief, &best, false);
+        factor(comparison, &length2);
+    }
+    return best.cost;
+}
+
 double mfl_explain(struct mfl_filter *filter, struct mfl_belief *belief)
 {
     struct mfl_comparison *comparison = &filter->comparison;
-    size_t size = comparison->row_count;
-    double cost = belief->fresh && belief->any_bias ? allow_for_biases(comparison, belief) : 0;
-    double log_determinant = mfl_cholesky(comparison->square, size, comparison->root);
-    double length2 = square_length(comparison->root, size, comparison->residual_ut, comparison->dipole_ut);
-    double plain_cost = log_determinant + length2 / 2;
-    if (!belief->dipole.present && !one_stands_out(comparison, belief) &&
-        length2 < CALM_SHARE * ((double)size + 2 * sqrt(2 * (double)size))) {
-        return cost + plain_cost;
-    }
-
-    struct explanation best = {plain_cost};
-    consider_outliers(filter, &best);
-    consider_shift(filter, &best);
-    if (comparison->sensor_count >= DIPOLE_SENSORS && adopt_dipole(filter, belief, &best.cost))
-        return cost + best.cost;
-    belief->dipole.present = false;
-    if (best.cost < plain_cost) {
-        belief->fit.jumped = is_jump(comparison, belief, &best);
-        adopt(comparison, belief, &best, false);
-        mfl_cholesky(comparison->square, size, comparison->root);
-    }
-    return cost + best.cost;
+    if (belief->fresh && belief->any_bias)
+        belief->odd_biases = allow_for_biases(comparison, belief);
+    double length2, cost = factor(comparison, &length2), size = (double)comparison->row_count;
+    if (belief->dipole.present || length2 > CALM_SHARE * (size + 2 * sqrt(2 * size)) || one_stands_out(comparison, belief))
+        cost = adopt_likeliest(filter, belief, cost);
+    return cost + (belief->fresh && belief->odd_biases ? ODD_BIAS_COST : 0);
 }

@@ -67,7 +67,8 @@ struct mfl_fit {
     double expected_ut2; /* Likewise. */
     double contrast_ut2; /* How much the map varies around here: the misfit of a wrong place. */
     bool jumped;         /* Most readings changed at once, as no motion would change them. */
-    double shared_ut2; /* Per axis, what they are all off by beyond the offset. */
+    double whole_ut2; /* The misfit with nothing forgiven. */
+ double shared_ut2; /* Per axis, what they are all off by beyond the offset. */
  double change_ut;    /* What all sensors are off by. */
     double readings;     /* How many independent ones the step was worth. */
 };

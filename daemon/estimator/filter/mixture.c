@@ -5,12 +5,12 @@
 static const double HOPELESS_COST = 12; /* Behind the best. */
 static const double TEMPER = 0.3;
 static const double MERGE_SIGMAS = 0.3;
-static const double SLIP_MISFIT = 2;
-static const double SLIP_EVIDENCE = 3;
+static const double SLIP_MISFIT = 1.6;
+static const double SLIP_EVIDENCE = 1.3;
 static const double CHALLENGE_S = 0.3;
 static const double SUSPICIOUS_SHARE = 0.9; /* Of the expected error. */
 static const double CHANGE_COST = 1;
-static const double CLOSE_SHARE = 0.5;
+static const double CLOSE_SHARE = 0.3;
 static const double SHADOW_S = 2;
 static const double ELSEWHERE_M = 0.6;
 static const double MEMORY_BYTES = 400e3;
@@ -70,8 +70,9 @@ static void rank(struct mfl_mixture *mixture)
 static bool absorb(struct mfl_belief *better, const struct mfl_belief *worse)
 {
     double sigma_m = mfl_belief_sigma_m(better);
-    if (better->odd_biases != worse->odd_biases || (better->changed_m == 0 && worse->changed_m > 0 && worse->cost < better->cost + 2) || mfl_belief_sigma_m(worse) > 1.5 * sigma_m ||
-        !mfl_belief_near(better, worse, MERGE_SIGMAS * sigma_m))
+    if (better->odd_biases != worse->odd_biases ||
+        (better->changed_m == 0 && worse->changed_m > 0 && worse->cost < better->cost + 2) ||
+        mfl_belief_sigma_m(worse) > 1.5 * sigma_m || !mfl_belief_near(better, worse, MERGE_SIGMAS * sigma_m))
         return false;
     better->cost -= log1p(exp(better->cost - worse->cost));
     return true;
@@ -100,10 +101,11 @@ static void question_aids(struct mfl_mixture *mixture, const struct mfl_map *map
         mfl_belief_step(mixture->filter, shadow, map, batch, mfl_belief_pace(shadow));
         const struct mfl_belief *aided = best->aided ? best : shadow;
         const struct mfl_belief *unaided = best->aided ? shadow : best;
-        double slip = unaided->fit.sensors && aided->fit.sensors
-                          ? log(aided->fit.misfit_ut2 /
-                                (SLIP_MISFIT * MFL_MAX(unaided->fit.misfit_ut2, CLOSE_SHARE * unaided->fit.expected_ut2)))
-                          : 0;
+        double slip =
+            unaided->fit.sensors && aided->fit.sensors
+                ? log(aided->fit.whole_ut2 /
+                      (SLIP_MISFIT * MFL_MAX(unaided->fit.whole_ut2, CLOSE_SHARE * unaided->fit.expected_ut2)))
+                : 0;
         mixture->slip = MFL_MAX(mixture->slip + slip * MFL_MAX(best->fit.readings, shadow->fit.readings), 0);
         bool due = mixture->slip == 0 && mixture->shadow_s > SHADOW_S;
         if (best->aided ? mixture->slip > SLIP_EVIDENCE : due) {
@@ -125,7 +127,8 @@ static void suppose_change(struct mfl_mixture *mixture, double dt_s)
 {
     const struct mfl_belief *best = mixture->beliefs[0];
     mixture->unchallenged_s += dt_s;
-    if (mfl_filter_is_narrow(mixture->filter) || best->parked || best->fit.sensors == 0 || mixture->unchallenged_s < CHALLENGE_S ||
+    if (mfl_filter_is_narrow(mixture->filter) || best->parked || best->fit.sensors == 0 ||
+        mixture->unchallenged_s < CHALLENGE_S ||
         best->fit.misfit_ut2 + best->fit.shared_ut2 < SUSPICIOUS_SHARE * best->fit.expected_ut2)
         return;
     mixture->unchallenged_s = 0;
@@ -163,8 +166,8 @@ void mfl_mixture_step(struct mfl_mixture *mixture, const struct mfl_map *map, co
     else
         mixture->shadow_s = 0;
     suppose_change(mixture, batch->elapsed_s);
- split_wide(mixture, map);
- rank(mixture);
+    split_wide(mixture, map);
+    rank(mixture);
 }
 
 double mfl_mixture_describe(const struct mfl_mixture *mixture, struct mfl_pose *pose)

@@ -44,8 +44,8 @@ const struct mfl_error_model mfl_wide_errors = {
     .tilt_rad = 0.004,
     .bias_ut = 0.8,
     .modesty = 2.8,
-    .chance_misfit = 1.8,
-    .doubtful_misfit = 2.7,
+    .chance_misfit = 1.5,
+    .doubtful_misfit = 2.3,
     .split_lengths = 0.15,
 };
 

@@ -3,10 +3,20 @@
 #include "daemon/estimator/filter/inner.h"
 #include "proto/base/memory.h"
 
-static const double USUAL_SHARE = 0.33; /* Of the expected error, what the right place leaves unexplained. */
+static const double USUAL_SHARE = 0.35; /* Of the expected error, what the right place leaves unexplained. */
+static const double USUAL_RANGE = 0.25; /* How far experience may move that, */
+static const double USUAL_READINGS = 40; /* over so many readings */
+static const double SURE_EVIDENCE = 7; /* at a place this sure. */
 static const double MISFIT_S = 0.15;
 static const double MOST_LOSS = 3;
-static const double TELLING_CONTRAST = 20; /* Over the expected error. In a flatter field any place fits. */
+static const double FLAT_CONTRAST = 3; /* Over the expected error. In a flatter field any place fits. */
+static const double TELLING_CONTRAST = 18;
+
+/* How unlikely a good fit is by chance. */
+static double telling(const struct mfl_fit *fit)
+{
+    return clamp(log(fit->contrast_ut2 / (FLAT_CONTRAST * fit->expected_ut2)) / log(TELLING_CONTRAST / FLAT_CONTRAST), 0, 2.2);
+}
 
 void mfl_trust_update(struct mfl_trust *trust, const struct mfl_filter *filter, const struct mfl_belief *belief,
                       double dt_s)
@@ -19,12 +29,15 @@ void mfl_trust_update(struct mfl_trust *trust, const struct mfl_filter *filter, 
         trust->blind_m += fit->travel_m;
         return;
     }
-    double misfit = fit->misfit_ut2 / (USUAL_SHARE * fit->expected_ut2);
+    double usual_ut2 = USUAL_SHARE * (1 + trust->usual) * fit->expected_ut2, misfit = fit->misfit_ut2 / usual_ut2;
     trust->blind_s = trust->blind_m = 0;
     trust->misfit = trust->misfit == 0 ? misfit : trust->misfit * pow(misfit / trust->misfit, dt_s / (MISFIT_S + dt_s));
     trust->doubtful = trust->misfit > filter->errors->doubtful_misfit;
-    double gain = MFL_MAX(1 - log(misfit) / log(filter->errors->chance_misfit), -MOST_LOSS);
+    /* A changed field is not held against a place, but neither does its shape alone speak for one. */
+    double per_log = 1 / log(filter->errors->chance_misfit), gain = MFL_MAX(1 - log(misfit) * per_log, -MOST_LOSS);
     if (gain > 0)
-        gain *= MFL_MIN(fit->contrast_ut2 / (TELLING_CONTRAST * fit->expected_ut2), 1);
+        gain = clamp(1 - log(fit->whole_ut2 / usual_ut2) * per_log, 0, 1) * telling(fit);
+    if (trust->evidence > SURE_EVIDENCE && gain > 0)
+        trust->usual = clamp(trust->usual + (misfit - 1) * MFL_MIN(fit->readings / USUAL_READINGS, 1), -USUAL_RANGE, USUAL_RANGE);
     trust->evidence += fit->readings * gain;
 }

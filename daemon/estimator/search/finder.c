@@ -6,13 +6,12 @@
 static const double FIRST_WAIT_S = 0.3;
 static const double LEAST_WAIT_S = 0.15;
 static const double LONGEST_WAIT_S = 2;
-static const double PATIENCE = 0.05; /* The wait grows by this share of the time spent searching in vain. */
+static const double PATIENCE = 0.05;  /* The wait grows by this share of the time spent searching in vain. */
 static const double REST_PER_S = 0.6; /* So does the rest after an attempt, in lengths of that attempt. */
 static const double MOST_REST = 20;
 static const double NEEDED_MARGIN = 15;
-static const double NEEDED_EVIDENCE = 2.5;
-static const double CLEAR_MARGIN = 25; /* With this and a close fit, an array need not move to be found. */
-static const double CLOSE_MISFIT = 1.15;
+static const double NEEDED_EVIDENCE = 4;
+static const double CLEAR_MARGIN = 25; /* Where the biases are in doubt too. */
 static const double ANY_BIAS_S = 5; /* After driving this long in vain, some attempts doubt the calibration. */
 static const double WIDEST_M = 0.35;
 static const double ROAMING_MPS = 2; /* How fast a region grows. */
@@ -82,7 +81,7 @@ struct mfl_search *mfl_finder_ask(struct mfl_finder *finder, struct mfl_map *map
         window_s += mfl_history_at(history, number)->batch.elapsed_s;
     }
     search->any_bias = finder->moving_s > ANY_BIAS_S && finder->attempts % 3 == 2 && !mfl_rig_is_narrow(&search->rig);
- search->region = finder->region;
+    search->region = finder->region;
     search->region.radius_m += ROAMING_MPS * MFL_MAX(finder->moving_s - window_s, 0);
     search->seed = finder->seed + finder->attempts++;
     search->epoch = finder->epoch;
@@ -113,12 +112,11 @@ void mfl_search_destroy(struct mfl_search **search)
 static bool convinces(const struct mfl_search *search, bool contested)
 {
     const struct mfl_trust *trust = &search->best.trust;
-    bool clear = search->margin >= CLEAR_MARGIN && trust->misfit < CLOSE_MISFIT;
+    
     if (search->any_bias)
-        return clear && trust->evidence > 4 * NEEDED_EVIDENCE;
-    if (mfl_rig_is_narrow(&search->rig))
-        return trust->evidence > 2 * NEEDED_EVIDENCE;
-    return trust->evidence > NEEDED_EVIDENCE || (clear && !contested && search->best.belief->fit.sensors > 4);
+        return search->margin >= CLEAR_MARGIN && trust->evidence > 3 * NEEDED_EVIDENCE;
+    
+    return trust->evidence > NEEDED_EVIDENCE * (contested ? 1.5 : 1);
 }
 
 static bool fits(const struct mfl_lead *lead)
@@ -146,13 +144,13 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, boo
     finder->out = false;
     if (search->epoch != finder->epoch || search->end < finder->history.first + 1)
         return false;
-    finder->wait_s =
-        MFL_MAX(MFL_MIN(LEAST_WAIT_S + PATIENCE * finder->searching_s, LONGEST_WAIT_S), MFL_MIN(1 + REST_PER_S * finder->searching_s, MOST_REST) * search->work_s);
+    finder->wait_s = MFL_MAX(MFL_MIN(LEAST_WAIT_S + PATIENCE * finder->searching_s, LONGEST_WAIT_S),
+                             MFL_MIN(1 + REST_PER_S * finder->searching_s, MOST_REST) * search->work_s);
     enum mfl_reason reason = !fits(best)                      ? MFL_REASON_NO_MATCH
-                     : search->margin < NEEDED_MARGIN ? MFL_REASON_AMBIGUOUS
-                                                      : MFL_REASON_UNCONFIRMED;
+                             : search->margin < NEEDED_MARGIN ? MFL_REASON_AMBIGUOUS
+                                                              : MFL_REASON_UNCONFIRMED;
     finder->reason = search->any_bias ? finder->reason : reason;
- if (reason != MFL_REASON_UNCONFIRMED || !convinces(search, contested))
+    if (reason != MFL_REASON_UNCONFIRMED || !convinces(search, contested))
         return false;
     struct mfl_pose pose;
     catch_up(&finder->history, search, &pose);
@@ -164,6 +162,7 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, boo
                               pose.velocity_mps,
                               pose.angular_velocity_radps,
                               mfl_belief_sigma_m(best->belief),
-                              sqrt(pose.covariance[5][5]), search->any_bias};
+                              sqrt(pose.covariance[5][5]),
+                              search->any_bias};
     return true;
 }

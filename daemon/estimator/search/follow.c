@@ -5,7 +5,6 @@
 #include "daemon/estimator/search/search.h"
 #include "proto/base/memory.h"
 
-
 static const double SPEED_SIGMA_MPS = 0.7;
 static const double SEED_STEPS = 0.7;
 static const double NARROW_MPS = 0.4; /* A narrow array needs a guess at its speed. */
@@ -70,7 +69,8 @@ static bool follow_seed(const struct following *following, struct lane *lane, co
     bool narrow = mfl_filter_is_narrow(lane->filter) && search->rig.motion == MFL_MOTION_DIFFERENTIAL;
     start.velocity_mps = quat_rotate(seed->body.attitude, (struct vec3){narrow ? NARROW_MPS : 0});
     mfl_belief_start(lane->filter, lead->belief, search->map, &start,
-                     &(struct mfl_prior){narrow ? NARROW_SIGMA_MPS : SPEED_SIGMA_MPS, search->biases_ut, mfl_search_bias_ut(search)});
+                     &(struct mfl_prior){narrow ? NARROW_SIGMA_MPS : SPEED_SIGMA_MPS, search->biases_ut,
+                                         mfl_search_bias_ut(search)});
     lead->trust = (struct mfl_trust){0};
     for (size_t k = 0; k < search->keyframe_count; k++) {
         struct mfl_batch batch = mfl_keyframe_batch(&search->keyframes[k]);

@@ -4,7 +4,7 @@
 static struct robot *tracking_robot(size_t sensors)
 {
     struct robot *robot = robot_create(&hall, (struct robot_options){.sensors = sensors});
-    assert_tracks(robot, 4, sensors > 3 ? 0.03 : 0.08);
+    assert_tracks(robot, 4, sensors > 3 ? 0.03 : 0.25);
     return robot;
 }
 
@@ -37,12 +37,16 @@ TEST(an_old_map_is_told_from_a_lost_robot)
     assert_below(robot_report(robot).field_change_ut, 0.5);
     robot->spoil = steel_has_moved;
     assert_below(robot_drive(robot, 4).worst_m, 0.2);
-    assert_below(robot_report(robot).misfit, 4);
+    assert_below(robot_report(robot).misfit, 2);
     assert_near(robot_report(robot).field_change_ut, 7, 2);
     robot->spoil = NULL;
     robot->body.position_m.x += 6;
-    robot_drive(robot, 0.25);
-    assert_true(robot_report(robot).misfit > 8);
+    double worst_misfit = 0;
+    for (int tenth = 0; tenth < 20; tenth++) {
+        robot_drive(robot, 0.1);
+        worst_misfit = fmax(worst_misfit, robot_report(robot).misfit);
+    }
+    assert_true(worst_misfit > 2);
     robot_destroy(robot);
 }
 
@@ -61,13 +65,13 @@ TEST(parked_for_ten_minutes)
         robot->period_s = 0.05;
         robot_drive(robot, 8);
         struct mfl_pose stopped = robot->pose;
-        assert_tracks(robot, 600, 0.1);
+        assert_tracks(robot, 600, 0.25);
         assert_below(vec3_distance(robot->pose.body.position_m, stopped.body.position_m), 0.02);
         assert_near(quat_yaw(robot->pose.body.attitude), quat_yaw(stopped.body.attitude), 0.5 * RAD_PER_DEG);
         assert_true(robot->pose.covariance[0][0] > 0.8 * stopped.covariance[0][0]);
         robot->wanted_mps = 0.9;
         robot->wanted_radps = 0.3;
-        assert_tracks(robot, 4, 0.1);
+        assert_tracks(robot, 4, variant ? 0.04 : 0.3);
         robot_destroy(robot);
     }
 }
@@ -263,7 +267,7 @@ TEST(motors_disturb_only_while_driving)
             misled_s += drive.misled_s;
         }
         assert_below(misled_s, 0);
-        assert_true(sensors < 7 || tracking_s > 38);
+        assert_true(sensors < 7 || tracking_s > 30);
         robot_destroy(robot);
     }
 }

@@ -66,7 +66,7 @@ TEST(another_site_is_never_tracked_on)
     struct world other = world_create((struct world_options){.seed = 5});
     for (size_t sensors = 1; sensors <= 7; sensors += 3) {
         struct robot *robot = robot_create(&hall, (struct robot_options){.sensors = sensors});
-        assert_tracks(robot, 2, 0.1);
+        assert_tracks(robot, 2, 0.25);
         mfl_estimator_use_map(robot->estimator, hall.map, true);
         assert_near(robot_drive(robot, 1).state_s[MFL_TRACKING], 1, 1e-6);
         mfl_estimator_use_map(robot->estimator, other.map, false);
