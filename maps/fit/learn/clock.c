@@ -32,7 +32,8 @@ static double swing_ut2(const struct mfl_trajectory *trajectory, const pair_list
 {
     double sum_ut2 = 0;
     size_t count = 0;
-    for (const struct pair *pair = pairs->items; pair < pairs->items + pairs->count; pair++) {
+    for (size_t n = 0; n < pairs->count; n++) {
+        const struct pair *pair = &pairs->items[n];
         struct transform first, second;
         if (!mfl_trajectory_at(trajectory, pair->times_s[0] - offset_s, &first) ||
             !mfl_trajectory_at(trajectory, pair->times_s[1] - offset_s, &second))

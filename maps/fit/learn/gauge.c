@@ -17,7 +17,8 @@ static struct actions mean_actions(const struct mfl_survey *survey)
 {
     struct actions sum = {0};
     double count = 0;
-    for (const struct mfl_survey_log *log = survey->logs.items; log < survey->logs.items + survey->logs.count; log++) {
+    for (size_t n = 0; n < survey->logs.count; n++) {
+        const struct mfl_survey_log *log = &survey->logs.items[n];
         struct transform body;
         for (size_t frame = 0; frame < log->times_s.count; frame += log->times_s.count / SAMPLES_PER_LOG + 1) {
             if (!mfl_trajectory_at(&log->trajectory, log->times_s.items[frame], &body))

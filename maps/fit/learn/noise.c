@@ -20,7 +20,8 @@ static void compare_patch(void *context, size_t index)
         mfl_patch_around(comparison->job, comparison->centres.items[index], PATCH_BINS, MFL_POOL_ALL);
     double sums_ut2[MFL_MAX_SENSORS] = {0}, counts[MFL_MAX_SENSORS] = {0};
     struct mfl_gp gp = patch.bins.count ? mfl_gp_fit(&comparison->job->prior, &patch.bins) : (struct mfl_gp){0};
-    for (const struct mfl_bin *bin = patch.bins.items; bin < patch.bins.items + patch.bins.count; bin++) {
+    for (size_t n = 0; n < patch.bins.count; n++) {
+        const struct mfl_bin *bin = &patch.bins.items[n];
         for (size_t i = bin->first; i < bin->first + bin->count; i++) {
             const struct mfl_stroke *stroke = patch.strokes.items[i];
             sums_ut2[stroke->sensor] +=

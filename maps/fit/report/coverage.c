@@ -11,7 +11,8 @@
 static struct mfl_squares squares_between(const struct mfl_squares *surveyed)
 {
     struct mfl_squares between = {0};
-    for (const struct mfl_square *from = surveyed->items; from < surveyed->items + surveyed->count; from++) {
+    for (size_t n = 0; n < surveyed->count; n++) {
+        const struct mfl_square *from = &surveyed->items[n];
         for (int north = 0; north < 2; north++) {
             const struct mfl_square *to = NULL;
             int steps = 0;

@@ -46,7 +46,8 @@ static struct mfl_sensor changed(struct mfl_sensor sensor, struct mat3 change)
 void mfl_survey_remount(struct mfl_survey *survey, size_t sensor, struct mat3 turn)
 {
     survey->rig.sensors[sensor] = changed(survey->rig.sensors[sensor], turn);
-    for (const struct mfl_survey_log *log = survey->logs.items; log < survey->logs.items + survey->logs.count; log++) {
+    for (size_t n = 0; n < survey->logs.count; n++) {
+        const struct mfl_survey_log *log = &survey->logs.items[n];
         for (size_t frame = 0; frame < log->times_s.count; frame++) {
             struct vec3 turned_ut = mat3_apply(&turn, mfl_survey_reading(survey, log, frame, sensor));
             for (int axis = 0; axis < 3; axis++)
