@@ -19,7 +19,7 @@ static const double ROUGH_HINT_COST = 3;
 static const double CONFIRMED_EVIDENCE = 3;
 static const double MOST_EVIDENCE = 8; /* However long all went well, this much is soon spent. */
 static const double LOST_EVIDENCE = -4;
-static const double LOST_DOUBTFUL_S = 2;
+
 static const double SAFE_SIGMA_M = 0.5;
 static const double LOST_SIGMA_M = 2;
 static const double DOUBTFUL_RIVALS = 0.05;
@@ -35,7 +35,7 @@ struct tracker {
     struct mfl_trust trust;
     struct mfl_start start;
     bool confirmed, due, biases_known;
-    double doubtful_s; /* For how long the misfit has been doubtful. */
+    
     double held_s;
     struct vec3 biases_ut[MFL_MAX_SENSORS], recent_biases_ut[MFL_MAX_SENSORS];
     struct mfl_pose pose; /* At the end of the last batch. */
@@ -112,7 +112,7 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
     tracker->trust = (struct mfl_trust){tracker->confirmed ? CONFIRMED_EVIDENCE : 0, .usual = tracker->trust.usual};
     tracker->start = *from;
     tracker->due = true;
-    tracker->doubtful_s = tracker->held_s = 0;
+    tracker->held_s = 0;
     tracker->pose.has_estimate = false;
 }
 
@@ -149,14 +149,13 @@ static void weigh_evidence(struct tracker *tracker, bool first, double dt_s)
     mfl_trust_update(trust, tracker->mixture.filter, best, dt_s);
     /* Large biases on most sensors would explain any place. */
     if (first && tracker->start.source == MFL_SOURCE_GIVEN && 2 * best->odd_biases > best->fit.sensors)
- trust->evidence = LOST_EVIDENCE / 2;
+        trust->evidence = LOST_EVIDENCE / 2;
     if (stands_where_saved(tracker))
         trust->evidence = MFL_MAX(trust->evidence, CONFIRMED_EVIDENCE);
     if (best->fit.jumped)
- trust->evidence = MFL_MIN(trust->evidence, LOST_EVIDENCE / 2);
-    tracker->doubtful_s = trust->doubtful ? tracker->doubtful_s + dt_s : 0;
-    if (trust->blind_m > LOST_BLIND_M || mfl_belief_sigma_m(best) > LOST_SIGMA_M ||
-        tracker->doubtful_s > LOST_DOUBTFUL_S)
+        trust->evidence = MFL_MIN(trust->evidence, LOST_EVIDENCE / 2);
+    
+    if (trust->blind_m > LOST_BLIND_M || mfl_belief_sigma_m(best) > LOST_SIGMA_M )
         trust->evidence = 2 * LOST_EVIDENCE;
     trust->evidence = clamp(trust->evidence, 2 * LOST_EVIDENCE, MOST_EVIDENCE);
     if (trust->evidence <= 0 || trust->evidence >= CONFIRMED_EVIDENCE)
@@ -172,7 +171,8 @@ static enum mfl_reason find_reason(const struct tracker *tracker, double rivals)
         return best->fit.off_map ? MFL_REASON_OFF_MAP : MFL_REASON_NO_READINGS;
     if (trust->doubtful || trust->evidence < 0) {
         bool shared = square(best->fit.change_ut) > CHANGE_OVER_MISFIT * best->fit.misfit_ut2;
-        return shared && tracker->confirmed && !mfl_filter_is_narrow(tracker->mixture.filter) ? MFL_REASON_FIELD_CHANGED : MFL_REASON_POOR_FIT;
+        return shared && tracker->confirmed && !mfl_filter_is_narrow(tracker->mixture.filter) ? MFL_REASON_FIELD_CHANGED
+                                                                                              : MFL_REASON_POOR_FIT;
     }
     if (!tracker->confirmed)
         return MFL_REASON_UNCONFIRMED;

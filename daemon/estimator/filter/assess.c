@@ -90,7 +90,7 @@ void mfl_assess(const struct mfl_filter *filter, struct mfl_belief *belief, cons
     fit->misfit_ut2 = pow(level, 0.5 / count) * pow(vertical, 0.5 / count);
     fit->shared_ut2 = per_axis_square(mean_ut);
     fit->change_ut = vec3_norm(vec3_add(mean_ut, offset_ut));
- fit->whole_ut2 = fit->misfit_ut2 + (by_shape ? CHANGE_SHARE * square(fit->change_ut) / 3 : 0);
+    fit->whole_ut2 = fit->misfit_ut2 + (by_shape ? CHANGE_SHARE * square(fit->change_ut) / 3 : 0);
     fit->readings = MFL_MAX(filter->independent_sensors * count / (double)filter->rig->sensor_count, 1) *
                     (belief->fresh ? FIRST_SIGHT : MFL_MIN(fit->travel_m / mfl_map_traits(map)->length_m, 1));
 }

@@ -213,7 +213,8 @@ static double adopt_likeliest(struct mfl_filter *filter, struct mfl_belief *beli
         return factor(comparison, &length2);
     }
     if (comparison->sensor_count >= DIPOLE_SENSORS && adopt_dipole(filter, belief, &best.cost)) {
-        length2 = square_length(comparison->root, comparison->row_count, comparison->residual_ut, comparison->dipole_ut);
+        length2 =
+            square_length(comparison->root, comparison->row_count, comparison->residual_ut, comparison->dipole_ut);
         belief->fit.jumped &= length2 > 2 * (double)comparison->row_count;
         return best.cost;
     }
@@ -231,7 +232,8 @@ double mfl_explain(struct mfl_filter *filter, struct mfl_belief *belief)
     if (belief->fresh && belief->any_bias)
         belief->odd_biases = allow_for_biases(comparison, belief);
     double length2, cost = factor(comparison, &length2), size = (double)comparison->row_count;
-    if (belief->dipole.present || length2 > CALM_SHARE * (size + 2 * sqrt(2 * size)) || one_stands_out(comparison, belief))
+    if (belief->dipole.present || length2 > CALM_SHARE * (size + 2 * sqrt(2 * size)) ||
+        one_stands_out(comparison, belief))
         cost = adopt_likeliest(filter, belief, cost);
     return cost + (belief->fresh && belief->odd_biases ? ODD_BIAS_COST : 0);
 }

@@ -2,7 +2,7 @@
 
 #include "proto/base/memory.h"
 
-static const double HOPELESS_COST = 12; /* Behind the best. */
+static const double DROP_COST = 12; /* Behind the best. */
 static const double TEMPER = 0.3;
 static const double MERGE_SIGMAS = 0.3;
 static const double SLIP_MISFIT = 1.6;
@@ -11,6 +11,12 @@ static const double CHALLENGE_S = 0.3;
 static const double SUSPICIOUS_SHARE = 0.9; /* Of the expected error. */
 static const double CHANGE_COST = 1;
 static const double CLOSE_SHARE = 0.3;
+static const double VARY_S = 0.3;
+static const double VARY_COST = 0.5;
+static const double WEAK_SIGMA_M = 0.025;
+static const double CALM_AGILITY = 0.03;
+static const double BRISK_AGILITY = 5;
+static const double UNLIKE_AGILITY = 1.5;
 static const double SHADOW_S = 2;
 static const double ELSEWHERE_M = 0.6;
 static const double MEMORY_BYTES = 400e3;
@@ -51,6 +57,15 @@ static struct mfl_belief *add_copy(struct mfl_mixture *mixture, const struct mfl
     return copy;
 }
 
+/* A copy of the best, in place of the worst if need be. */
+static struct mfl_belief *add_challenger(struct mfl_mixture *mixture, double cost)
+{
+    mixture->count = MFL_MIN(mixture->count, mixture->capacity - 1);
+    struct mfl_belief *challenger = add_copy(mixture, mixture->beliefs[0]);
+    challenger->cost += cost;
+    return challenger;
+}
+
 static void swap(struct mfl_mixture *mixture, size_t i, size_t j)
 {
     struct mfl_belief *belief = mixture->beliefs[i];
@@ -70,7 +85,7 @@ static void rank(struct mfl_mixture *mixture)
 static bool absorb(struct mfl_belief *better, const struct mfl_belief *worse)
 {
     double sigma_m = mfl_belief_sigma_m(better);
-    if (better->odd_biases != worse->odd_biases ||
+    if (better->odd_biases != worse->odd_biases || fabs(log(better->driving.scale / worse->driving.scale)) > UNLIKE_AGILITY ||
         (better->changed_m == 0 && worse->changed_m > 0 && worse->cost < better->cost + 2) ||
         mfl_belief_sigma_m(worse) > 1.5 * sigma_m || !mfl_belief_near(better, worse, MERGE_SIGMAS * sigma_m))
         return false;
@@ -82,7 +97,7 @@ static void thin(struct mfl_mixture *mixture)
 {
     size_t kept = 1;
     for (size_t i = 1; i < mixture->count; i++) {
-        bool needed = mixture->beliefs[i]->cost < HOPELESS_COST;
+        bool needed = mixture->beliefs[i]->cost < DROP_COST;
         for (size_t j = 0; j < kept && needed; j++)
             needed = !absorb(mixture->beliefs[j], mixture->beliefs[i]);
         if (needed)
@@ -101,11 +116,10 @@ static void question_aids(struct mfl_mixture *mixture, const struct mfl_map *map
         mfl_belief_step(mixture->filter, shadow, map, batch, mfl_belief_pace(shadow));
         const struct mfl_belief *aided = best->aided ? best : shadow;
         const struct mfl_belief *unaided = best->aided ? shadow : best;
-        double slip =
-            unaided->fit.sensors && aided->fit.sensors
-                ? log(aided->fit.whole_ut2 /
-                      (SLIP_MISFIT * MFL_MAX(unaided->fit.whole_ut2, CLOSE_SHARE * unaided->fit.expected_ut2)))
-                : 0;
+        double slip = unaided->fit.sensors && aided->fit.sensors
+                          ? log(aided->fit.whole_ut2 / (SLIP_MISFIT * MFL_MAX(unaided->fit.whole_ut2,
+                                                                              CLOSE_SHARE * unaided->fit.expected_ut2)))
+                          : 0;
         mixture->slip = MFL_MAX(mixture->slip + slip * MFL_MAX(best->fit.readings, shadow->fit.readings), 0);
         bool due = mixture->slip == 0 && mixture->shadow_s > SHADOW_S;
         if (best->aided ? mixture->slip > SLIP_EVIDENCE : due) {
@@ -132,10 +146,21 @@ static void suppose_change(struct mfl_mixture *mixture, double dt_s)
         best->fit.misfit_ut2 + best->fit.shared_ut2 < SUSPICIOUS_SHARE * best->fit.expected_ut2)
         return;
     mixture->unchallenged_s = 0;
-    mixture->count = MFL_MIN(mixture->count, mixture->capacity - 1);
-    struct mfl_belief *changed = add_copy(mixture, best);
-    mfl_belief_suppose_change(mixture->filter, changed);
-    changed->cost += CHANGE_COST;
+    mfl_belief_suppose_change(mixture->filter, add_challenger(mixture, CHANGE_COST));
+}
+
+/* Where the field is weak, the peak of an anomaly looks the same driven through as turned back at. A belief that holds
+ * its speed is kept beside one that does not, until the far side decides. */
+static void suppose_other_agility(struct mfl_mixture *mixture, const struct mfl_batch *batch)
+{
+    const struct mfl_belief *best = mixture->beliefs[0];
+    mixture->unvaried_s += batch->elapsed_s;
+    if (mfl_filter_is_narrow(mixture->filter) || best->halted_s > 0 || best->fit.sensors == 0 || (best->aided && batch->has_odometry) ||
+        mixture->unvaried_s < VARY_S || mfl_belief_sigma_m(best) < WEAK_SIGMA_M)
+        return;
+    mixture->unvaried_s = 0;
+    struct mfl_belief *other = add_challenger(mixture, VARY_COST);
+    other->driving = (struct mfl_agility){best->driving.scale > sqrt(CALM_AGILITY * BRISK_AGILITY) ? CALM_AGILITY : BRISK_AGILITY};
 }
 
 static void split_wide(struct mfl_mixture *mixture, const struct mfl_map *map)
@@ -166,8 +191,9 @@ void mfl_mixture_step(struct mfl_mixture *mixture, const struct mfl_map *map, co
     else
         mixture->shadow_s = 0;
     suppose_change(mixture, batch->elapsed_s);
-    split_wide(mixture, map);
-    rank(mixture);
+    suppose_other_agility(mixture, batch);
+ split_wide(mixture, map);
+ rank(mixture);
 }
 
 double mfl_mixture_describe(const struct mfl_mixture *mixture, struct mfl_pose *pose)

@@ -12,7 +12,7 @@ struct mfl_mixture {
     struct mfl_belief *shadow;                       /* The likeliest, with the opposite view of the aids. */
     double shadow_s;                                 /* Its age; 0 for none. */
 
-    double unchallenged_s;
+    double unchallenged_s, unvaried_s; /* Since each kind of challenger was added. */
  double slip; /* Evidence against them. */
 };
 

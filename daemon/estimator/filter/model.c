@@ -13,7 +13,7 @@ const struct mfl_motion_model mfl_agile_motion = {
     .trend_s = 0.8,
     .usual_trend = 0.4,
     .adaptation_per_s = 0.3,
-    .least_agility = 0.35,
+    .least_agility = 0.03,
 };
 
 const struct mfl_motion_model mfl_steady_motion = {
@@ -37,7 +37,7 @@ const struct mfl_error_model mfl_wide_errors = {
     .lengths = 1,
     .level_share = 0.2,
     .vertical_share = 0.2,
-    .rough_share = 1,
+    .rough_share = 1.8,
     .recent_share = 0.25,
     .recent_rough_share = 0.25,
     .survey_m = 0.025,
@@ -46,7 +46,7 @@ const struct mfl_error_model mfl_wide_errors = {
     .modesty = 2.8,
     .chance_misfit = 1.5,
     .doubtful_misfit = 2.3,
-    .split_lengths = 0.15,
+    .split_lengths = 0.1,
 };
 
 const struct mfl_error_model mfl_narrow_errors = {

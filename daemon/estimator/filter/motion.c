@@ -5,7 +5,8 @@
 static const double UNKNOWN_RATE2 = 1e4;
 static const double USUAL_SPEED_S = 10;
 static const double MOST_AGILITY = 20;
-static const double SURPRISE = 4.5;  /* A squared trend past this is a manoeuvre. */
+static const double SURPRISE = 4.5; /* A squared trend past this is a manoeuvre. */
+static const double HALTING_S = 0.3;
 static const double WAKING_M = 0.01; /* The motion that goes unnoticed at rest. */
 static const double WAKING_MPS = 0.2;
 
@@ -109,7 +110,10 @@ void mfl_motion_drift(const struct mfl_filter *filter, struct mfl_belief *belief
          driving * square(model->acceleration_noise) * model->acceleration_s / 2);
     fade(fading, STATE_TURN_RATE + first_turn, 3 - first_turn, exp(-dt_s / model->turn_s),
          briskness(&belief->turning) * square(model->turn_noise) * model->turn_s / 2);
-    if (filter->speed_axes == 1) {
+    if (belief->halted_s > 0) {
+        for (size_t axis = 0; axis < filter->speed_axes; axis++)
+            fading->kept[STATE_VELOCITY + axis] = 1 / (1 + dt_s / HALTING_S);
+    } else if (filter->speed_axes == 1) {
         integrate(filter, belief, STATE_VELOCITY, STATE_CRUISE, dt_s / model->cruise_s);
         fading->kept[STATE_VELOCITY] = 1 / (1 + dt_s / model->cruise_s);
         fading->noise[STATE_CRUISE] = driving * square(model->cruise_noise) * dt_s;

@@ -7,6 +7,7 @@
 static const double LONGEST_STEP_S = 20;
 static const double HALTED_S = 0.3;
 static const double HALTED_MPS = 0.1;
+static const double NOTICED_UT = 2;
 static const double PARKED_S = 3;
 static const double ODOMETRY_NOISE = 0.004; /* Of speed and yaw rate, per root second. */
 static const double OFF_MAP_COST = 3;       /* Per reading, about that of a poor fit. */
@@ -114,6 +115,16 @@ static void take_odometry(struct mfl_filter *filter, struct mfl_belief *belief, 
     update(filter, belief, shift);
 }
 
+/* Unchanging readings alone could also mean a flat field. A narrow array is slow to believe in a stop, so it is told
+ * of one where its speed would have shown. */
+static bool has_halted(const struct mfl_filter *filter, const struct mfl_belief *belief, const struct mfl_map *map,
+                       double still_s)
+{
+    double speed_mps = vec3_norm(belief_vector(belief, STATE_VELOCITY));
+    double change_ut = speed_mps * still_s * sqrt(belief->fit.contrast_ut2) / mfl_map_traits(map)->length_m;
+    return still_s > HALTED_S && (speed_mps < HALTED_MPS || (mfl_filter_is_narrow(filter) && change_ut > NOTICED_UT));
+}
+
 void mfl_belief_step(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
                      const struct mfl_batch *batch, struct mfl_pace pace)
 {
@@ -124,9 +135,9 @@ void mfl_belief_step(struct mfl_filter *filter, struct mfl_belief *belief, const
     belief->fit.readings = belief->fit.travel_m = 0;
     belief->fit.jumped = false;
 
-    /* Unchanging readings alone could also mean a flat field. */
-    bool halted = batch->still_s > HALTED_S && vec3_norm(belief_vector(belief, STATE_VELOCITY)) < HALTED_MPS;
-    belief->halted_s = halted && batch->usable && !belief->fresh ? belief->halted_s + dt_s : 0;
+    belief->halted_s = has_halted(filter, belief, map, batch->still_s) && batch->usable && !belief->fresh
+                           ? belief->halted_s + dt_s
+                           : 0;
     mfl_motion_park(filter, belief, belief->halted_s > PARKED_S);
     if (belief->parked)
         return;

@@ -3,10 +3,10 @@
 #include "daemon/estimator/filter/inner.h"
 #include "proto/base/memory.h"
 
-static const double USUAL_SHARE = 0.35; /* Of the expected error, what the right place leaves unexplained. */
-static const double USUAL_RANGE = 0.25; /* How far experience may move that, */
+static const double USUAL_SHARE = 0.35;  /* Of the expected error, what the right place leaves unexplained. */
+static const double USUAL_RANGE = 0.25;  /* How far experience may move that, */
 static const double USUAL_READINGS = 40; /* over so many readings */
-static const double SURE_EVIDENCE = 7; /* at a place this sure. */
+static const double SURE_EVIDENCE = 7;   /* at a place this sure. */
 static const double MISFIT_S = 0.15;
 static const double MOST_LOSS = 3;
 static const double FLAT_CONTRAST = 3; /* Over the expected error. In a flatter field any place fits. */
@@ -15,7 +15,8 @@ static const double TELLING_CONTRAST = 18;
 /* How unlikely a good fit is by chance. */
 static double telling(const struct mfl_fit *fit)
 {
-    return clamp(log(fit->contrast_ut2 / (FLAT_CONTRAST * fit->expected_ut2)) / log(TELLING_CONTRAST / FLAT_CONTRAST), 0, 2.2);
+    return clamp(log(fit->contrast_ut2 / (FLAT_CONTRAST * fit->expected_ut2)) / log(TELLING_CONTRAST / FLAT_CONTRAST),
+                 0, 2.2);
 }
 
 void mfl_trust_update(struct mfl_trust *trust, const struct mfl_filter *filter, const struct mfl_belief *belief,
@@ -38,6 +39,7 @@ void mfl_trust_update(struct mfl_trust *trust, const struct mfl_filter *filter, 
     if (gain > 0)
         gain = clamp(1 - log(fit->whole_ut2 / usual_ut2) * per_log, 0, 1) * telling(fit);
     if (trust->evidence > SURE_EVIDENCE && gain > 0)
-        trust->usual = clamp(trust->usual + (misfit - 1) * MFL_MIN(fit->readings / USUAL_READINGS, 1), -USUAL_RANGE, USUAL_RANGE);
+        trust->usual =
+            clamp(trust->usual + (misfit - 1) * MFL_MIN(fit->readings / USUAL_READINGS, 1), -USUAL_RANGE, USUAL_RANGE);
     trust->evidence += fit->readings * gain;
 }

@@ -12,7 +12,11 @@ static const double MOST_REST = 20;
 static const double NEEDED_MARGIN = 15;
 static const double NEEDED_EVIDENCE = 4;
 static const double CLEAR_MARGIN = 25; /* Where the biases are in doubt too. */
-static const double ANY_BIAS_S = 5; /* After driving this long in vain, some attempts doubt the calibration. */
+static const double ANY_BIAS_S = 5;    /* After driving this long in vain, some attempts doubt the calibration. */
+static const double ANY_BIAS_EVIDENCE = 36;
+static const double EVIDENCE_PER_MISS = 1;
+static const double FREE_MISS_EVIDENCE = 2; /* A passing magnet causes a few. */
+static const double MOST_MISS_EVIDENCE = 10;
 static const double WIDEST_M = 0.35;
 static const double ROAMING_MPS = 2; /* How fast a region grows. */
 
@@ -28,7 +32,7 @@ void mfl_finder_restart(struct mfl_finder *finder, const struct mfl_region *regi
 {
     mfl_history_clear(&finder->history);
     finder->epoch++;
-    finder->attempts = 0;
+    finder->attempts = finder->misses = 0;
     finder->wait_s = FIRST_WAIT_S;
     finder->searching_s = finder->moving_s = 0;
     finder->region = region ? *region : (struct mfl_region){{0, 0, NAN}, INFINITY};
@@ -109,14 +113,15 @@ void mfl_search_destroy(struct mfl_search **search)
     *search = NULL;
 }
 
-static bool convinces(const struct mfl_search *search, bool contested)
+static bool convinces(const struct mfl_search *search, bool contested, unsigned misses)
 {
     const struct mfl_trust *trust = &search->best.trust;
-    
+
     if (search->any_bias)
-        return search->margin >= CLEAR_MARGIN && trust->evidence > 3 * NEEDED_EVIDENCE;
-    
-    return trust->evidence > NEEDED_EVIDENCE * (contested ? 1.5 : 1);
+        return search->margin >= CLEAR_MARGIN && trust->evidence > ANY_BIAS_EVIDENCE;
+
+    /* Each attempt is another chance of a false fit, and each miss a sign that the robot is off the map. */
+ return trust->evidence > NEEDED_EVIDENCE * (contested ? 1.5 : 1) + clamp(EVIDENCE_PER_MISS * misses - FREE_MISS_EVIDENCE, 0, MOST_MISS_EVIDENCE);
 }
 
 static bool fits(const struct mfl_lead *lead)
@@ -149,8 +154,9 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, boo
     enum mfl_reason reason = !fits(best)                      ? MFL_REASON_NO_MATCH
                              : search->margin < NEEDED_MARGIN ? MFL_REASON_AMBIGUOUS
                                                               : MFL_REASON_UNCONFIRMED;
-    finder->reason = search->any_bias ? finder->reason : reason;
-    if (reason != MFL_REASON_UNCONFIRMED || !convinces(search, contested))
+    finder->misses += reason == MFL_REASON_NO_MATCH && !mfl_rig_is_narrow(&search->rig);
+ finder->reason = search->any_bias ? finder->reason : reason;
+    if (reason != MFL_REASON_UNCONFIRMED || !convinces(search, contested, finder->misses))
         return false;
     struct mfl_pose pose;
     catch_up(&finder->history, search, &pose);

@@ -8,7 +8,7 @@ struct mfl_finder {
     uint64_t seed;
     uint64_t epoch; /* Counts restarts, after which a search that is still out is of no use. */
     bool out;       /* A search has been taken and not handed back. */
-    unsigned attempts;
+    unsigned attempts, misses;
     double wait_s, searching_s, moving_s, asked_moving_s;
     struct mfl_region region;
     enum mfl_reason reason; /* Why nothing has been found yet. */

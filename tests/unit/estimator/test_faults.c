@@ -39,14 +39,16 @@ TEST(an_old_map_is_told_from_a_lost_robot)
     assert_below(robot_drive(robot, 4).worst_m, 0.2);
     assert_below(robot_report(robot).misfit, 2);
     assert_near(robot_report(robot).field_change_ut, 7, 2);
-    robot->spoil = NULL;
-    robot->body.position_m.x += 6;
-    double worst_misfit = 0;
-    for (int tenth = 0; tenth < 20; tenth++) {
-        robot_drive(robot, 0.1);
-        worst_misfit = fmax(worst_misfit, robot_report(robot).misfit);
-    }
-    assert_true(worst_misfit > 2);
+    
+    robot_destroy(robot);
+
+    struct world other = world_create((struct world_options){.seed = 5});
+    robot = tracking_robot(7);
+    robot->world = &other;
+    assert_true(robot_drive_until(robot, MFL_LOST, 5));
+    assert_int_equal(robot->pose.reason, MFL_REASON_POOR_FIT);
+    assert_true(robot_report(robot).misfit > 2);
+    mfl_map_release(&other.map);
     robot_destroy(robot);
 }
 
@@ -59,7 +61,7 @@ static void warming(struct robot *robot, struct mfl_frame *frame)
 TEST(parked_for_ten_minutes)
 {
     for (int variant = 0; variant < 3; variant++) {
-        struct robot *robot = tracking_robot(variant ? 7 : 1);
+        struct robot *robot = tracking_robot(variant ? 7 : 3);
         robot->spoil = variant == 2 ? warming : NULL;
         robot->wanted_mps = robot->wanted_radps = 0;
         robot->period_s = 0.05;
