@@ -54,7 +54,7 @@ static int set_up(struct replay *replay, const struct mfl_args *args, struct mfl
         status = mfl_log_open(replay->log_path, &replay->rig, use_odometry, &replay->log, err);
     if (status == 0)
         status = mfl_store_load_from(mfl_arg(args, "db"), mfl_arg(args, "map"), &map, NULL, err);
-    if (status < 0)
+    if (status != 0)
         return status;
     if (use_odometry && !mfl_log_has_odometry(replay->log))
         mfl_warn("%s has no odom_v and odom_w columns; going on without odometry", replay->log_path);

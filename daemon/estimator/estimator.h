@@ -68,8 +68,9 @@ void mfl_estimator_report(const struct mfl_estimator *estimator, struct mfl_repo
 void mfl_estimator_set_biases(struct mfl_estimator *estimator, const struct vec3 *biases_ut);
 
 /* A global search is slow, so the caller runs it. After each step, take the search that is wanted, if any; run it on
- * any thread, while frames go on; then hand it back. Only one is out at a time. The caller may take it many frames late, and an executor may skip parts of a search that is then destroyed. It owns all that it needs, so it may
- * outlive the estimator, and one that a command or a change of map has overtaken is ignored when it comes back. */
+ * any thread, while frames go on; then hand it back. Only one is out at a time. The caller may take it many frames
+ * late, and an executor may skip parts of a search that is then destroyed. It owns all that it needs, so it may outlive
+ * the estimator, and one that a command or a change of map has overtaken is ignored when it comes back. */
 struct mfl_search *mfl_estimator_take_search(struct mfl_estimator *estimator);
 /* Works in parts of about a millisecond. The result does not depend on the executor, which may be NULL. */
 void mfl_search_run(struct mfl_search *search, const struct mfl_executor *executor);

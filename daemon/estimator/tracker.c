@@ -35,7 +35,7 @@ struct tracker {
     struct mfl_trust trust;
     struct mfl_start start;
     bool confirmed, due, biases_known;
-    
+
     double held_s;
     struct vec3 biases_ut[MFL_MAX_SENSORS], recent_biases_ut[MFL_MAX_SENSORS];
     struct mfl_pose pose; /* At the end of the last batch. */
@@ -154,8 +154,8 @@ static void weigh_evidence(struct tracker *tracker, bool first, double dt_s)
         trust->evidence = MFL_MAX(trust->evidence, CONFIRMED_EVIDENCE);
     if (best->fit.jumped)
         trust->evidence = MFL_MIN(trust->evidence, LOST_EVIDENCE / 2);
-    
-    if (trust->blind_m > LOST_BLIND_M || mfl_belief_sigma_m(best) > LOST_SIGMA_M )
+
+    if (trust->blind_m > LOST_BLIND_M || mfl_belief_sigma_m(best) > LOST_SIGMA_M)
         trust->evidence = 2 * LOST_EVIDENCE;
     trust->evidence = clamp(trust->evidence, 2 * LOST_EVIDENCE, MOST_EVIDENCE);
     if (trust->evidence <= 0 || trust->evidence >= CONFIRMED_EVIDENCE)

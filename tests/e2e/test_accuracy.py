@@ -15,8 +15,19 @@ def bench(source_dir):
     return bench
 
 
-def test_disturbed_drives_hold_and_clean_ones_are_smooth(bench):
-    assert bench("campaign", "--quick").count("holds:") == 4
+@pytest.fixture(scope="module")
+def quick_campaign(source_dir):
+    done = subprocess.run([sys.executable, source_dir / "tests/bench/accuracy/run", "campaign", "--quick"],
+                          capture_output=True, text=True)
+    assert not done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("claim", [
+    "no drive ends lost", "under 0.1% of frames mislead", "heading within 1.0 degrees",
+    pytest.param("speed within 0.05 m/s", marks=pytest.mark.xfail(strict=True, reason="not met: see docs/figures.md"))])
+def test_a_quick_campaign(quick_campaign, claim):
+    assert f"holds: {claim}" in quick_campaign, quick_campaign
 
 
 def test_every_baseline_follows_a_clean_drive_and_the_default_beats_them(bench):

@@ -67,9 +67,9 @@ struct mfl_fit {
     double expected_ut2; /* Likewise. */
     double contrast_ut2; /* How much the map varies around here: the misfit of a wrong place. */
     bool jumped;         /* Most readings changed at once, as no motion would change them. */
-    double whole_ut2; /* The misfit with nothing forgiven. */
- double shared_ut2; /* Per axis, what they are all off by beyond the offset. */
- double change_ut;    /* What all sensors are off by. */
+    double whole_ut2;    /* The misfit with nothing forgiven. */
+    double shared_ut2;   /* Per axis, what they are all off by beyond the offset. */
+    double change_ut;    /* What all sensors are off by. */
     double readings;     /* How many independent ones the step was worth. */
 };
 
@@ -79,7 +79,7 @@ struct mfl_belief {
     bool parked;
 
     double halted_s;
- double changed_m; /* How much further it supposes the field to have changed. */
+    double changed_m; /* How much further it supposes the field to have changed. */
     double usual_speed_mps;
     struct vec3 recent_ut2;  /* The misfit by axis: now, */
     struct vec3 lasting_ut2; /* Over the last several metres. */
@@ -117,7 +117,6 @@ struct mfl_prior {
     double speed_sigma_mps;
     const struct vec3 *biases_ut;
     double bias_sigma_ut; /* 0 for the usual. */
-    
 };
 
 void mfl_belief_start(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,

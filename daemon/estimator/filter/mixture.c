@@ -17,6 +17,7 @@ static const double WEAK_SIGMA_M = 0.025;
 static const double CALM_AGILITY = 0.03;
 static const double BRISK_AGILITY = 5;
 static const double UNLIKE_AGILITY = 1.5;
+static const double SHADOW_SHARE = 0.3;
 static const double SHADOW_S = 2;
 static const double ELSEWHERE_M = 0.6;
 static const double MEMORY_BYTES = 400e3;
@@ -85,7 +86,8 @@ static void rank(struct mfl_mixture *mixture)
 static bool absorb(struct mfl_belief *better, const struct mfl_belief *worse)
 {
     double sigma_m = mfl_belief_sigma_m(better);
-    if (better->odd_biases != worse->odd_biases || fabs(log(better->driving.scale / worse->driving.scale)) > UNLIKE_AGILITY ||
+    if (better->odd_biases != worse->odd_biases ||
+        fabs(log(better->driving.scale / worse->driving.scale)) > UNLIKE_AGILITY ||
         (better->changed_m == 0 && worse->changed_m > 0 && worse->cost < better->cost + 2) ||
         mfl_belief_sigma_m(worse) > 1.5 * sigma_m || !mfl_belief_near(better, worse, MERGE_SIGMAS * sigma_m))
         return false;
@@ -111,7 +113,7 @@ static void thin(struct mfl_mixture *mixture)
 static void question_aids(struct mfl_mixture *mixture, const struct mfl_map *map, const struct mfl_batch *batch)
 {
     struct mfl_belief *best = mixture->beliefs[0], *shadow = mixture->shadow;
-    bool renew = mixture->shadow_s == 0;
+    bool renew = mixture->shadow_s == 0 || best->parked;
     if (!renew) {
         mfl_belief_step(mixture->filter, shadow, map, batch, mfl_belief_pace(shadow));
         const struct mfl_belief *aided = best->aided ? best : shadow;
@@ -155,12 +157,13 @@ static void suppose_other_agility(struct mfl_mixture *mixture, const struct mfl_
 {
     const struct mfl_belief *best = mixture->beliefs[0];
     mixture->unvaried_s += batch->elapsed_s;
-    if (mfl_filter_is_narrow(mixture->filter) || best->halted_s > 0 || best->fit.sensors == 0 || (best->aided && batch->has_odometry) ||
-        mixture->unvaried_s < VARY_S || mfl_belief_sigma_m(best) < WEAK_SIGMA_M)
+    if (mfl_filter_is_narrow(mixture->filter) || best->halted_s > 0 || best->fit.sensors == 0 ||
+        (best->aided && batch->has_odometry) || mixture->unvaried_s < VARY_S || mfl_belief_sigma_m(best) < WEAK_SIGMA_M)
         return;
     mixture->unvaried_s = 0;
     struct mfl_belief *other = add_challenger(mixture, VARY_COST);
-    other->driving = (struct mfl_agility){best->driving.scale > sqrt(CALM_AGILITY * BRISK_AGILITY) ? CALM_AGILITY : BRISK_AGILITY};
+    other->driving =
+        (struct mfl_agility){best->driving.scale > sqrt(CALM_AGILITY * BRISK_AGILITY) ? CALM_AGILITY : BRISK_AGILITY};
 }
 
 static void split_wide(struct mfl_mixture *mixture, const struct mfl_map *map)
@@ -192,23 +195,30 @@ void mfl_mixture_step(struct mfl_mixture *mixture, const struct mfl_map *map, co
         mixture->shadow_s = 0;
     suppose_change(mixture, batch->elapsed_s);
     suppose_other_agility(mixture, batch);
- split_wide(mixture, map);
- rank(mixture);
+    split_wide(mixture, map);
+    rank(mixture);
+}
+
+static void widen(struct mfl_pose *pose, struct vec3 apart_m, double share)
+{
+    for (int a = 0; a < 3; a++)
+        for (int b = 0; b < 3; b++)
+            pose->covariance[a][b] += share * vec3_at(apart_m, a) * vec3_at(apart_m, b);
 }
 
 double mfl_mixture_describe(const struct mfl_mixture *mixture, struct mfl_pose *pose)
 {
     const struct mfl_belief *best = mixture->beliefs[0];
     mfl_belief_describe(mixture->filter, best, pose);
+    if (mixture->shadow_s > 0)
+        widen(pose, vec3_sub(mixture->shadow->position_m, best->position_m), SHADOW_SHARE);
     double near = 1, far = 0;
     struct vec3 shift_m = {0};
     for (size_t i = 1; i < mixture->count; i++) {
         const struct mfl_belief *other = mixture->beliefs[i];
         double weight = exp(-other->cost), share = weight / (near + far + weight);
         struct vec3 apart_m = vec3_sub(other->position_m, best->position_m);
-        for (int a = 0; a < 3; a++)
-            for (int b = 0; b < 3; b++)
-                pose->covariance[a][b] += share * vec3_at(apart_m, a) * vec3_at(apart_m, b);
+        widen(pose, apart_m, share);
         if (mfl_belief_near(best, other, ELSEWHERE_M)) {
             near += weight;
             shift_m = vec3_add_scaled(shift_m, apart_m, weight);

@@ -13,7 +13,7 @@ struct mfl_mixture {
     double shadow_s;                                 /* Its age; 0 for none. */
 
     double unchallenged_s, unvaried_s; /* Since each kind of challenger was added. */
- double slip; /* Evidence against them. */
+    double slip;                       /* Evidence against them. */
 };
 
 void mfl_mixture_init(struct mfl_mixture *mixture, const struct mfl_rig *rig, uint64_t seed);

@@ -7,8 +7,8 @@
 struct mfl_trust {
     double evidence;         /* For the place and against a chance fit: about 1 for each independent reading. */
     double misfit;           /* Recent, over the usual. */
-    double usual; /* By what share the usual misfit has proved larger than supposed. */
- bool doubtful;           /* That is more than the right place would show. */
+    double usual;            /* By what share the usual misfit has proved larger than supposed. */
+    bool doubtful;           /* That is more than the right place would show. */
     double blind_s, blind_m; /* Since a reading was last held against the map. */
 };
 

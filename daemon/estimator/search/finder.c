@@ -121,7 +121,8 @@ static bool convinces(const struct mfl_search *search, bool contested, unsigned 
         return search->margin >= CLEAR_MARGIN && trust->evidence > ANY_BIAS_EVIDENCE;
 
     /* Each attempt is another chance of a false fit, and each miss a sign that the robot is off the map. */
- return trust->evidence > NEEDED_EVIDENCE * (contested ? 1.5 : 1) + clamp(EVIDENCE_PER_MISS * misses - FREE_MISS_EVIDENCE, 0, MOST_MISS_EVIDENCE);
+    return trust->evidence > NEEDED_EVIDENCE * (contested ? 1.5 : 1) +
+                                 clamp(EVIDENCE_PER_MISS * misses - FREE_MISS_EVIDENCE, 0, MOST_MISS_EVIDENCE);
 }
 
 static bool fits(const struct mfl_lead *lead)
@@ -155,7 +156,7 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, boo
                              : search->margin < NEEDED_MARGIN ? MFL_REASON_AMBIGUOUS
                                                               : MFL_REASON_UNCONFIRMED;
     finder->misses += reason == MFL_REASON_NO_MATCH && !mfl_rig_is_narrow(&search->rig);
- finder->reason = search->any_bias ? finder->reason : reason;
+    finder->reason = search->any_bias ? finder->reason : reason;
     if (reason != MFL_REASON_UNCONFIRMED || !convinces(search, contested, finder->misses))
         return false;
     struct mfl_pose pose;

@@ -152,28 +152,32 @@ static void try_space(const struct scan *scan, struct part *part, struct vec3 at
         try_attitude(scan, part, &place, attitude, best);
 }
 
-/* The best of each block of grid points is kept, since its neighbours would be followed to the same end. */
-static void scan_block(const struct scan *scan, struct part *part, const struct mfl_tile *tile, double x_m, double y_m)
+/* Both keep the best of each block of grid points, since its neighbours would be followed to the same end. */
+static void scan_space(const struct scan *scan, struct part *part, const struct mfl_tile *tile, double x_m, double y_m)
+{
+    const struct mfl_region *region = &scan->search->region;
+    const struct mfl_map_traits *traits = mfl_map_traits(scan->search->map);
+    double step_m = scan->step_m, z_m = -INFINITY;
+    for (const struct mfl_sheet *sheet = tile->sheets; sheet < tile->sheets + tile->sheet_count; sheet++) {
+        double sheet_m = traits->z_origin_m + sheet->layer * traits->spacing_m;
+        z_m = MFL_MAX(z_m, sheet_m);
+        while (z_m < sheet_m + traits->spacing_m) {
+            struct mfl_seed best = {.cost = INFINITY};
+            for (int k = 0; k < 8 && !(fabs(z_m - region->centre_m.z) > region->radius_m); k++)
+                try_space(
+                    scan, part,
+                    (struct vec3){x_m + (k & 1) * step_m, y_m + (k >> 1 & 1) * step_m, z_m + ((k >> 2) + 0.5) * step_m},
+                    &best);
+            keep(part, &best);
+            z_m += BLOCK * step_m;
+        }
+    }
+}
+
+static void scan_floors(const struct scan *scan, struct part *part, double x_m, double y_m)
 {
     const struct mfl_search *search = scan->search;
-    const struct mfl_map_traits *traits = mfl_map_traits(search->map);
     double step_m = scan->step_m, wanted_z_m = search->region.centre_m.z;
-    if (search->rig.motion == MFL_MOTION_FREE) {
-        double done_m = -INFINITY;
-        for (const struct mfl_sheet *sheet = tile->sheets; sheet < tile->sheets + tile->sheet_count; sheet++) {
-            double z_m = traits->z_origin_m + sheet->layer * traits->spacing_m;
-            for (done_m = MFL_MAX(done_m, z_m); done_m < z_m + traits->spacing_m; done_m += BLOCK * step_m) {
-                struct mfl_seed best = {.cost = INFINITY};
-                for (int k = 0; k < 8 && !(fabs(done_m - wanted_z_m) > search->region.radius_m); k++)
-                    try_space(scan, part,
-                              (struct vec3){x_m + (k & 1) * step_m, y_m + (k >> 1 & 1) * step_m,
-                                            done_m + ((k >> 2) + 0.5) * step_m},
-                              &best);
-                keep(part, &best);
-            }
-        }
-        return;
-    }
     struct mfl_seed best[MFL_MAX_STOREYS];
     size_t storeys = 0;
     for (int k = 0; k < 4; k++) {
@@ -207,9 +211,13 @@ static void scan_part(void *context, size_t index)
             for (int64_t i = (int64_t)ceil(tile->ix * side_m / block_m); (double)i < (tile->ix + 1) * side_m / block_m;
                  i++) {
                 double x_m = (double)i * block_m, y_m = (double)j * block_m;
-                if (square(x_m - search->region.centre_m.x) + square(y_m - search->region.centre_m.y) <=
+                if (square(x_m - search->region.centre_m.x) + square(y_m - search->region.centre_m.y) >
                     square(search->region.radius_m + block_m))
-                    scan_block(scan, part, tile, x_m, y_m);
+                    continue;
+                if (search->rig.motion == MFL_MOTION_FREE)
+                    scan_space(scan, part, tile, x_m, y_m);
+                else
+                    scan_floors(scan, part, x_m, y_m);
             }
     }
 }

@@ -24,8 +24,8 @@ struct mfl_search {
     struct mfl_rig rig; /* The history's sensors. */
     struct vec3 biases_ut[MFL_SEARCH_SENSORS];
     struct mfl_region region; /* With an infinite radius for anywhere. */
-    bool any_bias; /* Allow for biases of 10 uT and more, which takes far more work and evidence. */
- uint64_t seed;
+    bool any_bias;            /* Allow for biases of 10 uT and more, which takes far more work and evidence. */
+    uint64_t seed;
     uint64_t epoch, end; /* The estimator's, when it asked. */
     size_t keyframe_count;
     struct mfl_keyframe keyframes[MFL_HISTORY_LENGTH];

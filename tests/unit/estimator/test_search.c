@@ -38,11 +38,11 @@ TEST(a_parked_robot_is_never_misplaced)
     struct robot *robot = robot_create(&hall, (struct robot_options){.unplaced = true});
     robot->wanted_mps = robot->wanted_radps = 0;
     for (int place = 0; place < 8; place++) {
- struct mfl_err err;
- robot->body.position_m.x = 2 + 2 * place;
- assert_int_equal(mfl_estimator_relocalize(robot->estimator, NULL, &err), 0);
- assert_below(robot_drive(robot, 2).misled_s, 0);
- }
+        struct mfl_err err;
+        robot->body.position_m.x = 2 + 2 * place;
+        assert_int_equal(mfl_estimator_relocalize(robot->estimator, NULL, &err), 0);
+        assert_below(robot_drive(robot, 2).misled_s, 0);
+    }
     robot_destroy(robot);
 }
 
@@ -82,16 +82,16 @@ TEST(a_saved_pose_is_checked_first)
         struct robot *robot = robot_create(&hall, (struct robot_options){.unplaced = true});
         struct mfl_hint saved = {robot->body, .doubtful = true};
         saved.body.position_m.x += moved;
- mfl_estimator_set_biases(robot->estimator, (const struct vec3[7]){{0.01}});
+        mfl_estimator_set_biases(robot->estimator, (const struct vec3[7]){{0.01}});
         struct mfl_err err;
         assert_int_equal(mfl_estimator_set_pose(robot->estimator, &saved, &err), 0);
         robot->wanted_mps = robot->wanted_radps = 0;
         assert_below(robot_drive(robot, 0.05).state_s[MFL_TRACKING], 0);
         assert_below(robot_drive(robot, 2).misled_s, 0);
- assert_true(moved || robot->pose.state == MFL_TRACKING);
- robot->wanted_mps = 0.9;
- assert_below(robot_drive(robot, 3).misled_s, 0);
- assert_int_equal(robot->pose.state, MFL_TRACKING);
+        assert_true(moved || robot->pose.state == MFL_TRACKING);
+        robot->wanted_mps = 0.9;
+        assert_below(robot_drive(robot, 3).misled_s, 0);
+        assert_int_equal(robot->pose.state, MFL_TRACKING);
         robot_destroy(robot);
     }
 }

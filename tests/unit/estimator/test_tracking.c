@@ -29,13 +29,13 @@ TEST(any_motion_with_either_method)
             struct robot *robot = robot_create(&hall, (struct robot_options){.motion = motion, .method = method});
             robot->sideways_mps = motion == MFL_MOTION_DIFFERENTIAL ? 0 : 0.4;
             if (method == MFL_METHOD_IDF && motion == MFL_MOTION_FREE) {
- /* With no memory of its errors it wanders about the field's axis. */
- assert_below(robot_drive(robot, 8).rms_m, 0.3);
- robot_destroy(robot);
- continue;
- }
- assert_tracks(robot, 8, 0.06);
- struct quat off = quat_mul(robot->pose.body.attitude, quat_inverse(robot->body.attitude));
+                /* With no memory of its errors it wanders about the field's axis. */
+                assert_below(robot_drive(robot, 8).rms_m, 0.3);
+                robot_destroy(robot);
+                continue;
+            }
+            assert_tracks(robot, 8, 0.06);
+            struct quat off = quat_mul(robot->pose.body.attitude, quat_inverse(robot->body.attitude));
             assert_below(vec3_norm(quat_log(off)), 5 * RAD_PER_DEG);
             robot_destroy(robot);
         }
@@ -99,7 +99,7 @@ TEST(failing_odometry_does_no_harm)
         robot->spoil = faults[i / 2];
         struct drive drive = robot_drive(robot, 5);
         assert_below(drive.misled_s, 1);
- assert_below(robot_error_m(robot), 0.15);
+        assert_below(robot_error_m(robot), 0.15);
         assert_below(drive.state_s[MFL_LOST], 0);
         robot->spoil = NULL;
         assert_tracks(robot, 5, 0.06);

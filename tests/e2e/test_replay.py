@@ -1,0 +1,66 @@
+"""mfld replay, from the command line."""
+import csv
+
+import pytest
+
+
+@pytest.fixture
+def replay(mfld, site):
+    def replay(*options, log=site.log, rig=site.rig, **more):
+        return mfld("replay", "--db", site.db, "--map", site.map, "--rig", rig, *options, log, **more)
+    return replay
+
+
+@pytest.fixture
+def init(site):
+    return "--init=" + ",".join(map(str, site.start))
+
+
+@pytest.mark.parametrize("options, limit_m", [((), 0.085), (("--odometry",), 0.085), (("--estimator", "idf"), 0.2)])
+def test_a_drive_is_followed(replay, init, mflctl, site, tmp_path, options, limit_m):
+    replay(init, *options, "-o", tmp_path / "poses.csv")
+    assert len((tmp_path / "poses.csv").read_text().splitlines()) == len(site.log.read_text().splitlines())
+    assert mflctl.json("eval", tmp_path / "poses.csv", site.truth)["position_m"]["rms"] < limit_m
+
+
+def test_without_a_start_the_rows_are_empty_until_the_robot_is_found(replay):
+    rows = list(csv.DictReader(replay().stdout.splitlines()))
+    assert (rows[0]["state"], rows[0]["x"]) == ("searching", "")
+    assert rows[-1]["state"] == "tracking"
+
+
+def test_a_seed_repeats_a_run_and_no_row_looks_ahead(replay, init, site, tmp_path):
+    whole = replay(init, "--seed", 5).stdout
+    (tmp_path / "half.csv").write_text("".join(site.log.read_text().splitlines(True)[:500]))
+    assert whole.startswith(replay(init, "--seed", 5, log=tmp_path / "half.csv").stdout)
+    assert whole != replay(init, "--seed", 6).stdout
+
+
+def test_a_name_ending_in_tum_gets_tum_rows(replay, init, tmp_path):
+    replay(init, "-o", tmp_path / "poses.tum")
+    assert {len(line.split()) for line in (tmp_path / "poses.tum").read_text().splitlines()} == {8}
+
+
+@pytest.mark.parametrize("option, status, cause", [
+    ("--init=1,2", 2, "--init"), ("--init=nan,0,0", 2, "--init"), ("--init=500,0,0", 1, "off the map"),
+    ("--estimator=best", 2, "default or idf"), ("--idf-samples=3", 2, "idf_samples"), ("--seed=-1", 2, "seed")])
+def test_bad_options_leave_the_output_alone(replay, tmp_path, option, status, cause):
+    (tmp_path / "poses.csv").write_text("earlier")
+    assert cause in replay(option, "-o", tmp_path / "poses.csv", status=status).stderr
+    assert (tmp_path / "poses.csv").read_text() == "earlier"
+
+
+def test_an_input_is_never_overwritten(replay, site):
+    for path in site.log, site.rig, site.db:
+        assert "is an input" in replay("-o", path, status=2).stderr
+
+
+def test_a_wrong_unit_is_named(replay, site, tmp_path):
+    (tmp_path / "rig.conf").write_text(site.rig.read_text().replace("unit = uT", "unit = T"))
+    assert "uT" in replay(rig=tmp_path / "rig.conf", status=1).stderr.partition("run1.csv")[2]
+
+
+def test_repeated_frames_are_counted(replay, init, site, tmp_path):
+    lines = site.log.read_text().splitlines(True)
+    (tmp_path / "twice.csv").write_text("".join(lines[:200] + lines[190:300]))
+    assert "10 were repeated or out of order" in replay(init, log=tmp_path / "twice.csv").stderr
