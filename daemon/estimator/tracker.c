@@ -136,8 +136,8 @@ static bool stands_where_saved(const struct tracker *tracker)
 {
     const struct mfl_belief *best = tracker->mixture.beliefs[0];
     return tracker->start.source == MFL_SOURCE_SAVED && tracker->biases_known && best->halted_s > UNMOVED_S &&
-           best->fit.sensors > 0 && tracker->trust.evidence > 0 && tracker->trust.misfit < UNMOVED_MISFIT &&
-           best->fit.change_ut < 3 * sqrt(best->fit.expected_ut2) &&
+           best->fit.sensors > 0 && tracker->trust.evidence > LOST_EVIDENCE / 4 &&
+           tracker->trust.misfit < UNMOVED_MISFIT && best->fit.change_ut < 3 * sqrt(best->fit.expected_ut2) &&
            vec3_distance(best->position_m, tracker->start.body.position_m) < UNMOVED_M;
 }
 

@@ -3,7 +3,7 @@
 #include "proto/base/memory.h"
 
 static const double DROP_COST = 12; /* Behind the best. */
-static const double TEMPER = 0.3;
+static const double TEMPER = 0.22;
 static const double MERGE_SIGMAS = 0.3;
 static const double SLIP_MISFIT = 1.6;
 static const double SLIP_EVIDENCE = 1.3;
@@ -11,13 +11,13 @@ static const double CHALLENGE_S = 0.3;
 static const double SUSPICIOUS_SHARE = 0.9; /* Of the expected error. */
 static const double CHANGE_COST = 1;
 static const double CLOSE_SHARE = 0.3;
-static const double VARY_S = 0.3;
+static const double VARY_S = 0.68;
 static const double VARY_COST = 0.5;
 static const double WEAK_SIGMA_M = 0.025;
-static const double CALM_AGILITY = 0.03;
-static const double BRISK_AGILITY = 5;
+static const double CALM_AGILITY = 0.04;
+static const double BRISK_AGILITY = 4;
 static const double UNLIKE_AGILITY = 1.5;
-static const double SHADOW_SHARE = 0.3;
+static const double SHADOW_SHARE = 0.5;
 static const double SHADOW_S = 2;
 static const double ELSEWHERE_M = 0.6;
 static const double MEMORY_BYTES = 400e3;

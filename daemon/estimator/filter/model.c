@@ -4,14 +4,14 @@
 
 const struct mfl_motion_model mfl_agile_motion = {
     .speed_noise = 0.035,
-    .acceleration_noise = 0.8,
-    .acceleration_s = 0.5,
+    .acceleration_noise = 1.4,
+    .acceleration_s = 0.57,
     .turn_noise = 0.7,
     .turn_s = 2.5,
     .base_share = 1,
     .cruise_s = INFINITY,
     .trend_s = 0.8,
-    .usual_trend = 0.4,
+    .usual_trend = 0.43,
     .adaptation_per_s = 0.3,
     .least_agility = 0.03,
 };
@@ -34,19 +34,19 @@ const struct mfl_motion_model mfl_steady_motion = {
 };
 
 const struct mfl_error_model mfl_wide_errors = {
-    .lengths = 1,
-    .level_share = 0.2,
-    .vertical_share = 0.2,
-    .rough_share = 1.8,
+    .lengths = 1.1,
+    .level_share = 0.5,
+    .vertical_share = 0.12,
+    .rough_share = 1.6,
     .recent_share = 0.25,
     .recent_rough_share = 0.25,
-    .survey_m = 0.025,
-    .tilt_rad = 0.004,
+    .survey_m = 0.02,
+    .tilt_rad = 0.003,
     .bias_ut = 0.8,
-    .modesty = 2.8,
+    .modesty = 3.2,
     .chance_misfit = 1.5,
     .doubtful_misfit = 2.3,
-    .split_lengths = 0.1,
+    .split_lengths = 0.085,
 };
 
 const struct mfl_error_model mfl_narrow_errors = {

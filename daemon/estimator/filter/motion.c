@@ -4,7 +4,7 @@
 
 static const double UNKNOWN_RATE2 = 1e4;
 static const double USUAL_SPEED_S = 10;
-static const double MOST_AGILITY = 20;
+static const double MOST_AGILITY = 30;
 static const double SURPRISE = 4.5; /* A squared trend past this is a manoeuvre. */
 static const double HALTING_S = 0.3;
 static const double WAKING_M = 0.01; /* The motion that goes unnoticed at rest. */

@@ -122,7 +122,8 @@ static bool has_halted(const struct mfl_filter *filter, const struct mfl_belief 
 {
     double speed_mps = vec3_norm(belief_vector(belief, STATE_VELOCITY));
     double change_ut = speed_mps * still_s * sqrt(belief->fit.contrast_ut2) / mfl_map_traits(map)->length_m;
-    return still_s > HALTED_S && (speed_mps < HALTED_MPS || (mfl_filter_is_narrow(filter) && change_ut > NOTICED_UT));
+    return still_s > HALTED_S &&
+           (speed_mps < HALTED_MPS || belief->halted_s > 0 || (mfl_filter_is_narrow(filter) && change_ut > NOTICED_UT));
 }
 
 void mfl_belief_step(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,

@@ -8,15 +8,16 @@ static const double LEAST_WAIT_S = 0.15;
 static const double LONGEST_WAIT_S = 2;
 static const double PATIENCE = 0.05;  /* The wait grows by this share of the time spent searching in vain. */
 static const double REST_PER_S = 0.6; /* So does the rest after an attempt, in lengths of that attempt. */
-static const double MOST_REST = 20;
+static const double MOST_REST = 10;
 static const double NEEDED_MARGIN = 15;
 static const double NEEDED_EVIDENCE = 4;
 static const double CLEAR_MARGIN = 25; /* Where the biases are in doubt too. */
 static const double ANY_BIAS_S = 5;    /* After driving this long in vain, some attempts doubt the calibration. */
 static const double ANY_BIAS_EVIDENCE = 36;
-static const double EVIDENCE_PER_MISS = 1;
-static const double FREE_MISS_EVIDENCE = 2; /* A passing magnet causes a few. */
+static const double EVIDENCE_PER_MISS = 0.7;
+static const double MISSES_S = 2; /* Earlier ones are more likely due to a passing magnet. */
 static const double MOST_MISS_EVIDENCE = 10;
+static const double WIDE_WINDOW = 25, NARROW_WINDOW = 120; /* Keyframes that usually suffice. */
 static const double WIDEST_M = 0.35;
 static const double ROAMING_MPS = 2; /* How fast a region grows. */
 
@@ -62,9 +63,11 @@ static uint64_t choose_first(const struct mfl_finder *finder)
 {
     static const double shares[] = {1, 0.5, 0.8, 0.25, 1, 0.65, 0.12, 0.35};
     const struct mfl_history *history = &finder->history;
-    double held = (double)(history->end - history->first);
-    uint64_t first =
-        history->end - (uint64_t)MFL_MAX(held * shares[finder->attempts % COUNT(shares)], MFL_MIN(held, 5));
+    double held = (double)(history->end - history->first),
+           enough = mfl_rig_is_narrow(finder->rig) ? NARROW_WINDOW : WIDE_WINDOW;
+    double length =
+        held > 2 * enough && finder->attempts % 2 ? enough : held * shares[finder->attempts % COUNT(shares)];
+    uint64_t first = history->end - (uint64_t)MFL_MAX(length, MFL_MIN(held, 5));
     while (first + 1 < history->end && !mfl_history_at(history, first)->batch.usable)
         first++;
     return first;
@@ -121,8 +124,8 @@ static bool convinces(const struct mfl_search *search, bool contested, unsigned 
         return search->margin >= CLEAR_MARGIN && trust->evidence > ANY_BIAS_EVIDENCE;
 
     /* Each attempt is another chance of a false fit, and each miss a sign that the robot is off the map. */
-    return trust->evidence > NEEDED_EVIDENCE * (contested ? 1.5 : 1) +
-                                 clamp(EVIDENCE_PER_MISS * misses - FREE_MISS_EVIDENCE, 0, MOST_MISS_EVIDENCE);
+    return trust->evidence > NEEDED_EVIDENCE * (contested || search->rig.motion == MFL_MOTION_FREE ? 1.6 : 1) +
+                                 MFL_MIN(EVIDENCE_PER_MISS * misses, MOST_MISS_EVIDENCE);
 }
 
 static bool fits(const struct mfl_lead *lead)
@@ -155,7 +158,7 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, boo
     enum mfl_reason reason = !fits(best)                      ? MFL_REASON_NO_MATCH
                              : search->margin < NEEDED_MARGIN ? MFL_REASON_AMBIGUOUS
                                                               : MFL_REASON_UNCONFIRMED;
-    finder->misses += reason == MFL_REASON_NO_MATCH && !mfl_rig_is_narrow(&search->rig);
+    finder->misses += reason == MFL_REASON_NO_MATCH && finder->moving_s > MISSES_S && !mfl_rig_is_narrow(&search->rig);
     finder->reason = search->any_bias ? finder->reason : reason;
     if (reason != MFL_REASON_UNCONFIRMED || !convinces(search, contested, finder->misses))
         return false;
