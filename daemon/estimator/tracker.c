@@ -6,6 +6,7 @@
 #include "proto/base/memory.h"
 
 static const double BATCH_S = 0.03;
+static const double JUMP_M = 0.3; /* Beyond what the uncertainty explains. */
 
 static const double UNKNOWN_SPEED_MPS = 0.7; /* These three are standard deviations. */
 static const double GUESSED_SPEED_MPS = 0.33;
@@ -35,8 +36,7 @@ struct tracker {
     struct mfl_trust trust;
     struct mfl_start start;
     bool confirmed, due, biases_known;
-
-    double held_s;
+    double held_s; /* Tracking, since the recent biases were noted. */
     struct vec3 biases_ut[MFL_MAX_SENSORS], recent_biases_ut[MFL_MAX_SENSORS];
     struct mfl_pose pose; /* At the end of the last batch. */
 };
@@ -189,7 +189,7 @@ static void take_batch(struct tracker *tracker, const struct mfl_map *map)
     struct mfl_batch batch = mfl_batcher_take(&tracker->batcher, readings);
     struct mfl_pose *pose = &tracker->pose;
     struct vec3 expected_m = vec3_add_scaled(pose->body.position_m, pose->velocity_mps, batch.elapsed_s);
-    double allowed_m = 0.3 + 4 * mfl_belief_sigma_m(tracker->mixture.beliefs[0]);
+    double allowed_m = JUMP_M + 4 * mfl_belief_sigma_m(tracker->mixture.beliefs[0]);
     bool had_estimate = pose->has_estimate, first = tracker->mixture.beliefs[0]->fresh;
 
     mfl_mixture_step(&tracker->mixture, map, &batch);

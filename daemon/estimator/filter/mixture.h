@@ -23,5 +23,7 @@ void mfl_mixture_clear(struct mfl_mixture *mixture);
 struct mfl_belief *mfl_mixture_add(struct mfl_mixture *mixture);
 /* Steps every belief, then drops, merges and splits them as the readings call for. There must be one at least. */
 void mfl_mixture_step(struct mfl_mixture *mixture, const struct mfl_map *map, const struct mfl_batch *batch);
+/* The part of a step that adds beliefs, in challenge.c. */
+void mfl_mixture_challenge(struct mfl_mixture *mixture, const struct mfl_map *map, const struct mfl_batch *batch);
 /* Fills the estimate of *pose. Returns the probability of beliefs that are somewhere else altogether. */
 double mfl_mixture_describe(const struct mfl_mixture *mixture, struct mfl_pose *pose);

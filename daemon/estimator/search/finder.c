@@ -15,11 +15,12 @@ static const double CLEAR_MARGIN = 25; /* Where the biases are in doubt too. */
 static const double ANY_BIAS_S = 5;    /* After driving this long in vain, some attempts doubt the calibration. */
 static const double ANY_BIAS_EVIDENCE = 36;
 static const double EVIDENCE_PER_MISS = 0.7;
-static const double MISSES_S = 2; /* Earlier ones are more likely due to a passing magnet. */
+static const double MISSES_S = 2, FREE_MISSES_S = 6;
 static const double MOST_MISS_EVIDENCE = 10;
 static const double WIDE_WINDOW = 25, NARROW_WINDOW = 120; /* Keyframes that usually suffice. */
 static const double WIDEST_M = 0.35;
-static const double ROAMING_MPS = 2; /* How fast a region grows. */
+static const double WIDEST_FREE_M = 0.075; /* Any wider, it may be sliding about the field's axis. */
+static const double ROAMING_MPS = 2;       /* How fast a region grows. */
 
 void mfl_finder_init(struct mfl_finder *finder, const struct mfl_rig *rig, uint64_t seed)
 {
@@ -124,8 +125,16 @@ static bool convinces(const struct mfl_search *search, bool contested, unsigned 
         return search->margin >= CLEAR_MARGIN && trust->evidence > ANY_BIAS_EVIDENCE;
 
     /* Each attempt is another chance of a false fit, and each miss a sign that the robot is off the map. */
-    return trust->evidence > NEEDED_EVIDENCE * (contested || search->rig.motion == MFL_MOTION_FREE ? 1.6 : 1) +
-                                 MFL_MIN(EVIDENCE_PER_MISS * misses, MOST_MISS_EVIDENCE);
+    return trust->evidence >
+           NEEDED_EVIDENCE * (contested ? 1.5 : 1) + MFL_MIN(EVIDENCE_PER_MISS * misses, MOST_MISS_EVIDENCE);
+}
+
+/* Early ones are more likely due to a passing magnet, or to the many ways in which a free rig can start off wrong. A
+ * narrow rig could not gather the further evidence. */
+static bool misses_count(const struct mfl_finder *finder)
+{
+    return finder->moving_s > (finder->rig->motion == MFL_MOTION_FREE ? FREE_MISSES_S : MISSES_S) &&
+           !mfl_rig_is_narrow(finder->rig);
 }
 
 static bool fits(const struct mfl_lead *lead)
@@ -158,13 +167,15 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, boo
     enum mfl_reason reason = !fits(best)                      ? MFL_REASON_NO_MATCH
                              : search->margin < NEEDED_MARGIN ? MFL_REASON_AMBIGUOUS
                                                               : MFL_REASON_UNCONFIRMED;
-    finder->misses += reason == MFL_REASON_NO_MATCH && finder->moving_s > MISSES_S && !mfl_rig_is_narrow(&search->rig);
+    finder->misses += reason == MFL_REASON_NO_MATCH && misses_count(finder);
     finder->reason = search->any_bias ? finder->reason : reason;
     if (reason != MFL_REASON_UNCONFIRMED || !convinces(search, contested, finder->misses))
         return false;
     struct mfl_pose pose;
     catch_up(&finder->history, search, &pose);
-    if (!fits(best) || mfl_belief_sigma_m(best->belief) > WIDEST_M)
+    if (!fits(best) ||
+        mfl_belief_sigma_m(best->belief) >
+            (search->rig.motion == MFL_MOTION_FREE && !mfl_rig_is_narrow(&search->rig) ? WIDEST_FREE_M : WIDEST_M))
         return false;
 
     *out = (struct mfl_start){MFL_SOURCE_FOUND,
