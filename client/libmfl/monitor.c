@@ -11,7 +11,8 @@ int mfl_monitor_open(struct mfl_socket *monitor, struct mfl_socket *watched, str
 {
     static _Atomic unsigned long monitors;
     char address[64];
-    snprintf(address, sizeof address, "inproc://mfl-monitor-%lu", monitors++);
+    /* A process may hold two copies of this code, which share ZeroMQ's names. */
+    snprintf(address, sizeof address, "inproc://mfl-monitor-%p-%lu", (void *)&monitors, monitors++);
     int status = mfl_socket_open(monitor, ZMQ_PAIR, MFL_MAX_BUS_BYTES, 0, err);
     if (status == 0 &&
         (zmq_socket_monitor(watched->handle, address, EVENTS) < 0 || zmq_connect(monitor->handle, address) < 0))
