@@ -18,7 +18,7 @@ static const double MOST_WORK_S = 0.6;
 static const double STEP_S = 1.5e-6;          /* A filter's step, */
 static const double STEP_PER_SENSOR_S = 1e-6; /* roughly. */
 
-enum { LANES = 4, MOST_PER_LANE = 32 };
+enum { LANES = 4, MOST_PER_LANE = 8 };
 
 struct waypoint {
     struct vec3 position_m;

@@ -78,6 +78,8 @@ static void run_part(struct pool *pool, struct spread *spread)
     pthread_mutex_unlock(&pool->lock);
     if (!(spread->background && pool->stopping))
         spread->part(spread->job, index);
+    if (spread->background)
+        sched_yield(); /* Or the threads that own the sockets wait out a whole time slice behind it. */
     pthread_mutex_lock(&pool->lock);
     if (++spread->finished == spread->count)
         pthread_cond_broadcast(&pool->part_finished);

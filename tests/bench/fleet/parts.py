@@ -83,7 +83,7 @@ def throughput(site, seconds, robots, workers, window=2, **tuning):
 
 def workers(site, sizes):
     """Frames a second with one worker and with two"""
-    cases = (("8 robots, idf with 16,384 samples", 1.7, {"robots": 8, **HEAVY}),
+    cases = (("8 robots, idf with 262,144 samples", 1.7, {"robots": 8, **HEAVY, "idf_samples": 262144}),
              ("1 robot, idf with 65,536 samples", None, {"robots": 1, **HEAVY, "idf_samples": 65536}),
              ("32 robots, default estimator, where ZeroMQ and the generator share the cores", None,
               {"robots": 32, "window": 16}))

@@ -75,8 +75,8 @@ timing time_ceres(const drive *drive)
     double began_s = processor_s(), errors_m2 = 0;
     for (size_t k = 0; k < drive->count; k++) {
         const transform &truth = drive->truth[k];
-        // A solver that has lost the robot would be timed on other work, so it is put back.
-        if (k == 0 || hypot(pose[0] - truth.position_m.x, pose[1] - truth.position_m.y) > 0.5) {
+
+        if (k == 0 || has_strayed(pose[0], pose[1], &truth)) {
             pose[0] = truth.position_m.x;
             pose[1] = truth.position_m.y;
             pose[2] = quat_yaw(truth.attitude);

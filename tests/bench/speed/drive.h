@@ -33,6 +33,12 @@ static inline struct timing timing_since(double began_s, double errors_m2, size_
     return timing;
 }
 
+/* A method that has lost the robot would be timed on other work, so those that cannot recover are put back. */
+static inline bool has_strayed(double x_m, double y_m, const struct transform *truth)
+{
+    return square(x_m - truth->position_m.x) + square(y_m - truth->position_m.y) > square(0.5);
+}
+
 struct timing time_ceres(const struct drive *drive);
-struct timing time_plain_idf(const struct drive *drive, const struct mfl_tuning *tuning);
+struct timing time_plain_idf(const struct drive *drive, const struct mfl_tuning *tuning, bool drawn_ahead);
 void print_kernels(void);

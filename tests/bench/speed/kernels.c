@@ -18,8 +18,7 @@ enum { FLOPS_PER_SAMPLE = 96 * SENSORS + 102 + 32 };
     __attribute__((target(features))) static double name(void)                                                         \
     {                                                                                                                  \
         type sums[CHAINS], half = prefix##_set1_ps(0.5f);                                                              \
-        for (int i = 0; i < CHAINS; i++)                                                                               \
-            sums[i] = prefix##_set1_ps((float)i);                                                                      \
+        _Pragma("GCC unroll 12") for (int i = 0; i < CHAINS; i++) sums[i] = prefix##_set1_ps((float)i);                \
         double began_s = processor_s();                                                                                \
         for (int link = 0; link < LINKS; link++) {                                                                     \
             _Pragma("GCC unroll 12") for (int i = 0; i < CHAINS; i++)                                                  \

@@ -1,5 +1,5 @@
 /* Algorithm 1 on the floor as the paper describes it: scalar, each sensor of each sample looked up in a hash table of
- * 5 cm cells. Its velocity is damped as ours is, and its normal numbers are drawn ahead as ours are. */
+ * 5 cm cells. Its velocity is damped as ours is. It draws its controls for each frame, or ahead as ours does. */
 #include "proto/base/memory.h"
 #include "proto/base/random.h"
 #include "tests/bench/speed/drive.h"
@@ -65,7 +65,16 @@ static double cost_of(const struct table *table, const struct mfl_rig *rig, cons
     return cost;
 }
 
-struct timing time_plain_idf(const struct drive *drive, const struct mfl_tuning *tuning)
+static void draw(struct mfl_random *random, struct vec3 *controls, size_t count, double shift_m, double turn_rad)
+{
+    for (struct vec3 *control = controls; control < controls + count; control++) {
+        control->x = shift_m * mfl_random_normal(random);
+        control->y = shift_m * mfl_random_normal(random);
+        control->z = turn_rad * mfl_random_normal(random);
+    }
+}
+
+struct timing time_plain_idf(const struct drive *drive, const struct mfl_tuning *tuning, bool drawn_ahead)
 {
     const struct mfl_rig *rig = &drive->rig;
     struct table table = tabulate(drive->map, drive->truth[0].position_m.z + rig->sensors[0].position_m.z);
@@ -74,20 +83,23 @@ struct timing time_plain_idf(const struct drive *drive, const struct mfl_tuning 
     double *costs = mfl_alloc(tuning->idf.samples, sizeof *costs);
     struct vec3 *controls = mfl_alloc(NORMALS, sizeof *controls);
     struct mfl_random random = {tuning->seed};
-    for (struct vec3 *control = controls; control < controls + NORMALS; control++) {
-        control->x = shift_m * mfl_random_normal(&random);
-        control->y = shift_m * mfl_random_normal(&random);
-        control->z = tuning->idf.turn_rate_radps * dt_s * mfl_random_normal(&random);
-    }
-    struct vec3 pose = drive->truth[0].position_m, rate = {0}, seen_ut[MFL_MAX_SENSORS];
-    pose.z = quat_yaw(drive->truth[0].attitude);
+    double turn_rad = tuning->idf.turn_rate_radps * dt_s;
+    draw(&random, controls, NORMALS, shift_m, turn_rad);
+    struct vec3 pose = {0}, rate = {0}, seen_ut[MFL_MAX_SENSORS];
 
     double began_s = processor_s(), errors_m2 = 0;
     for (size_t k = 0; k < drive->count; k++) {
         for (size_t i = 0; i < rig->sensor_count; i++)
             seen_ut[i] = mfl_rig_field_ut(rig, i, drive->frames[k].readings[i]);
+        const struct transform *truth = &drive->truth[k];
+        if (k == 0 || has_strayed(pose.x, pose.y, truth)) {
+            pose = (struct vec3){truth->position_m.x, truth->position_m.y, quat_yaw(truth->attitude)};
+            rate = (struct vec3){0};
+        }
         pose = vec3_add_scaled(pose, rate, dt_s);
-        const struct vec3 *drawn = controls + mfl_random_bits(&random) % (NORMALS - tuning->idf.samples);
+        struct vec3 *drawn = controls + mfl_random_bits(&random) % (NORMALS - tuning->idf.samples);
+        if (!drawn_ahead)
+            draw(&random, drawn, tuning->idf.samples, shift_m, turn_rad);
         double least = INFINITY, total = 0;
         for (size_t n = 0; n < tuning->idf.samples; n++) {
             costs[n] = cost_of(&table, rig, seen_ut, vec3_add(pose, drawn[n]), square(tuning->idf.outlier_ut));
@@ -101,7 +113,7 @@ struct timing time_plain_idf(const struct drive *drive, const struct mfl_tuning 
         }
         pose = vec3_add_scaled(pose, sum, 1 / total);
         rate = vec3_add_scaled(rate, sum, 1 / (total * (SETTLING_S + dt_s)));
-        errors_m2 += square(pose.x - drive->truth[k].position_m.x) + square(pose.y - drive->truth[k].position_m.y);
+        errors_m2 += square(pose.x - truth->position_m.x) + square(pose.y - truth->position_m.y);
     }
     struct timing timing = timing_since(began_s, errors_m2, drive->count);
     free(table.cells);

@@ -1,5 +1,5 @@
 /* speed kernels
- * speed default|idf|ceres|plain-idf|search DB RIG LOG
+ * speed default|idf|ceres|plain-idf|plain-idf-ahead|search DB RIG LOG
  * Prints JSON, a line for each result. */
 #include <stdio.h>
 #include <string.h>
@@ -44,7 +44,13 @@ static struct timing time_estimator(const struct drive *drive, const struct mfl_
     double began_s = processor_s(), errors_m2 = 0;
     for (size_t k = 0; k < drive->count; k++) {
         struct mfl_pose pose;
-        mfl_estimator_step_and_search(estimator, &drive->frames[k], &pose);
+        if (tuning->method == MFL_METHOD_DEFAULT) {
+            mfl_estimator_step_and_search(estimator, &drive->frames[k], &pose);
+        } else {
+            mfl_estimator_step(estimator, &drive->frames[k], &pose);
+            if (has_strayed(pose.body.position_m.x, pose.body.position_m.y, &drive->truth[k]))
+                mfl_estimator_set_pose(estimator, &(struct mfl_hint){drive->truth[k]}, &err);
+        }
         errors_m2 += square(vec3_distance(pose.body.position_m, drive->truth[k].position_m));
     }
     struct timing timing = timing_since(began_s, errors_m2, drive->count);
@@ -99,9 +105,9 @@ int main(int argc, char **argv)
         return 0;
     }
     tuning.method = strcmp(argv[1], "idf") == 0 ? MFL_METHOD_IDF : MFL_METHOD_DEFAULT;
-    struct timing timing = strcmp(argv[1], "ceres") == 0       ? time_ceres(&drive)
-                           : strcmp(argv[1], "plain-idf") == 0 ? time_plain_idf(&drive, &tuning)
-                                                               : time_estimator(&drive, &tuning);
+    struct timing timing = strcmp(argv[1], "ceres") == 0  ? time_ceres(&drive)
+                           : strstr(argv[1], "plain-idf") ? time_plain_idf(&drive, &tuning, strstr(argv[1], "ahead"))
+                                                          : time_estimator(&drive, &tuning);
     printf("{\"frames\": %zu, \"frame_s\": %g, \"rms_m\": %g}\n", drive.count, timing.frame_s, timing.rms_m);
     return 0;
 }
