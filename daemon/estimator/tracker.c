@@ -20,14 +20,14 @@ static const double ROUGH_HINT_COST = 3;
 static const double CONFIRMED_EVIDENCE = 3;
 static const double MOST_EVIDENCE = 8; /* However long all went well, this much is soon spent. */
 static const double LOST_EVIDENCE = -4;
-
+static const double PROBATION_SHARE = 0.45; /* Of the evidence that a wide array gathers with new biases. */
 static const double SAFE_SIGMA_M = 0.5;
 static const double LOST_SIGMA_M = 2;
 static const double DOUBTFUL_RIVALS = 0.05;
 static const double BLIND_S = 0.3;
 static const double LOST_BLIND_M = 2;
-static const double CHANGE_OVER_MISFIT = 50;
-static const double SETTLED_BIAS_S = 2; /* Biases are kept only once the pose has held for this long after. */
+static const double CHANGE_OVER_MISFIT = 50; /* A shared offset this much larger, in squares, blames the map. */
+static const double SETTLED_BIAS_S = 2;      /* Biases are kept only once the pose has held for this long after. */
 
 struct tracker {
     const struct mfl_rig *rig;
@@ -35,7 +35,7 @@ struct tracker {
     struct mfl_mixture mixture;
     struct mfl_trust trust;
     struct mfl_start start;
-    bool confirmed, due, biases_known;
+    bool confirmed, on_probation, due, biases_known;
     double held_s; /* Tracking, since the recent biases were noted. */
     struct vec3 biases_ut[MFL_MAX_SENSORS], recent_biases_ut[MFL_MAX_SENSORS];
     struct mfl_pose pose; /* At the end of the last batch. */
@@ -112,6 +112,7 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
     tracker->trust = (struct mfl_trust){tracker->confirmed ? CONFIRMED_EVIDENCE : 0, .usual = tracker->trust.usual};
     tracker->start = *from;
     tracker->due = true;
+    tracker->on_probation = false;
     tracker->held_s = 0;
     tracker->pose.has_estimate = false;
 }
@@ -146,20 +147,26 @@ static void weigh_evidence(struct tracker *tracker, bool first, double dt_s)
     struct mfl_trust *trust = &tracker->trust;
     const struct mfl_belief *best = tracker->mixture.beliefs[0];
 
+    double before = trust->evidence;
     mfl_trust_update(trust, tracker->mixture.filter, best, dt_s);
-    /* Large biases on most sensors would explain any place. */
-    if (first && tracker->start.source == MFL_SOURCE_GIVEN && 2 * best->odd_biases > best->fit.sensors)
-        trust->evidence = LOST_EVIDENCE / 2;
+    if (tracker->on_probation && trust->evidence > before)
+        trust->evidence = before + PROBATION_SHARE * (trust->evidence - before);
+
     if (stands_where_saved(tracker))
         trust->evidence = MFL_MAX(trust->evidence, CONFIRMED_EVIDENCE);
-    if (best->fit.jumped)
+    /* New biases on most sensors would explain any place for a while. */
+    if (best->fit.jumped ||
+        (first && tracker->start.source == MFL_SOURCE_GIVEN && 2 * best->odd_biases > best->fit.sensors)) {
         trust->evidence = MFL_MIN(trust->evidence, LOST_EVIDENCE / 2);
+        tracker->on_probation = !mfl_filter_is_narrow(tracker->mixture.filter);
+    }
 
     if (trust->blind_m > LOST_BLIND_M || mfl_belief_sigma_m(best) > LOST_SIGMA_M)
         trust->evidence = 2 * LOST_EVIDENCE;
     trust->evidence = clamp(trust->evidence, 2 * LOST_EVIDENCE, MOST_EVIDENCE);
     if (trust->evidence <= 0 || trust->evidence >= CONFIRMED_EVIDENCE)
         tracker->confirmed = trust->evidence > 0;
+    tracker->on_probation &= !tracker->confirmed;
 }
 
 static enum mfl_reason find_reason(const struct tracker *tracker, double rivals)

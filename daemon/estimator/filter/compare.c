@@ -9,7 +9,6 @@ static const double CEILING = 8; /* What an outlier costs: a misfit of four stan
 static const double NOISE_FLOOR_UT = 0.05;
 static const double LEAST_ERROR_UT = 0.1;
 static const double STAMP_JITTER_S = 0.003;
-
 static const double ROUGH_S = 0.03;           /* The batch for which rough errors are stated. */
 static const double SAMPLES_PER_LENGTH = 400; /* For a cloud as wide as the field's length. */
 

@@ -8,10 +8,11 @@
 static const double OUTLIER_COST = 3;
 static const double SHIFT_COST = 6;
 static const double NEW_DIPOLE_COST = 1;
-static const double JUMP = 6; /* Over the expected variance. */
-static const double STANDING_OUT = 4;
 static const double ODD_BIAS_COST = 4;
-static const double CALM_SHARE = 0.8;
+
+static const double CALM_SHARE = 0.8;   /* Of the largest likely sum of squares. Below it no cause is looked for, */
+static const double STANDING_OUT = 4;   /* unless one sensor's misfit is this many times the others'. */
+static const double JUMP = 6;           /* Over the expected variance. */
 static const size_t DIPOLE_SENSORS = 4; /* Fewer cannot tell a magnet from anything else. */
 
 struct explanation {

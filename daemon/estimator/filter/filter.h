@@ -77,12 +77,11 @@ struct mfl_belief {
     double cost; /* The negative log-likelihood of all readings so far. */
     bool aided;  /* It relies on odometry where there is any, and for a narrow array on a steady speed. */
     bool parked;
-
     double halted_s;
     double changed_m; /* How much further it supposes the field to have changed. */
     double usual_speed_mps;
-    struct vec3 recent_ut2;  /* The misfit by axis: now, */
-    struct vec3 lasting_ut2; /* Over the last several metres. */
+    struct vec3 recent_ut2;  /* The map's errors squared, by axis: now, */
+    struct vec3 lasting_ut2; /* and over the last several metres. */
     size_t odd_biases;       /* Sensors whose first reading was put down to a large bias. */
     bool fresh, any_bias;    /* It has yet to see the map; see also struct mfl_start. */
     struct vec3 position_m;
@@ -104,7 +103,7 @@ struct mfl_filter;
 struct mfl_filter *mfl_filter_create(const struct mfl_rig *rig, uint64_t seed);
 void mfl_filter_destroy(struct mfl_filter **filter);
 
-/* The sensors are too close together to see the shape of the field.  */
+/* The sensors are too close together to see the shape of the field. */
 bool mfl_rig_is_narrow(const struct mfl_rig *rig);
 bool mfl_filter_is_narrow(const struct mfl_filter *filter);
 

@@ -5,15 +5,17 @@
 #include "daemon/estimator/search/search.h"
 #include "proto/base/memory.h"
 
+/* How well a seed is known. */
+static const double SEED_STEPS = 0.7; /* Of the scan's grid. */
 static const double SPEED_SIGMA_MPS = 0.7;
-static const double SEED_STEPS = 0.7;
 static const double NARROW_MPS = 0.4; /* A narrow array needs a guess at its speed. */
 static const double NARROW_SIGMA_MPS = 0.4;
 static const double HEADING_SIGMA_RAD = 0.15;
-static const double HOPELESS_COST = 25;
+
+static const double HOPELESS_COST = 25; /* Behind the best. */
 static const double HOPELESS_EVIDENCE = -4;
-static const double SAME_TRACK_M = 0.05;
-static const double SAME_PLACE_M = 0.45;
+static const double SAME_TRACK_M = 0.05; /* This near the best, a seed has nothing to add. */
+static const double SAME_PLACE_M = 0.45; /* And this near at the end, it is no rival. */
 static const double MOST_WORK_S = 0.6;
 static const double STEP_S = 1.5e-6;          /* A filter's step, */
 static const double STEP_PER_SENSOR_S = 1e-6; /* roughly. */

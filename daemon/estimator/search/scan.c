@@ -5,11 +5,10 @@
 #include "proto/base/median.h"
 #include "proto/base/memory.h"
 
-static const double STEP_LENGTHS = 0.35;
-
-static const double CEILING = 6;
-static const double ANCHOR_GATE = 6;
-static const double BEHIND_COST = 16; /* A seed that is this far behind the best is not worth following. */
+static const double STEP_LENGTHS = 0.35; /* Of the grid, in the field's own length. */
+static const double CEILING = 6;         /* The most that one sensor can cost. */
+static const double ANCHOR_GATE = 6;     /* Where the anchor would cost more, the others are not tried. */
+static const double BEHIND_COST = 16;    /* A seed that is this far behind the best is not worth following. */
 static const double SPIN_RAD = 0.26;
 static const double LOOKUP_S = 25e-9;
 

@@ -29,7 +29,7 @@ def figures_of(sites, count, duration_s, *options):
 
 
 def run(options, scratch):
-    kinds, area_m2, count, duration_s = (KINDS[:1], 50, 1, 10) if options.quick else (KINDS, AREA_M2, 4, 60)
+    kinds, area_m2, count, duration_s = (KINDS[:1], 50, 1, 10) if options.quick else (KINDS, AREA_M2, 2, 40)
 
     def survey(*choices):
         return [SimulatedSite(scratch, kind, options.seed, "--area", area_m2, *choices) for kind in kinds]

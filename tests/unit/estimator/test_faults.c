@@ -10,10 +10,10 @@ static struct robot *tracking_robot(size_t sensors)
 
 TEST(carried_off)
 {
-    for (int variant = 0; variant < 6; variant++) {
+    for (int variant = 0; variant < 12; variant++) {
         struct robot *robot = tracking_robot(variant % 2 ? 7 : 3);
         uint32_t resets = robot->pose.resets;
-        robot->body.position_m.x += 1 + 1.7 * variant;
+        robot->body.position_m.x += 1 + 0.8 * variant;
         assert_below(robot_drive(robot, 0.5).misled_s, 0.45);
         assert_true(robot_error_m(robot) < 0.5 || robot->pose.reason != MFL_REASON_GOOD_FIT);
         assert_below(robot_drive(robot, 6).misled_s, 0);
