@@ -11,8 +11,9 @@ static const double REST_PER_S = 0.6; /* So does the rest after an attempt, in l
 static const double MOST_REST = 10;
 static const double NEEDED_MARGIN = 15;
 static const double NEEDED_EVIDENCE = 4;
-static const double CLEAR_MARGIN = 25; /* Where the biases are in doubt too. */
-static const double ANY_BIAS_S = 5;    /* After driving this long in vain, some attempts doubt the calibration. */
+static const double CLEAR_MARGIN = 25;  /* Where the biases are in doubt too. */
+static const double ANY_BIAS_S = 5;     /* After driving this long in vain, some attempts doubt the calibration. */
+static const double ANY_BIAS_M2 = 5000; /* Nearly every place is then a seed, so a larger area cannot be covered. */
 static const double ANY_BIAS_EVIDENCE = 36;
 static const double EVIDENCE_PER_MISS = 0.7;
 static const double MISSES_S = 2, FREE_MISSES_S = 6;
@@ -88,7 +89,9 @@ struct mfl_search *mfl_finder_ask(struct mfl_finder *finder, struct mfl_map *map
         search->keyframes[search->keyframe_count++] = *mfl_history_at(history, number);
         window_s += mfl_history_at(history, number)->batch.elapsed_s;
     }
-    search->any_bias = finder->moving_s > ANY_BIAS_S && finder->attempts % 3 == 2 && !mfl_rig_is_narrow(&search->rig);
+    double area_m2 = (double)mfl_map_tile_count(map) * square(MFL_TILE_CELLS * mfl_map_traits(map)->spacing_m);
+    search->any_bias = MFL_MIN(area_m2, M_PI * square(finder->region.radius_m)) < ANY_BIAS_M2 &&
+                       finder->moving_s > ANY_BIAS_S && finder->attempts % 3 == 2 && !mfl_rig_is_narrow(&search->rig);
     search->region = finder->region;
     search->region.radius_m += ROAMING_MPS * MFL_MAX(finder->moving_s - window_s, 0);
     search->seed = finder->seed + finder->attempts++;
