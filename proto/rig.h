@@ -38,3 +38,11 @@ static inline struct vec3 mfl_rig_field_ut(const struct mfl_rig *rig, size_t sen
     const struct mfl_sensor *s = &rig->sensors[sensor];
     return vec3_scale(quat_rotate(s->mounting, mat3_apply(&s->gain, vec3_sub(reading, s->bias))), rig->ut_per_unit);
 }
+
+static inline double mfl_mean_sensor_height_m(const struct mfl_rig *rig)
+{
+    double sum_m = 0;
+    for (size_t s = 0; s < rig->sensor_count; s++)
+        sum_m += rig->sensors[s].position_m.z;
+    return sum_m / (double)rig->sensor_count;
+}

@@ -5,12 +5,7 @@ static const double REACH_M = 1.2;
 
 double mfl_ground_clearance_m(const struct mfl_rig *rig, const struct mfl_map *map)
 {
-    if (mfl_map_traits(map)->surface != MFL_SURFACE_SENSORS)
-        return 0;
-    double sum_m = 0;
-    for (size_t i = 0; i < rig->sensor_count; i++)
-        sum_m += rig->sensors[i].position_m.z;
-    return sum_m / (double)rig->sensor_count;
+    return mfl_map_traits(map)->surface == MFL_SURFACE_SENSORS ? mfl_mean_sensor_height_m(rig) : 0;
 }
 
 bool mfl_ground_under(const struct mfl_map *map, double clearance_m, struct vec3 near_m, struct mfl_floor *out)

@@ -4,14 +4,6 @@
 #define STOP_SPACING_M 0.5 /* A map's error stays much the same over this, so closer readings tell nothing new. */
 #define VAGUE_M 10.0       /* The error where the field tells nothing. */
 
-double mfl_mean_sensor_height_m(const struct mfl_rig *rig)
-{
-    double sum_m = 0;
-    for (size_t s = 0; s < rig->sensor_count; s++)
-        sum_m += rig->sensors[s].position_m.z;
-    return sum_m / (double)rig->sensor_count;
-}
-
 struct mfl_accuracy_probe mfl_accuracy_probe_for(const struct mfl_map *map, const struct mfl_rig *rig)
 {
     struct mfl_accuracy_probe probe = {map, rig->motion != MFL_MOTION_FREE, rig->sensor_count};

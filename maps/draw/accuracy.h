@@ -17,7 +17,6 @@ struct mfl_accuracy_probe {
 };
 
 /* Over the body's origin. */
-double mfl_mean_sensor_height_m(const struct mfl_rig *rig);
 struct mfl_accuracy_probe mfl_accuracy_probe_for(const struct mfl_map *map, const struct mfl_rig *rig);
 /* The RMS position error that those readings leave, attitude being unknown too: the Cramér-Rao bound, which knows
  * nothing of places that look alike. point_m is at the height of the sensors. */

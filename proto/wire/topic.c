@@ -9,11 +9,6 @@ static const char *const kind_names[] = {
     [MFL_TOPIC_STATUS] = "status", [MFL_TOPIC_EVENT] = "event",
 };
 
-const char *mfl_topic_kind_name(enum mfl_topic_kind kind)
-{
-    return kind_names[kind];
-}
-
 size_t mfl_topic(char out[MFL_TOPIC_SIZE], enum mfl_topic_kind kind, const char *robot)
 {
     char *end = stpcpy(out, kind_names[kind]);

@@ -21,7 +21,6 @@ struct mfl_message {
     struct mfl_bytes payload;
 };
 
-const char *mfl_topic_kind_name(enum mfl_topic_kind kind);
 /* Writes what to subscribe to, and returns its length: "pose/r1 ", whose space keeps r10 out, or with no robot
  * "pose/", which matches all. */
 size_t mfl_topic(char out[MFL_TOPIC_SIZE], enum mfl_topic_kind kind, const char *robot);

@@ -1,8 +1,7 @@
 #include "client/mflctl/bag/commands.h"
 
-#include <sys/stat.h>
-
 #include "client/mflctl/commands.h"
+#include "proto/base/output.h"
 
 const struct mfl_command_group bag_commands = {
     "Recordings", (const struct mfl_command *const[]){&import_command, &export_command, NULL}};
@@ -10,11 +9,8 @@ const struct mfl_command_group bag_commands = {
 int check_output_is_no_operand(const struct mfl_args *args, struct mfl_err *err)
 {
     const char *path = mfl_arg(args, "output");
-    struct stat output, input;
-    if (!path || stat(path, &output) < 0)
-        return 0;
-    for (size_t i = 0; i < args->operand_count; i++) {
-        if (stat(args->operands[i], &input) == 0 && input.st_dev == output.st_dev && input.st_ino == output.st_ino)
+    for (size_t i = 0; path && i < args->operand_count; i++) {
+        if (mfl_same_file(path, args->operands[i]))
             return mfl_fail(err, -MFL_EUSAGE, "-o would replace %s, which is to be read", args->operands[i]);
     }
     return 0;

@@ -35,10 +35,11 @@ struct mfl_filter *mfl_filter_create(const struct mfl_rig *rig, uint64_t seed)
     *filter = (struct mfl_filter){rig, mfl_kernel(0), mfl_sampler_create(MFL_MOST_SAMPLES, seed), state_of_bias(count)};
     filter->on_ground = rig->motion != MFL_MOTION_FREE;
     filter->speed_axes = rig->motion == MFL_MOTION_DIFFERENTIAL ? 1 : filter->on_ground ? 2 : 3;
+    struct vec3 centre_m = {0};
     for (size_t i = 0; i < count; i++)
-        filter->centre_m = vec3_add_scaled(filter->centre_m, rig->sensors[i].position_m, 1 / (double)count);
+        centre_m = vec3_add_scaled(centre_m, rig->sensors[i].position_m, 1 / (double)count);
     for (size_t i = 0; i < count; i++)
-        filter->radius_m = MFL_MAX(filter->radius_m, vec3_distance(filter->centre_m, rig->sensors[i].position_m));
+        filter->radius_m = MFL_MAX(filter->radius_m, vec3_distance(centre_m, rig->sensors[i].position_m));
     filter->independent_sensors = independent_sensors(rig);
     filter->errors = mfl_rig_is_narrow(rig) ? &mfl_narrow_errors : &mfl_wide_errors;
     filter->likeness = mfl_matrix_create(count, count);
@@ -160,7 +161,7 @@ void mfl_belief_start(struct mfl_filter *filter, struct mfl_belief *belief, cons
     belief->any_bias = start->any_bias;
     belief->floor.height_m = start->body.position_m.z;
     belief->rotation = quat_to_mat3(start->body.attitude);
-    size_t position_axes = filter->on_ground ? 2 : 3, first_turn = filter->on_ground ? 2 : 0;
+    size_t position_axes = filter->on_ground ? 2 : 3, first_turn = first_turn_axis(filter);
     set_vector(belief, STATE_POSITION, start->body.position_m, 0, position_axes);
     if (filter->on_ground)
         belief->state[STATE_ATTITUDE + 2] = quat_yaw(start->body.attitude);

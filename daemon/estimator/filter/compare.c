@@ -67,11 +67,12 @@ static size_t look(struct mfl_filter *filter, struct mfl_belief *belief, const s
             continue;
         struct vec3 error_ut = vec3_add(belief_vector(belief, state_of_error(i)), belief_vector(belief, STATE_OFFSET));
         mfl_patch_aim(&patches[count], arm_m, vec3_sub(seen_ut, error_ut));
+        double own_slope2 = level_slope2(&patches[count]);
         sights[count++] = (struct sight){i, lag_s, arm_m, seen_ut};
         belief->sensors[i].expected_ut2 = expected_error_ut2(filter, map, i, sigma_ut, reading->jitter_ut2) +
-                                          square(filter->errors->survey_m) * level_slope2(&patches[count - 1]);
+                                          square(filter->errors->survey_m) * own_slope2;
         expected_ut2 += belief->sensors[i].expected_ut2;
-        slope2 += level_slope2(&patches[count - 1]);
+        slope2 += own_slope2;
     }
     belief->fit.sensors = count;
     belief->fit.off_map = (size_t)__builtin_popcountll(batch->usable) - count;

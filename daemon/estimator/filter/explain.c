@@ -202,17 +202,16 @@ static double adopt_likeliest(struct mfl_filter *filter, struct mfl_belief *beli
 {
     struct mfl_comparison *comparison = &filter->comparison;
     size_t jumps = belief->fresh ? 0 : count_jumps(comparison);
-    bool had_dipole = belief->dipole.present;
-    struct explanation best = {plain_cost};
     double length2;
-    consider_outliers(filter, &best);
-    consider_shift(filter, &best);
     belief->fit.jumped = 3 * jumps > 2 * comparison->sensor_count;
-    if (belief->fit.jumped && comparison->sensor_count == jumps && !had_dipole) {
+    if (belief->fit.jumped && comparison->sensor_count == jumps && !belief->dipole.present) {
         /* Motors have started, or the robot has been carried off. Only driving on will tell. */
         allow_for_biases(comparison, belief);
         return factor(comparison, &length2);
     }
+    struct explanation best = {plain_cost};
+    consider_outliers(filter, &best);
+    consider_shift(filter, &best);
     if (comparison->sensor_count >= DIPOLE_SENSORS && adopt_dipole(filter, belief, &best.cost)) {
         length2 =
             square_length(comparison->root, comparison->row_count, comparison->residual_ut, comparison->dipole_ut);

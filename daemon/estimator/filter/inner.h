@@ -39,7 +39,6 @@ struct mfl_filter {
     const struct mfl_error_model *errors;
     double independent_sensors; /* What the array is worth, in sensors that are far apart. */
     double radius_m;            /* Of the array. */
-    struct vec3 centre_m;
     /* For the map in use: */
     double error_length_m, clearance_m, lift_sigma_m;
     struct matrix likeness; /* The correlation of the map's error between two sensors. */
@@ -61,6 +60,11 @@ static inline void fade(struct mfl_fading *fading, size_t state, size_t count, d
         fading->kept[i] = kept;
         fading->noise[i] = (1 - square(kept)) * lasting_variance;
     }
+}
+
+static inline size_t first_turn_axis(const struct mfl_filter *filter)
+{
+    return filter->on_ground ? 2 : 0;
 }
 
 static inline struct vec3 belief_vector(const struct mfl_belief *belief, size_t state)

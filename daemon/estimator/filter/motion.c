@@ -21,11 +21,6 @@ static const struct mfl_motion_model *motion_of(const struct mfl_filter *filter,
     return belief->aided && mfl_filter_is_narrow(filter) ? &mfl_steady_motion : &mfl_agile_motion;
 }
 
-static size_t first_turn_axis(const struct mfl_filter *filter)
-{
-    return filter->on_ground ? 2 : 0;
-}
-
 static void open_rates(const struct mfl_filter *filter, struct mfl_belief *belief, double speed_sigma_mps)
 {
     const struct mfl_motion_model *model = motion_of(filter, belief);

@@ -26,6 +26,7 @@ static const double ROAMING_MPS = 2;       /* How fast a region grows. */
 void mfl_finder_init(struct mfl_finder *finder, const struct mfl_rig *rig, uint64_t seed)
 {
     finder->rig = rig;
+    finder->narrow = mfl_rig_is_narrow(rig);
     finder->seed = seed;
     mfl_history_init(&finder->history, rig);
     mfl_finder_restart(finder, NULL);
@@ -65,8 +66,7 @@ static uint64_t choose_first(const struct mfl_finder *finder)
 {
     static const double shares[] = {1, 0.5, 0.8, 0.25, 1, 0.65, 0.12, 0.35};
     const struct mfl_history *history = &finder->history;
-    double held = (double)(history->end - history->first),
-           enough = mfl_rig_is_narrow(finder->rig) ? NARROW_WINDOW : WIDE_WINDOW;
+    double held = (double)(history->end - history->first), enough = finder->narrow ? NARROW_WINDOW : WIDE_WINDOW;
     double length =
         held > 2 * enough && finder->attempts % 2 ? enough : held * shares[finder->attempts % COUNT(shares)];
     uint64_t first = history->end - (uint64_t)MFL_MAX(length, MFL_MIN(held, 5));
@@ -136,8 +136,7 @@ static bool convinces(const struct mfl_search *search, bool contested, unsigned 
  * narrow rig could not gather the further evidence. */
 static bool misses_count(const struct mfl_finder *finder)
 {
-    return finder->moving_s > (finder->rig->motion == MFL_MOTION_FREE ? FREE_MISSES_S : MISSES_S) &&
-           !mfl_rig_is_narrow(finder->rig);
+    return finder->moving_s > (finder->rig->motion == MFL_MOTION_FREE ? FREE_MISSES_S : MISSES_S) && !finder->narrow;
 }
 
 static bool fits(const struct mfl_lead *lead)

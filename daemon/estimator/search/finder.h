@@ -5,6 +5,7 @@
 
 struct mfl_finder {
     const struct mfl_rig *rig;
+    bool narrow;
     uint64_t seed;
     uint64_t epoch; /* Counts restarts, after which a search that is still out is of no use. */
     bool out;       /* A search has been taken and not handed back. */

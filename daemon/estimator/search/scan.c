@@ -61,7 +61,6 @@ static void choose_sensors(struct scan *scan)
 struct place {
     struct vec3 at_m, field_ut;
     double variance_ut2; /* Per axis, of a reading taken anywhere in its cell. */
-    double cost;         /* So far. */
 };
 
 static bool look_up(const struct scan *scan, struct part *part, struct vec3 at_m, struct place *out)
@@ -130,9 +129,9 @@ static void try_floor(const struct scan *scan, struct part *part, struct vec3 su
     double yaw_rad =
         atan2(seen_ut.x * field_ut.y - seen_ut.y * field_ut.x, seen_ut.x * field_ut.x + seen_ut.y * field_ut.y);
     int spins = (int)(MFL_MIN(2 * sqrt(place.variance_ut2) / across_ut, M_PI) / SPIN_RAD);
+    struct quat on_floor = quat_from_mat3(&level);
     for (int spin = -spins; spin <= spins; spin++)
-        try_attitude(scan, part, &place, quat_mul(quat_from_mat3(&level), quat_from_yaw(yaw_rad + spin * SPIN_RAD)),
-                     best);
+        try_attitude(scan, part, &place, quat_mul(on_floor, quat_from_yaw(yaw_rad + spin * SPIN_RAD)), best);
 }
 
 static void try_space(const struct scan *scan, struct part *part, struct vec3 at_m, struct mfl_seed *best)
