@@ -46,11 +46,16 @@ double mfl_cholesky(struct matrix square, size_t size, struct matrix root)
             pivot -= pivot_row[k] * pivot_row[k];
         pivot_row[j] = pivot > 0 ? sqrt(pivot) : 0;
         double scale = pivot > 0 ? 1 / pivot_row[j] : 0;
-        for (size_t i = j + 1; i < size; i++) {
-            double *row = matrix_row(root, i), sum = matrix_row(square, i)[j];
-            for (size_t k = 0; k < j; k++)
+        for (size_t i = j + 1; i < size; i += 2) { /* Two rows at a time, since each sum waits on itself. */
+            size_t next = MFL_MIN(i + 1, size - 1);
+            double *row = matrix_row(root, i), *next_row = matrix_row(root, next);
+            double sum = matrix_row(square, i)[j], next_sum = matrix_row(square, next)[j];
+            for (size_t k = 0; k < j; k++) {
                 sum -= row[k] * pivot_row[k];
+                next_sum -= next_row[k] * pivot_row[k];
+            }
             row[j] = sum * scale;
+            next_row[j] = next_sum * scale;
         }
         product *= pivot > 0 ? pivot_row[j] : 1;
         if (j % 32 == 31) { /* Before the product can leave a double's range. */
@@ -95,19 +100,5 @@ void mfl_whiten(const struct mfl_kernel *kernel, struct matrix root, size_t size
             factors[k] = -scale * matrix_row(root, i)[k];
         pointers[i] = matrix_row(rows, i);
         kernel->combine(matrix_row(rows, i), scale, rows.width, factors, pointers, i);
-    }
-}
-
-void mfl_add_gram(const struct mfl_kernel *kernel, struct matrix sum, size_t size, double sign, struct matrix rows,
-                  size_t row_count)
-{
-    const double *pointers[MFL_MAX_ROWS];
-    double factors[MFL_MAX_ROWS];
-    for (size_t k = 0; k < row_count; k++)
-        pointers[k] = matrix_row(rows, k);
-    for (size_t i = 0; i < size; i++) {
-        for (size_t k = 0; k < row_count; k++)
-            factors[k] = sign * pointers[k][i];
-        kernel->combine(matrix_row(sum, i), 1, sum.width, factors, pointers, row_count);
     }
 }

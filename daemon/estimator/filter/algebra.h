@@ -41,6 +41,3 @@ void mfl_solve_forward(struct matrix root, size_t size, double *x);
 void mfl_solve_backward(struct matrix root, size_t size, double *x);
 /* mfl_solve_forward for every column at once. */
 void mfl_whiten(const struct mfl_kernel *kernel, struct matrix root, size_t size, struct matrix rows);
-/* The first `size` rows of sum += sign * rows' rows. A symmetric sum stays exactly symmetric. */
-void mfl_add_gram(const struct mfl_kernel *kernel, struct matrix sum, size_t size, double sign, struct matrix rows,
-                  size_t row_count);

@@ -95,8 +95,8 @@ bool mfl_filter_is_narrow(const struct mfl_filter *filter)
 struct mfl_belief *mfl_belief_create(const struct mfl_filter *filter)
 {
     struct mfl_belief *belief = mfl_alloc(1, sizeof *belief);
-    belief->covariance = mfl_matrix_create(filter->size + 1, filter->size);
-    belief->state = matrix_row(belief->covariance, filter->size);
+    belief->covariance = mfl_matrix_create(matrix_width(filter->size) + 1, filter->size);
+    belief->state = matrix_row(belief->covariance, belief->covariance.width);
     return belief;
 }
 
@@ -110,7 +110,7 @@ void mfl_belief_destroy(struct mfl_belief **belief)
 
 static size_t numbers_size(const struct mfl_filter *filter)
 {
-    return (filter->size + 1) * matrix_width(filter->size) * sizeof(double);
+    return (matrix_width(filter->size) + 1) * matrix_width(filter->size) * sizeof(double);
 }
 
 void mfl_belief_copy(const struct mfl_filter *filter, struct mfl_belief *to, const struct mfl_belief *from)
@@ -240,7 +240,7 @@ void mfl_belief_narrow(struct mfl_filter *filter, struct mfl_belief *belief, con
         along.values[j] = scale * vec3_dot(widest, column);
         belief->state[j] += side * M_SQRT2 * along.values[j];
     }
-    mfl_add_gram(filter->kernel, belief->covariance, filter->size, -1, along, 1);
+    filter->kernel->gram(belief->covariance.values, along.width, -1, along.values, 1);
     belief->cost += side ? 2 * M_LN2 : M_LN2;
     mfl_belief_place(filter, belief, map);
 }

@@ -48,7 +48,7 @@ static struct trial try_place(struct mfl_filter *filter, struct vec3 place_m, st
     struct matrix normal = {values[0], MFL_ROW_STEP}, root = {values[1], MFL_ROW_STEP};
     fill_columns(filter, place_m, moment);
     mfl_whiten(filter->kernel, comparison->root, comparison->row_count, filter->columns);
-    mfl_add_gram(filter->kernel, normal, RESIDUAL + 1, 1, filter->columns, comparison->row_count);
+    filter->kernel->gram(normal.values, normal.width, 1, filter->columns.values, comparison->row_count);
     for (size_t i = 0; i < UNKNOWNS; i++)
         matrix_row(normal, i)[i] += 1 / square(i < PLACE ? LARGEST_MOMENT : STRIDE_M);
     mfl_cholesky(normal, RESIDUAL + 1, root);

@@ -116,36 +116,60 @@ static struct mfl_tally tally(const struct mfl_cloud *cloud, const float *costs)
     return (struct mfl_tally){least, total, {s0, s1, s2, s3, s4, s5}};
 }
 
-/* `length` is a constant at each call, so that the stretch stays in registers while the rows stream past. */
-__attribute__((always_inline)) static inline void combine_stretch(double *sum, double kept, size_t first, size_t length,
+typedef double lanes __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(double)), may_alias));
+/* So many sums at a time stay in registers, and hide how long each multiply-add takes. */
+enum { LANES = VECTOR_BYTES / sizeof(double), SUMS = 8 };
+
+/* `count` is a constant at each call. */
+__attribute__((always_inline)) static inline void combine_stretch(double *sum, double kept, size_t first, size_t count,
                                                                   const double *factors, const double *const *rows,
                                                                   size_t row_count)
 {
-    typedef double lanes __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(double)), may_alias));
-    enum { LANES = VECTOR_BYTES / sizeof(double) };
-    lanes held[4 * MFL_ROW_STEP / LANES], *stretch = (lanes *)(sum + first);
-    for (size_t j = 0; j < length / LANES; j++)
+    lanes held[SUMS], *stretch = (lanes *)(sum + first);
+    for (size_t j = 0; j < count; j++)
         held[j] = kept * stretch[j];
     for (size_t r = 0; r < row_count; r++)
-        for (size_t j = 0; j < length / LANES; j++)
+        for (size_t j = 0; j < count; j++)
             held[j] += factors[r] * ((const lanes *)(rows[r] + first))[j];
-    for (size_t j = 0; j < length / LANES; j++)
+    for (size_t j = 0; j < count; j++)
         stretch[j] = held[j];
 }
 
 static void combine(double *sum, double kept, size_t width, const double *factors, const double *const *rows,
                     size_t row_count)
 {
-    const size_t step = MFL_ROW_STEP;
+    const size_t step = LANES;
     size_t first = 0;
+    for (; first + SUMS * step <= width; first += SUMS * step)
+        combine_stretch(sum, kept, first, SUMS, factors, rows, row_count);
     for (; first + 4 * step <= width; first += 4 * step)
-        combine_stretch(sum, kept, first, 4 * step, factors, rows, row_count);
-    if (width - first == 3 * step)
-        combine_stretch(sum, kept, first, 3 * step, factors, rows, row_count);
-    else if (width - first == 2 * step)
-        combine_stretch(sum, kept, first, 2 * step, factors, rows, row_count);
-    else if (width - first == step)
-        combine_stretch(sum, kept, first, step, factors, rows, row_count);
+        combine_stretch(sum, kept, first, 4, factors, rows, row_count);
+    for (; first + 2 * step <= width; first += 2 * step)
+        combine_stretch(sum, kept, first, 2, factors, rows, row_count);
+    for (; first < width; first += step)
+        combine_stretch(sum, kept, first, 1, factors, rows, row_count);
+}
+
+static inline void gram_block(double *restrict sum, size_t width, double sign, const double *restrict rows,
+                              size_t row_count, size_t i, size_t j)
+{
+    lanes held[MFL_ROW_STEP] = {0};
+    for (const double *row = rows; row < rows + row_count * width; row += width)
+        for (size_t k = 0; k < MFL_ROW_STEP; k++)
+            held[k] += row[i + k] * *(const lanes *)(row + j);
+    for (size_t k = 0; k < MFL_ROW_STEP; k++)
+        *(lanes *)(sum + (i + k) * width + j) += sign * held[k];
+}
+
+static void gram(double *restrict sum, size_t width, double sign, const double *restrict rows, size_t row_count)
+{
+    for (size_t i = 0; i < width; i += MFL_ROW_STEP) {
+        for (size_t j = 0; j < i + MFL_ROW_STEP; j += LANES)
+            gram_block(sum, width, sign, rows, row_count, i, j);
+        for (size_t j = 0; j < i; j++)
+            for (size_t k = 0; k < MFL_ROW_STEP; k++)
+                sum[j * width + i + k] = sum[(i + k) * width + j];
+    }
 }
 
 static void scale(double *restrict matrix, size_t row_count, size_t width, const double *restrict factors)
@@ -155,4 +179,4 @@ static void scale(double *restrict matrix, size_t row_count, size_t width, const
             matrix[i * width + j] *= factors[i] * factors[j];
 }
 
-const struct mfl_kernel KERNEL = {KERNEL_NAME, cost, tally, combine, scale};
+const struct mfl_kernel KERNEL = {KERNEL_NAME, cost, tally, combine, gram, scale};

@@ -29,7 +29,7 @@ struct mfl_tally {
     float draws[MFL_POSE_AXES];
 };
 
-/* Rows given to `combine` are a multiple of this long. */
+/* Rows given to `combine` and `gram` are a multiple of this long. */
 enum { MFL_ROW_STEP = 8 };
 
 struct mfl_kernel {
@@ -40,6 +40,8 @@ struct mfl_kernel {
     /* sum = kept * sum + factors[0] * rows[0] + factors[1] * rows[1] + ... */
     void (*combine)(double *sum, double kept, size_t width, const double *factors, const double *const *rows,
                     size_t row_count);
+    /* sum += sign * rows' rows, for a symmetric sum of `width` rows. It stays exactly symmetric. */
+    void (*gram)(double *sum, size_t width, double sign, const double *rows, size_t row_count);
     /* matrix[i][j] *= factors[i] * factors[j] */
     void (*scale)(double *matrix, size_t row_count, size_t width, const double *factors);
 };

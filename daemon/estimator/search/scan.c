@@ -13,10 +13,11 @@ static const double SPIN_RAD = 0.26;
 static const double LOOKUP_S = 25e-9;
 
 enum { MOST_SEEDS = 6000, TILES_PER_PART = 8, BLOCK = 2 };
+enum { PILOT_STRIDE = 16 }; /* Every so many parts go first, to show what is too poor a fit to look into. */
 
 struct part {
     MFL_ARRAY(struct mfl_seed) seeds;
-    double least_cost;
+    double most_cost; /* Of a seed worth keeping. */
     size_t lookups;
 };
 
@@ -25,6 +26,8 @@ struct scan {
     double step_m, clearance_m, noise_ut2;
     size_t count; /* Of sensors; the anchor comes first. */
     struct vec3 arm_m[MFL_SEARCH_SENSORS], seen_ut[MFL_SEARCH_SENSORS];
+    double seen_size_ut, seen_level_ut; /* The anchor's reading: whole, and along the floor. */
+    double most_cost; /* As far as the pilots have shown. */
     struct part *parts;
 };
 
@@ -55,59 +58,79 @@ static void choose_sensors(struct scan *scan)
     struct vec3 arm_m = scan->arm_m[anchor], seen_ut = scan->seen_ut[anchor];
     scan->arm_m[anchor] = scan->arm_m[0], scan->seen_ut[anchor] = scan->seen_ut[0];
     scan->arm_m[0] = arm_m, scan->seen_ut[0] = seen_ut;
+    scan->seen_size_ut = vec3_norm(seen_ut);
+    scan->seen_level_ut = hypot(seen_ut.x, seen_ut.y);
 }
 
 /* A grid point, and what the map has there. */
 struct place {
     struct vec3 at_m, field_ut;
     double variance_ut2; /* Per axis, of a reading taken anywhere in its cell. */
+    double cost;         /* Of so wide a variance. */
 };
 
-static bool look_up(const struct scan *scan, struct part *part, struct vec3 at_m, struct place *out)
+static double cost_to_beat(const struct part *part, const struct mfl_seed *best)
+{
+    return MFL_MIN(best->cost, part->most_cost);
+}
+
+static bool anchor_fits(const struct place *place, double off_ut2, double limit)
+{
+    return off_ut2 < 2 * place->variance_ut2 * MFL_MIN(ANCHOR_GATE, limit - place->cost);
+}
+
+/* False unless the field there has the size of the anchor's reading. */
+static bool look_up(const struct scan *scan, struct part *part, struct vec3 at_m, double limit, struct place *out)
 {
     struct mfl_field field;
     struct mat3 gradient;
     part->lookups++;
     if (!mfl_map_gradient(scan->search->map, at_m, &field, &gradient))
         return false;
-    double slope2 = 0;
+    double slope2 = 0, off_ut2 = square(vec3_norm(field.field_ut) - scan->seen_size_ut);
     for (int c = 0; c < 3; c++)
         for (int axis = 0; axis < (scan->search->rig.motion == MFL_MOTION_FREE ? 3 : 2); axis++)
-            slope2 += square(gradient.m[c][axis]) / 3;
+            slope2 += square(gradient.m[c][axis]);
     *out = (struct place){at_m, field.field_ut,
-                          scan->noise_ut2 + square(field.sigma_ut) + slope2 * square(scan->step_m) / 12};
-    return true;
+                          scan->noise_ut2 + square(field.sigma_ut) + slope2 * (square(scan->step_m) / 36)};
+    if (!anchor_fits(out, off_ut2, limit))
+        return false;
+    out->cost = 0.75 * (double)scan->count * log(out->variance_ut2 / scan->noise_ut2);
+    return anchor_fits(out, off_ut2, limit);
 }
 
-static void try_attitude(const struct scan *scan, struct part *part, const struct place *place, struct quat attitude,
-                         struct mfl_seed *best)
+static void try_attitude(const struct scan *scan, struct part *part, const struct place *place,
+                         const struct mat3 *rotation, struct mfl_seed *best)
 {
-    struct mat3 rotation = quat_to_mat3(attitude);
-    struct vec3 body_m = vec3_sub(place->at_m, mat3_apply(&rotation, scan->arm_m[0]));
-    struct vec3 anchor_off_ut = vec3_sub(mat3_apply(&rotation, scan->seen_ut[0]), place->field_ut);
-    double cost = vec3_dot(anchor_off_ut, anchor_off_ut) / (2 * place->variance_ut2) +
-                  1.5 * (double)scan->count * log(place->variance_ut2 / scan->noise_ut2) / 2;
-    double limit = MFL_MIN(best->cost, part->least_cost + BEHIND_COST);
+    struct vec3 body_m = vec3_sub(place->at_m, mat3_apply(rotation, scan->arm_m[0]));
+    struct vec3 off_ut = vec3_sub(mat3_apply(rotation, scan->seen_ut[0]), place->field_ut);
+    double weight = 0.5 / place->variance_ut2, cost = place->cost + weight * vec3_dot(off_ut, off_ut);
+    double limit = cost_to_beat(part, best);
     for (size_t i = 1; i < scan->count && cost < limit; i++) {
         struct mfl_field field;
         part->lookups++;
-        if (!mfl_map_field(scan->search->map, vec3_add(body_m, mat3_apply(&rotation, scan->arm_m[i])), &field)) {
+        if (!mfl_map_field(scan->search->map, vec3_add(body_m, mat3_apply(rotation, scan->arm_m[i])), &field)) {
             cost += CEILING;
             continue;
         }
-        struct vec3 off_ut = vec3_sub(mat3_apply(&rotation, scan->seen_ut[i]), field.field_ut);
-        cost += MFL_MIN(vec3_dot(off_ut, off_ut) / (2 * place->variance_ut2), CEILING);
+        off_ut = vec3_sub(mat3_apply(rotation, scan->seen_ut[i]), field.field_ut);
+        cost += MFL_MIN(weight * vec3_dot(off_ut, off_ut), CEILING);
     }
     if (cost < limit)
-        *best = (struct mfl_seed){{body_m, attitude}, cost};
+        *best = (struct mfl_seed){{body_m, quat_from_mat3(rotation)}, cost};
 }
 
 static void keep(struct part *part, const struct mfl_seed *seed)
 {
-    if (!isfinite(seed->cost))
+    if (!(seed->cost < part->most_cost))
         return;
     *MFL_PUSH(&part->seeds) = *seed;
-    part->least_cost = MFL_MIN(part->least_cost, seed->cost);
+    part->most_cost = MFL_MIN(part->most_cost, seed->cost + BEHIND_COST);
+}
+
+static struct mat3 yaw_rotation(double cosine, double sine)
+{
+    return (struct mat3){{{cosine, -sine, 0}, {sine, cosine, 0}, {0, 0, 1}}};
 }
 
 static void try_floor(const struct scan *scan, struct part *part, struct vec3 surface_m, struct mfl_seed *best)
@@ -115,39 +138,44 @@ static void try_floor(const struct scan *scan, struct part *part, struct vec3 su
     struct mfl_floor floor;
     struct place place;
     struct vec3 at_m = {surface_m.x, surface_m.y, surface_m.z - scan->clearance_m + scan->arm_m[0].z};
-    if (!look_up(scan, part, at_m, &place) ||
-        square(vec3_norm(place.field_ut) - vec3_norm(scan->seen_ut[0])) > 2 * ANCHOR_GATE * place.variance_ut2 ||
-        !mfl_map_floor(scan->search->map, surface_m, &floor))
+    double limit = cost_to_beat(part, best);
+    if (!look_up(scan, part, at_m, limit, &place) || !mfl_map_floor(scan->search->map, surface_m, &floor))
         return;
     struct mat3 level = mfl_ground_attitude(&floor, 0);
     struct vec3 field_ut = mat3_apply_transposed(&level, place.field_ut), seen_ut = scan->seen_ut[0];
-    double across_ut = sqrt(square(field_ut.x) + square(field_ut.y));
-    double seen_across_ut = sqrt(square(seen_ut.x) + square(seen_ut.y));
-    if (square(field_ut.z - seen_ut.z) + square(across_ut - seen_across_ut) > 2 * ANCHOR_GATE * place.variance_ut2)
+    double level_ut = sqrt(square(field_ut.x) + square(field_ut.y)), both_ut2 = level_ut * scan->seen_level_ut;
+    if (!anchor_fits(&place, square(field_ut.z - seen_ut.z) + square(level_ut - scan->seen_level_ut), limit))
         return;
+    struct mat3 heading = both_ut2 > 0 ? yaw_rotation((seen_ut.x * field_ut.x + seen_ut.y * field_ut.y) / both_ut2,
+                                                      (seen_ut.x * field_ut.y - seen_ut.y * field_ut.x) / both_ut2)
+                                       : MAT3_IDENTITY;
+    struct mat3 left = mat3_mul(&level, &heading), right = left;
+    try_attitude(scan, part, &place, &left, best);
     /* Where the field is nearly vertical it says little of the heading. */
-    double yaw_rad =
-        atan2(seen_ut.x * field_ut.y - seen_ut.y * field_ut.x, seen_ut.x * field_ut.x + seen_ut.y * field_ut.y);
-    int spins = (int)(MFL_MIN(2 * sqrt(place.variance_ut2) / across_ut, M_PI) / SPIN_RAD);
-    struct quat on_floor = quat_from_mat3(&level);
-    for (int spin = -spins; spin <= spins; spin++)
-        try_attitude(scan, part, &place, quat_mul(on_floor, quat_from_yaw(yaw_rad + spin * SPIN_RAD)), best);
+    for (int spins = (int)(MFL_MIN(2 * sqrt(place.variance_ut2) / level_ut, M_PI) / SPIN_RAD); spins > 0; spins--) {
+        struct mat3 spin_left = yaw_rotation(cos(SPIN_RAD), sin(SPIN_RAD));
+        struct mat3 spin_right = yaw_rotation(cos(SPIN_RAD), -sin(SPIN_RAD));
+        left = mat3_mul(&left, &spin_left);
+        right = mat3_mul(&right, &spin_right);
+        try_attitude(scan, part, &place, &left, best);
+        try_attitude(scan, part, &place, &right, best);
+    }
 }
 
 static void try_space(const struct scan *scan, struct part *part, struct vec3 at_m, struct mfl_seed *best)
 {
     struct place place;
-    if (!look_up(scan, part, at_m, &place))
+    if (!look_up(scan, part, at_m, cost_to_beat(part, best), &place) || vec3_norm(place.field_ut) == 0)
         return;
-    double size_ut = vec3_norm(place.field_ut), seen_size_ut = vec3_norm(scan->seen_ut[0]);
-    if (square(size_ut - seen_size_ut) > 2 * ANCHOR_GATE * place.variance_ut2 || size_ut == 0)
-        return;
+    double size_ut = vec3_norm(place.field_ut);
     struct vec3 axis = vec3_cross(scan->seen_ut[0], place.field_ut);
     struct quat attitude = quat_normalized((struct quat){
-        axis.x + 1e-9, axis.y, axis.z, size_ut * seen_size_ut + vec3_dot(scan->seen_ut[0], place.field_ut)});
+        axis.x + 1e-9, axis.y, axis.z, size_ut * scan->seen_size_ut + vec3_dot(scan->seen_ut[0], place.field_ut)});
     struct quat spin = quat_exp(vec3_scale(place.field_ut, SPIN_RAD / size_ut));
-    for (int i = 0; i * SPIN_RAD < 2 * M_PI - SPIN_RAD / 2; i++, attitude = quat_mul(spin, attitude))
-        try_attitude(scan, part, &place, attitude, best);
+    for (int i = 0; i * SPIN_RAD < 2 * M_PI - SPIN_RAD / 2; i++, attitude = quat_mul(spin, attitude)) {
+        struct mat3 rotation = quat_to_mat3(attitude);
+        try_attitude(scan, part, &place, &rotation, best);
+    }
 }
 
 /* Both keep the best of each block of grid points, since its neighbours would be followed to the same end. */
@@ -195,13 +223,12 @@ static void scan_floors(const struct scan *scan, struct part *part, double x_m, 
         keep(part, &best[storey]);
 }
 
-static void scan_part(void *context, size_t index)
+static void scan_part(const struct scan *scan, size_t index)
 {
-    const struct scan *scan = context;
     const struct mfl_search *search = scan->search;
     struct part *part = &scan->parts[index];
     double side_m = MFL_TILE_CELLS * mfl_map_traits(search->map)->spacing_m, block_m = BLOCK * scan->step_m;
-    part->least_cost = INFINITY;
+    part->most_cost = scan->most_cost;
     for (size_t t = index * TILES_PER_PART; t < MFL_MIN((index + 1) * TILES_PER_PART, mfl_map_tile_count(search->map));
          t++) {
         const struct mfl_tile *tile = mfl_map_tile(search->map, t);
@@ -225,29 +252,55 @@ static int by_cost(const void *a, const void *b)
     return mfl_compare_doubles(&((const struct mfl_seed *)a)->cost, &((const struct mfl_seed *)b)->cost);
 }
 
+static void scan_pilot(void *scan, size_t index)
+{
+    scan_part(scan, index * PILOT_STRIDE);
+}
+
+static void scan_other(void *scan, size_t index)
+{
+    if (index % PILOT_STRIDE)
+        scan_part(scan, index);
+}
+
+/* The seeds of all parts so far, best first: up to `most`, with the cost that a further one would have to beat. */
+static struct part gather(const struct scan *scan, size_t part_count, size_t most)
+{
+    struct part all = {.most_cost = INFINITY};
+    for (const struct part *part = scan->parts; part < scan->parts + part_count; part++)
+        for (size_t i = 0; i < part->seeds.count; i++)
+            keep(&all, &part->seeds.items[i]);
+    if (all.seeds.count)
+        qsort(all.seeds.items, all.seeds.count, sizeof *all.seeds.items, by_cost);
+    if (all.seeds.count > most)
+        all.most_cost = MFL_MIN(all.most_cost, all.seeds.items[most].cost);
+    all.seeds.count = MFL_MIN(all.seeds.count, most);
+    while (all.seeds.count && all.seeds.items[all.seeds.count - 1].cost > all.most_cost)
+        all.seeds.count--;
+    return all;
+}
+
 size_t mfl_scan(struct mfl_search *search, const struct mfl_executor *executor, struct mfl_seed **out)
 {
     struct scan scan = {search, mfl_scan_step_m(search->map), mfl_ground_clearance_m(&search->rig, search->map),
-                        square(mfl_map_traits(search->map)->noise_ut) + square(mfl_search_bias_ut(search))};
+                        square(mfl_map_traits(search->map)->noise_ut) + square(mfl_search_bias_ut(search)),
+                        .most_cost = INFINITY};
     choose_sensors(&scan);
     size_t part_count = scan.count ? (mfl_map_tile_count(search->map) + TILES_PER_PART - 1) / TILES_PER_PART : 0;
     scan.parts = mfl_alloc(part_count, sizeof *scan.parts);
-    mfl_execute(executor, part_count, scan_part, &scan);
+    mfl_execute(executor, (part_count + PILOT_STRIDE - 1) / PILOT_STRIDE, scan_pilot, &scan);
+    /* Twice the pilots' share of the seeds, in case they were lucky. */
+    struct part pilots = gather(&scan, part_count, 2 * MOST_SEEDS / PILOT_STRIDE);
+    free(pilots.seeds.items);
+    scan.most_cost = pilots.most_cost;
+    mfl_execute(executor, part_count, scan_other, &scan);
 
-    struct part all = {.least_cost = INFINITY};
-    for (struct part *part = scan.parts; part < scan.parts + part_count; part++)
-        if (part->seeds.count)
-            all.least_cost = MFL_MIN(all.least_cost, part->least_cost);
+    struct part all = gather(&scan, part_count, MOST_SEEDS);
     for (struct part *part = scan.parts; part < scan.parts + part_count; part++) {
-        for (size_t i = 0; i < part->seeds.count; i++)
-            if (part->seeds.items[i].cost < all.least_cost + BEHIND_COST)
-                keep(&all, &part->seeds.items[i]);
         search->work_s += (double)part->lookups * LOOKUP_S;
         free(part->seeds.items);
     }
     free(scan.parts);
-    if (all.seeds.count)
-        qsort(all.seeds.items, all.seeds.count, sizeof *all.seeds.items, by_cost);
     *out = all.seeds.items;
-    return MFL_MIN(all.seeds.count, MOST_SEEDS);
+    return all.seeds.count;
 }

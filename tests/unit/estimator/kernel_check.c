@@ -140,6 +140,24 @@ static bool rows_agree(const struct mfl_kernel *kernel, size_t width)
     return true;
 }
 
+static bool gram_agrees(const struct mfl_kernel *kernel, size_t width)
+{
+    static double sum[WIDEST * WIDEST];
+    const double *flat = (const double *)rows;
+    for (size_t i = 0; i < (size_t)WIDEST * WIDEST; i++)
+        sum[i] = 1;
+    kernel->gram(sum, width, -1, flat, ROWS);
+    for (size_t at = 0; at < (size_t)WIDEST * WIDEST; at++) {
+        size_t i = at / width, j = at % width;
+        double want = 1;
+        for (size_t r = 0; r < ROWS && i < width; r++)
+            want -= flat[r * width + i] * flat[r * width + j];
+        if (!near(sum[at], want, 1e-13) || (i < width && sum[at] != sum[j * width + i]))
+            return false;
+    }
+    return true;
+}
+
 static bool check(const struct mfl_kernel *kernel)
 {
     for (cloud.count = 1; cloud.count <= MOST; cloud.count++)
@@ -148,7 +166,7 @@ static bool check(const struct mfl_kernel *kernel)
             return false;
         }
     for (size_t width = MFL_ROW_STEP; width <= WIDEST; width += MFL_ROW_STEP)
-        if (!rows_agree(kernel, width)) {
+        if (!rows_agree(kernel, width) || !gram_agrees(kernel, width)) {
             printf("FAILED %s: rows of %zu\n", kernel->name, width);
             return false;
         }
