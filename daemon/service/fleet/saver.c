@@ -12,6 +12,7 @@ struct saver {
     struct chores *chores;
     char *folder, *path;
     json_t *records; /* Also of robots that are not configured now, since they may come back. */
+    json_t *entries; /* The same as text. */
     bool unsaved;
     json_t *writing;       /* The copy that is on its way to the disk, or NULL. */
     waiters current, next; /* For that write, and for the one after it. */
@@ -37,6 +38,10 @@ struct saver *saver_open(const char *folder, struct chores *chores)
         set_aside(saver, &err);
     if (code)
         saver->records = json_object();
+    saver->entries = json_object();
+    const char *robot;
+    json_t *record;
+    json_object_foreach(saver->records, robot, record) value_put(saver->entries, robot, state_entry(robot, record));
     return saver;
 }
 
@@ -46,6 +51,7 @@ void saver_close(struct saver **saver)
     if (!self)
         return;
     json_decref(self->records);
+    json_decref(self->entries);
     free(self->folder);
     free(self->path);
     free(self);
@@ -59,14 +65,15 @@ const json_t *saver_recall(const struct saver *saver, const char *robot)
 
 void saver_note(struct saver *saver, const char *robot, json_t *record)
 {
+    value_put(saver->entries, robot, state_entry(robot, record));
     value_put(saver->records, robot, record);
     saver->unsaved = true;
 }
 
-static int write_records(const struct saver *saver, json_t *records, struct mfl_err *err)
+static int write_records(const struct saver *saver, json_t *entries, struct mfl_err *err)
 {
     int code = folder_make(saver->folder, err);
-    return code ? code : state_write(saver->path, records, err);
+    return code ? code : state_write(saver->path, entries, err);
 }
 
 static void note_outcome(struct saver *saver, int code, const struct mfl_err *err)
@@ -108,7 +115,7 @@ static void start_writing(struct saver *saver)
 {
     saver->current = saver->next;
     saver->next = (waiters){0};
-    saver->writing = json_copy(saver->records);
+    saver->writing = json_copy(saver->entries);
     saver->unsaved = false;
     chores_post(saver->chores, LANE_DISK, write_copy, finish_writing, saver);
 }
@@ -125,7 +132,7 @@ void saver_save_now(struct saver *saver)
 {
     struct mfl_err err;
     if (saver->unsaved || saver->writing)
-        note_outcome(saver, write_records(saver, saver->records, &err), &err);
+        note_outcome(saver, write_records(saver, saver->entries, &err), &err);
 }
 
 const char *saver_error(const struct saver *saver)

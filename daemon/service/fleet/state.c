@@ -96,14 +96,29 @@ int state_read(const char *path, json_t **records, struct mfl_err *err)
     return 0;
 }
 
-int state_write(const char *path, json_t *records, struct mfl_err *err)
+json_t *state_entry(const char *robot, json_t *record)
+{
+    json_auto_t *wrapped = json_pack("{sO}", robot, record);
+    char *text = json_dumps(wrapped, JSON_REAL_PRECISION(DIGITS) | JSON_EMBED);
+    json_t *entry = json_string(text);
+    free(text);
+    return entry;
+}
+
+int state_write(const char *path, json_t *entries, struct mfl_err *err)
 {
     struct mfl_output output;
     int code = mfl_output_open(&output, path, err);
     if (code)
         return code;
-    json_auto_t *state = json_pack("{ss si sO}", "format", FORMAT_NAME, "version", FORMAT_VERSION, "robots", records);
-    json_dumpf(state, output.stream, JSON_REAL_PRECISION(DIGITS));
-    fputc('\n', output.stream);
+    fprintf(output.stream, "{\"format\": \"%s\", \"version\": %d, \"robots\": {", FORMAT_NAME, FORMAT_VERSION);
+    const char *robot, *separator = "\n";
+    json_t *entry;
+    json_object_foreach(entries, robot, entry)
+    {
+        fprintf(output.stream, "%s%s", separator, json_string_value(entry));
+        separator = ",\n";
+    }
+    fputs("\n}}\n", output.stream);
     return mfl_output_commit(&output, err);
 }
