@@ -57,6 +57,7 @@ void mfl_estimator_destroy(struct mfl_estimator **estimator)
     if (!*estimator)
         return;
     (*estimator)->table->destroy((*estimator)->method);
+    mfl_finder_close_searches(&(*estimator)->finder);
     mfl_map_release(&(*estimator)->map);
     free(*estimator);
     *estimator = NULL;
@@ -88,6 +89,7 @@ void mfl_estimator_use_map(struct mfl_estimator *estimator, struct mfl_map *map,
 {
     struct mfl_map *old = estimator->map;
     estimator->map = mfl_map_retain(map);
+    mfl_finder_close_searches(&estimator->finder);
     if (!same_site || !old || !map)
         forget_pose(estimator, NULL);
     mfl_map_release(&old);
@@ -178,9 +180,14 @@ void mfl_estimator_set_biases(struct mfl_estimator *estimator, const struct vec3
         estimator->table->set_biases(estimator->method, biases_ut);
 }
 
+bool mfl_estimator_wants_search(const struct mfl_estimator *estimator)
+{
+    return estimator->map && mfl_finder_due(&estimator->finder);
+}
+
 struct mfl_search *mfl_estimator_take_search(struct mfl_estimator *estimator)
 {
-    if (!estimator->map || !mfl_finder_due(&estimator->finder))
+    if (!mfl_estimator_wants_search(estimator))
         return NULL;
     struct mfl_report report;
     mfl_estimator_report(estimator, &report);
@@ -190,9 +197,9 @@ struct mfl_search *mfl_estimator_take_search(struct mfl_estimator *estimator)
 void mfl_estimator_finish_search(struct mfl_estimator *estimator, struct mfl_search **search)
 {
     struct mfl_start start;
-    if (mfl_finder_answer(&estimator->finder, *search, estimator->pose.state == MFL_DEGRADED, &start))
+    if (mfl_finder_answer(&estimator->finder, *search, estimator->map, estimator->pose.state == MFL_DEGRADED, &start))
         start_method(estimator, &start);
-    mfl_search_destroy(search);
+    *search = NULL;
 }
 
 enum mfl_step mfl_estimator_step_and_search(struct mfl_estimator *estimator, const struct mfl_frame *frame,

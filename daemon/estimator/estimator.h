@@ -72,9 +72,10 @@ void mfl_estimator_set_biases(struct mfl_estimator *estimator, const struct vec3
  * late, and an executor may skip parts of a search that is then destroyed. It owns all that it needs, so it may outlive
  * the estimator, and one that a command or a change of map has overtaken is ignored when it comes back. */
 struct mfl_search *mfl_estimator_take_search(struct mfl_estimator *estimator);
+bool mfl_estimator_wants_search(const struct mfl_estimator *estimator);
 /* Works in parts of a millisecond or two at most. The result does not depend on the executor, which may be NULL. */
 void mfl_search_run(struct mfl_search *search, const struct mfl_executor *executor);
-/* Destroys the search and clears *search. */
+/* Takes the search back and clears *search. */
 void mfl_estimator_finish_search(struct mfl_estimator *estimator, struct mfl_search **search);
 void mfl_search_destroy(struct mfl_search **search);
 

@@ -5,7 +5,7 @@
 #include "daemon/estimator/filter/trust.h"
 #include "proto/base/memory.h"
 
-static const double BATCH_S = 0.03;
+static const double BATCH_S = 0.04;
 static const double JUMP_M = 0.3; /* Beyond what the uncertainty explains. */
 
 static const double UNKNOWN_SPEED_MPS = 0.7; /* These three are standard deviations. */
@@ -21,7 +21,8 @@ static const double CONFIRMED_EVIDENCE = 3;
 static const double MOST_EVIDENCE = 8; /* However long all went well, this much is soon spent. */
 static const double LOST_EVIDENCE = -4;
 static const double PROBATION_SHARE = 0.45; /* Of the evidence that a wide array gathers with new biases. */
-static const double SAFE_SIGMA_M = 0.5;
+static const double SAFE_RISK_M = 0.5;
+static const double RISK_S = 1; /* A risk is slow to fade, so that the state does not flicker. */
 static const double LOST_SIGMA_M = 2;
 static const double DOUBTFUL_RIVALS = 0.05;
 static const double BLIND_S = 0.3;
@@ -36,7 +37,9 @@ struct tracker {
     struct mfl_trust trust;
     struct mfl_start start;
     bool confirmed, on_probation, due, biases_known;
-    double held_s; /* Tracking, since the recent biases were noted. */
+    double batch_s; /* The length of the next. */
+    double risk_m;  /* How far off the position may well be. */
+    double held_s;  /* Tracking, since the recent biases were noted. */
     struct vec3 biases_ut[MFL_MAX_SENSORS], recent_biases_ut[MFL_MAX_SENSORS];
     struct mfl_pose pose; /* At the end of the last batch. */
 };
@@ -113,7 +116,7 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
     tracker->start = *from;
     tracker->due = true;
     tracker->on_probation = false;
-    tracker->held_s = 0;
+    tracker->held_s = tracker->risk_m = 0;
     tracker->pose.has_estimate = false;
 }
 
@@ -167,13 +170,22 @@ static void weigh_evidence(struct tracker *tracker, bool first, double dt_s)
     if (trust->evidence <= 0 || trust->evidence >= CONFIRMED_EVIDENCE)
         tracker->confirmed = trust->evidence > 0;
     tracker->on_probation &= !tracker->confirmed;
+    trust->proven = tracker->confirmed || (trust->proven && !tracker->on_probation && trust->blind_m <= LOST_BLIND_M);
+}
+
+static void weigh_risk(struct tracker *tracker, double dt_s)
+{
+    const struct mfl_belief *best = tracker->mixture.beliefs[0];
+    double(*covariance)[6] = tracker->pose.covariance;
+    double risk_m = sqrt(covariance[0][0] + covariance[1][1] + covariance[2][2]) *
+                    mfl_trust_risk(&tracker->trust, tracker->mixture.filter, best);
+    tracker->risk_m = MFL_MAX(risk_m, tracker->risk_m * RISK_S / (RISK_S + dt_s));
 }
 
 static enum mfl_reason find_reason(const struct tracker *tracker, double rivals)
 {
     const struct mfl_belief *best = tracker->mixture.beliefs[0];
     const struct mfl_trust *trust = &tracker->trust;
-    const double(*covariance)[6] = tracker->pose.covariance;
     if (trust->blind_s > BLIND_S || best->fresh)
         return best->fit.off_map ? MFL_REASON_OFF_MAP : MFL_REASON_NO_READINGS;
     if (trust->doubtful || trust->evidence < 0) {
@@ -185,7 +197,7 @@ static enum mfl_reason find_reason(const struct tracker *tracker, double rivals)
         return MFL_REASON_UNCONFIRMED;
     if (rivals > DOUBTFUL_RIVALS)
         return MFL_REASON_AMBIGUOUS;
-    if (covariance[0][0] + covariance[1][1] + covariance[2][2] > square(SAFE_SIGMA_M))
+    if (tracker->risk_m > SAFE_RISK_M)
         return MFL_REASON_UNCERTAIN;
     return MFL_REASON_GOOD_FIT;
 }
@@ -204,12 +216,16 @@ static void take_batch(struct tracker *tracker, const struct mfl_map *map)
 
     pose->resets = had_estimate && vec3_distance(expected_m, pose->body.position_m) > allowed_m;
     weigh_evidence(tracker, first, batch.elapsed_s);
+    weigh_risk(tracker, batch.elapsed_s);
     pose->reason = find_reason(tracker, rivals);
     pose->state = pose->reason == MFL_REASON_GOOD_FIT       ? MFL_TRACKING
                   : tracker->trust.evidence > LOST_EVIDENCE ? MFL_DEGRADED
                                                             : MFL_LOST;
     keep_biases(tracker, batch.elapsed_s);
     tracker->due = false;
+    /* A fleet that starts together would otherwise end all its batches at once. The place stands in for chance, so that
+     * a replay repeats. */
+    tracker->batch_s = BATCH_S * (had_estimate ? 1 : fmod(1e3 * vec3_norm(pose->body.position_m), 1));
 }
 
 static void step(void *method, const struct mfl_map *map, const struct mfl_observation *observation,
@@ -218,7 +234,7 @@ static void step(void *method, const struct mfl_map *map, const struct mfl_obser
     struct tracker *tracker = method;
     mfl_batcher_add(&tracker->batcher, observation);
     tracker->pose.resets = 0;
-    if (tracker->due || mfl_batcher_due(&tracker->batcher, observation, BATCH_S))
+    if (tracker->due || mfl_batcher_due(&tracker->batcher, observation, tracker->batch_s))
         take_batch(tracker, map);
     *pose = tracker->pose;
     double ahead_s = tracker->batcher.elapsed_s;

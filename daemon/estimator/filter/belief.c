@@ -41,7 +41,9 @@ struct mfl_filter *mfl_filter_create(const struct mfl_rig *rig, uint64_t seed)
     for (size_t i = 0; i < count; i++)
         filter->radius_m = MFL_MAX(filter->radius_m, vec3_distance(centre_m, rig->sensors[i].position_m));
     filter->independent_sensors = independent_sensors(rig);
-    filter->errors = mfl_rig_is_narrow(rig) ? &mfl_narrow_errors : &mfl_wide_errors;
+    filter->errors = mfl_rig_is_narrow(rig) ? &mfl_narrow_errors
+                     : filter->on_ground    ? &mfl_wide_errors
+                                            : &mfl_free_errors;
     filter->likeness = mfl_matrix_create(count, count);
     filter->comparison.rows = mfl_alloc(rows, sizeof *filter->comparison.rows);
     filter->comparison.cross = mfl_matrix_create(rows, filter->size);

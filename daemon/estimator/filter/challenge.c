@@ -1,4 +1,5 @@
 /* The other explanations that are set against the likeliest belief. Costs are how far behind it they start. */
+#include "daemon/estimator/filter/inner.h"
 #include "daemon/estimator/filter/mixture.h"
 #include "proto/base/memory.h"
 
@@ -15,7 +16,7 @@ static const double WEAK_SIGMA_M = 0.025;
 static const double VARY_S = 0.7;
 static const double VARY_COST = 0.5;
 static const double CALM_AGILITY = 0.04;
-static const double BRISK_AGILITY = 4;
+static const double BRISK_AGILITY = 6;
 
 static struct mfl_belief *add_copy(struct mfl_mixture *mixture, const struct mfl_belief *belief)
 {
@@ -63,12 +64,13 @@ static void question_aids(struct mfl_mixture *mixture, const struct mfl_map *map
     mixture->shadow_s += batch->elapsed_s;
 }
 
-/* A change in the field first passes for a change of pose. A wide array can tell them apart, given the chance. */
+/* A change in the field first passes for a change of pose. A wide array on a floor can tell them apart, given the
+ * chance. To a free one the change would look like a tilt, and the two would run away together. */
 static void suppose_change(struct mfl_mixture *mixture, double dt_s)
 {
     const struct mfl_belief *best = mixture->beliefs[0];
     mixture->unchallenged_s += dt_s;
-    if (mfl_filter_is_narrow(mixture->filter) || best->parked || best->fit.sensors == 0 ||
+    if (mixture->filter->errors != &mfl_wide_errors || best->parked || best->fit.sensors == 0 ||
         mixture->unchallenged_s < CHALLENGE_S ||
         best->fit.misfit_ut2 + best->fit.shared_ut2 < SUSPICIOUS_SHARE * best->fit.expected_ut2)
         return;

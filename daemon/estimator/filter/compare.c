@@ -153,8 +153,8 @@ static void add_sensor(struct mfl_filter *filter, const struct mfl_belief *belie
     comparison->outlier[index] = patch->weight * vec3_dot(matched_ut, matched_ut) > patch->ceiling;
     struct vec3 velocity = belief_vector(belief, STATE_VELOCITY), turn_radps = belief_vector(belief, STATE_TURN_RATE);
     for (int axis = 0; axis < 3; axis++) {
-        struct vec3 by_shift = vec3_from(gradient.m[axis]), unit = {axis == 0, axis == 1, axis == 2};
-        struct vec3 by_turn = vec3_add(vec3_cross(sight->arm_m, by_shift), vec3_cross(unit, sight->seen_ut));
+        struct vec3 by_shift = vec3_from(gradient.m[axis]);
+        struct vec3 by_turn = slope_by_turn(by_shift, sight->arm_m, sight->seen_ut, axis);
         struct vec3 by_velocity = mat3_apply_transposed(&belief->axes, by_shift);
         struct mfl_row *row = &comparison->rows[comparison->row_count];
         row->count = 0;
@@ -201,6 +201,8 @@ void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const str
     struct mfl_cloud cloud = pose_cloud(belief, map);
     double matched[MFL_POSE_AXES];
     mfl_match(filter->sampler, &cloud, patches, count, NULL, matched);
+    if (!mfl_filter_is_narrow(filter)) /* Its three numbers would be fitted exactly, map error and all. */
+        mfl_refine_match(filter->kernel, &cloud, patches, count, matched);
     for (size_t k = 0; k < count; k++)
         add_sensor(filter, belief, &sights[k], &patches[k], vec3_from(matched), vec3_from(matched + 3), batch);
 }

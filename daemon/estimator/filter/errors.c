@@ -9,7 +9,6 @@ static const double LASTING_SHARE = 0.2; /* Likewise of the mean over the last *
 static const double LASTING_M = 5;
 static const double POOLING = 0.07;
 static const double OFFSET_UT = 0.08;
-static const double OFFSET_SHARE = 0.7;
 static const double OFFSET_LENGTH_M = 2;
 static const double CHANGE_UT = 2; /* Where steel has been moved. */
 static const double CHANGE_LENGTH_M = 1.5;
@@ -109,7 +108,8 @@ void mfl_errors_fade(const struct mfl_filter *filter, struct mfl_belief *belief,
     }
     double travel_m = sqrt(vec3_dot(pace.velocity_mps, pace.velocity_mps) + more2) * dt_s;
     double kept = exp(-travel_m / OFFSET_LENGTH_M);
-    struct vec3 offset_ut2 = vec3_scale(pooled_squares(belief_vector(belief, STATE_OFFSET)), OFFSET_SHARE);
+    struct vec3 offset_ut2 =
+        vec3_scale(pooled_squares(belief_vector(belief, STATE_OFFSET)), filter->errors->offset_share);
     double usual_ut2 = square(belief->changed_m > 0 ? CHANGE_UT : OFFSET_UT);
     belief->changed_m = MFL_MAX(belief->changed_m - travel_m, 0);
     fade(fading, STATE_OFFSET, 2, kept, usual_ut2 + offset_ut2.x);

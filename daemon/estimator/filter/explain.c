@@ -233,7 +233,12 @@ double mfl_explain(struct mfl_filter *filter, struct mfl_belief *belief)
         belief->odd_biases = allow_for_biases(comparison, belief);
     double length2, cost = factor(comparison, &length2), size = (double)comparison->row_count;
     if (belief->dipole.present || length2 > CALM_SHARE * (size + 2 * sqrt(2 * size)) ||
-        one_stands_out(comparison, belief))
+        one_stands_out(comparison, belief)) {
         cost = adopt_likeliest(filter, belief, cost);
+        length2 =
+            square_length(comparison->root, comparison->row_count, comparison->residual_ut, comparison->dipole_ut);
+    }
+    cost += (filter->errors->sharpness - 1) * MFL_MIN(length2, size) / 2;
+
     return cost + (belief->fresh && belief->odd_biases ? ODD_BIAS_COST : 0);
 }

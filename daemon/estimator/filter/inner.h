@@ -90,6 +90,12 @@ static inline double per_axis_square(struct vec3 v)
     return vec3_dot(v, v) / 3;
 }
 
+/* How one component of the map less the reading changes as the body turns, given how it does as the sensor shifts. */
+static inline struct vec3 slope_by_turn(struct vec3 by_shift, struct vec3 arm_m, struct vec3 seen_ut, int axis)
+{
+    return vec3_add(vec3_cross(arm_m, by_shift), vec3_cross((struct vec3){axis == 0, axis == 1, axis == 2}, seen_ut));
+}
+
 /* belief.c */
 void mfl_filter_suit_map(struct mfl_filter *filter, const struct mfl_map *map);
 /* Brings the pose, floor and axes in line with the state. */
@@ -124,6 +130,10 @@ void mfl_assess(const struct mfl_filter *filter, struct mfl_belief *belief, cons
 /* compare.c: fills the comparison's rows, residuals and noise. */
 void mfl_compare(struct mfl_filter *filter, struct mfl_belief *belief, const struct mfl_map *map,
                  const struct mfl_batch *batch);
+
+/* refine.c: moves a match towards the peak of the same cost, with the cloud as its prior. */
+void mfl_refine_match(const struct mfl_kernel *kernel, const struct mfl_cloud *cloud, const struct mfl_patch *patches,
+                      size_t patch_count, double matched[MFL_POSE_AXES]);
 
 /* explain.c: where the residuals are too large, widens the comparison and the belief by their likeliest cause. Leaves
  * the comparison's root ready, and returns the batch's cost. */

@@ -1,10 +1,10 @@
 #include "daemon/estimator/filter/mixture.h"
 
+#include "daemon/estimator/filter/inner.h"
 #include "proto/base/memory.h"
 
-static const double TEMPER = 0.22;  /* On the filters' likelihoods, which take the model at its word. */
 static const double DROP_COST = 12; /* Behind the best. */
-static const double MERGE_SIGMAS = 0.3;
+static const double MERGE_SIGMAS = 0.45;
 static const double UNLIKE_AGILITY = 4.5; /* A ratio. */
 static const double SHADOW_SHARE = 0.5;   /* Of its disagreement, in the published covariance. */
 static const double ELSEWHERE_M = 0.6;
@@ -87,7 +87,7 @@ void mfl_mixture_step(struct mfl_mixture *mixture, const struct mfl_map *map, co
         struct mfl_belief *belief = mixture->beliefs[i];
         double cost = belief->cost;
         mfl_belief_step(mixture->filter, belief, map, batch, pace);
-        belief->cost = cost + TEMPER * (belief->cost - cost);
+        belief->cost = cost + mixture->filter->errors->temper * (belief->cost - cost);
     }
     rank(mixture);
     thin(mixture);
@@ -109,7 +109,7 @@ double mfl_mixture_describe(const struct mfl_mixture *mixture, struct mfl_pose *
     if (mixture->shadow_s > 0)
         widen(pose, vec3_sub(mixture->shadow->position_m, best->position_m), SHADOW_SHARE);
     double near = 1, far = 0;
-    struct vec3 shift_m = {0};
+    struct vec3 shift_m = {0}, velocity_mps = pose->velocity_mps;
     for (size_t i = 1; i < mixture->count; i++) {
         const struct mfl_belief *other = mixture->beliefs[i];
         double weight = exp(-other->cost), share = weight / (near + far + weight);
@@ -117,11 +117,14 @@ double mfl_mixture_describe(const struct mfl_mixture *mixture, struct mfl_pose *
         widen(pose, apart_m, share);
         if (mfl_belief_near(best, other, ELSEWHERE_M)) {
             near += weight;
+            velocity_mps = vec3_add_scaled(velocity_mps,
+                                           mat3_apply(&other->axes, vec3_from(other->state + STATE_VELOCITY)), weight);
             shift_m = vec3_add_scaled(shift_m, apart_m, weight);
         } else {
             far += weight;
         }
     }
     pose->body.position_m = vec3_add_scaled(pose->body.position_m, shift_m, 1 / near);
+    pose->velocity_mps = vec3_scale(velocity_mps, 1 / near);
     return far / (near + far);
 }

@@ -18,6 +18,8 @@ static const double ODOMETRY_DRIFT_S = 5;
 
 static const struct mfl_motion_model *motion_of(const struct mfl_filter *filter, const struct mfl_belief *belief)
 {
+    if (filter->errors == &mfl_free_errors)
+        return &mfl_carried_motion;
     return belief->aided && mfl_filter_is_narrow(filter) ? &mfl_steady_motion : &mfl_agile_motion;
 }
 
@@ -113,6 +115,9 @@ void mfl_motion_drift(const struct mfl_filter *filter, struct mfl_belief *belief
         fading->kept[STATE_VELOCITY] = 1 / (1 + dt_s / model->cruise_s);
         fading->noise[STATE_CRUISE] = driving * square(model->cruise_noise) * dt_s;
         fading->noise[STATE_VELOCITY] += square(model->turn_slowing_m * belief->state[STATE_TURN_RATE + 2]) * dt_s;
+    } else if (model == &mfl_carried_motion) {
+        for (size_t axis = 0; axis < 3; axis++)
+            fading->kept[STATE_VELOCITY + axis] = 1 / (1 + dt_s / model->cruise_s);
     }
     fade(fading, STATE_ODOMETRY_SCALE, 2, ODOMETRY_SCALE_S / (ODOMETRY_SCALE_S + dt_s), square(ODOMETRY_SCALE));
     fade(fading, STATE_ODOMETRY_DRIFT, 2, ODOMETRY_DRIFT_S / (ODOMETRY_DRIFT_S + dt_s), square(ODOMETRY_DRIFT));

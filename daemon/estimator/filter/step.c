@@ -79,7 +79,8 @@ static void update(struct mfl_filter *filter, struct mfl_belief *belief, double 
         belief->state[i] += shift[i];
     for (size_t i = 0; i < comparison->row_count; i++)
         comparison->residual_ut[i] -= row_times(&comparison->rows[i], shift);
-    filter->kernel->gram(belief->covariance.values, belief->covariance.width, -1, comparison->cross.values, comparison->row_count);
+    filter->kernel->gram(belief->covariance.values, belief->covariance.width, -1, comparison->cross.values,
+                         comparison->row_count);
 }
 
 /* Odometry is left out of the cost, so that beliefs with and without it can be compared. */

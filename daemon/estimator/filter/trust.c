@@ -7,10 +7,17 @@ static const double USUAL_SHARE = 0.35;  /* Of the expected error, what the righ
 static const double USUAL_RANGE = 0.25;  /* How far experience may move that, */
 static const double USUAL_READINGS = 40; /* over so many readings */
 static const double SURE_EVIDENCE = 7;   /* at a place this sure. */
+static const double LENIENCE = 0.3; /* In a rich field, a proven place fits better than chance even with a poor map. */
 static const double MISFIT_S = 0.15;
+static const double MAGNET_S = 1;
 static const double MOST_LOSS = 3;
 static const double FLAT_CONTRAST = 3; /* Over the expected error. In a flatter field any place fits. */
 static const double TELLING_CONTRAST = 18;
+
+/* From a regression of large errors on these signs, over simulated drives. */
+static const double LEAST_RISK = 1.3;
+static const double MISFIT_POWER = 1.5, WHOLE_POWER = 0.4;
+static const double CALM_WHOLE_SHARE = 0.5; /* Of the expected error. */
 
 /* How unlikely a good fit is by chance. */
 static double telling(const struct mfl_fit *fit)
@@ -33,13 +40,27 @@ void mfl_trust_update(struct mfl_trust *trust, const struct mfl_filter *filter, 
     double usual_ut2 = USUAL_SHARE * (1 + trust->usual) * fit->expected_ut2, misfit = fit->misfit_ut2 / usual_ut2;
     trust->blind_s = trust->blind_m = 0;
     trust->misfit = trust->misfit == 0 ? misfit : trust->misfit * pow(misfit / trust->misfit, dt_s / (MISFIT_S + dt_s));
+    trust->magnet_share += dt_s / (MAGNET_S + dt_s) * (belief->dipole.present - trust->magnet_share);
     trust->doubtful = trust->misfit > filter->errors->doubtful_misfit;
     /* A changed field is not held against a place, but neither does its shape alone speak for one. */
-    double per_log = 1 / log(filter->errors->chance_misfit), gain = MFL_MAX(1 - log(misfit) * per_log, -MOST_LOSS);
+    double lenience = trust->proven && !mfl_filter_is_narrow(filter) ? LENIENCE * MFL_MAX(telling(fit) - 0.5, 0) : 0;
+    double per_log = 1 / (log(filter->errors->chance_misfit) + lenience),
+           gain = MFL_MAX(1 - log(misfit) * per_log, -MOST_LOSS);
     if (gain > 0)
         gain = clamp(1 - log(fit->whole_ut2 / usual_ut2) * per_log, 0, 1) * telling(fit);
     if (trust->evidence > SURE_EVIDENCE && gain > 0)
         trust->usual =
             clamp(trust->usual + (misfit - 1) * MFL_MIN(fit->readings / USUAL_READINGS, 1), -USUAL_RANGE, USUAL_RANGE);
     trust->evidence += fit->readings * gain;
+}
+
+/* A filter that is sliding off its place in a weak field stays narrow, and fits only a little worse. A narrow array's
+ * fit varies too much to show that. */
+double mfl_trust_risk(const struct mfl_trust *trust, const struct mfl_filter *filter, const struct mfl_belief *belief)
+{
+    if (mfl_filter_is_narrow(filter) || belief->fresh)
+        return 1;
+    double whole = belief->fit.whole_ut2 / (CALM_WHOLE_SHARE * belief->fit.expected_ut2);
+    return LEAST_RISK * (1 + trust->magnet_share) * pow(MFL_MAX(trust->misfit, 1), MISFIT_POWER) *
+           pow(MFL_MAX(whole, 1), WHOLE_POWER);
 }

@@ -14,18 +14,22 @@ static const double HEADING_SIGMA_RAD = 0.15;
 
 static const double HOPELESS_COST = 25; /* Behind the best. */
 static const double HOPELESS_EVIDENCE = -4;
-static const double SAME_TRACK_M = 0.05; /* This near the best, a seed has nothing to add. */
-static const double SAME_PLACE_M = 0.45; /* And this near at the end, it is no rival. */
-static const double MOST_WORK_S = 0.6;
-static const double STEP_S = 1.5e-6;          /* A filter's step, */
-static const double STEP_PER_SENSOR_S = 1e-6; /* roughly. */
+static const double SAME_TRACK_M = 0.05;      /* This near the best, a seed has nothing to add. */
+static const double MOST_WORK_S = 0.55;       /* With the scan. */
+static const double STEP_S = 4e-6;            /* A filter's step, */
+static const double STEP_PER_SENSOR_S = 2e-6; /* roughly. */
 
-enum { LANES = 4, MOST_PER_LANE = 8 };
+enum { LANES = 4, MOST_PER_LANE = 8, FEWEST_SEEDS = 64 };
 
 struct waypoint {
     struct vec3 position_m;
     struct mat3 rotation;
     double cost;
+};
+
+struct end {
+    struct mfl_seed seed;
+    struct waypoint at;
 };
 
 struct track {
@@ -39,7 +43,7 @@ struct lane {
     struct track *trial, *best;
     const struct mfl_seed *seeds; /* Every LANES-th one from here is this lane's. */
     size_t seed_count, steps;
-    MFL_ARRAY(struct waypoint) ends;
+    MFL_ARRAY(struct end) ends;
 };
 
 struct following {
@@ -62,6 +66,14 @@ static bool outdone(const struct waypoint *own, const struct track *by, size_t k
              mfl_places_alike(own->position_m, &own->rotation, other->position_m, &other->rotation, SAME_TRACK_M)));
 }
 
+void mfl_lead_step(struct mfl_lead *lead, struct mfl_filter *filter, const struct mfl_map *map,
+                   const struct mfl_batch *batch)
+{
+    mfl_belief_step(filter, lead->belief, map, batch, mfl_belief_pace(lead->belief));
+    mfl_trust_update(&lead->trust, filter, lead->belief, batch->elapsed_s);
+    lead->costs[lead->end++ % MFL_HISTORY_LENGTH] = (float)lead->belief->cost;
+}
+
 static bool follow_seed(const struct following *following, struct lane *lane, const struct mfl_seed *seed)
 {
     const struct mfl_search *search = following->search;
@@ -70,16 +82,16 @@ static bool follow_seed(const struct following *following, struct lane *lane, co
                               .sigma_rad = HEADING_SIGMA_RAD * (search->any_bias ? 2.5 : 1)};
     bool narrow = mfl_filter_is_narrow(lane->filter) && search->rig.motion == MFL_MOTION_DIFFERENTIAL;
     start.velocity_mps = quat_rotate(seed->body.attitude, (struct vec3){narrow ? NARROW_MPS : 0});
-    mfl_belief_start(lane->filter, lead->belief, search->map, &start,
-                     &(struct mfl_prior){narrow ? NARROW_SIGMA_MPS : SPEED_SIGMA_MPS, search->biases_ut,
-                                         mfl_search_bias_ut(search)});
+    mfl_belief_start(
+        lane->filter, lead->belief, search->map, &start,
+        &(struct mfl_prior){narrow ? NARROW_SIGMA_MPS : SPEED_SIGMA_MPS, search->biases_ut, search->bias_sigma_ut});
     lead->trust = (struct mfl_trust){0};
+    lead->end = mfl_search_first(search);
     for (size_t k = 0; k < search->keyframe_count; k++) {
         struct mfl_batch batch = mfl_keyframe_batch(&search->keyframes[k]);
         if (k == 0) /* The seed is where this one was taken. */
             batch.elapsed_s = MFL_MIN(batch.elapsed_s / 2, 0.1);
-        mfl_belief_step(lane->filter, lead->belief, search->map, &batch, mfl_belief_pace(lead->belief));
-        mfl_trust_update(&lead->trust, lane->filter, lead->belief, batch.elapsed_s);
+        mfl_lead_step(lead, lane->filter, search->map, &batch);
         lane->steps++;
         struct waypoint *own = &lane->trial->waypoints[k];
         *own = (struct waypoint){lead->belief->position_m, lead->belief->rotation, lead->belief->cost};
@@ -87,7 +99,7 @@ static bool follow_seed(const struct following *following, struct lane *lane, co
             outdone(own, following->leader, k) || outdone(own, lane->best, k))
             return false;
     }
-    *MFL_PUSH(&lane->ends) = lane->trial->waypoints[search->keyframe_count - 1];
+    *MFL_PUSH(&lane->ends) = (struct end){*seed, lane->trial->waypoints[search->keyframe_count - 1]};
     return true;
 }
 
@@ -122,20 +134,28 @@ static void track_destroy(struct track *track)
     free(track);
 }
 
-static double margin_over_others(const struct following *following)
+/* Also makes the seeds of those that came near the best the search's only ones. */
+static void judge_ends(const struct following *following, struct mfl_search *search)
 {
     const struct mfl_belief *best = following->leader->lead.belief;
-    double margin = HOPELESS_COST, same_m = MFL_MAX(SAME_PLACE_M, 2 * mfl_belief_sigma_m(best));
+    double same_m = MFL_MAX(MFL_SAME_PLACE_M, 2 * mfl_belief_sigma_m(best));
+    search->margin = HOPELESS_COST;
     for (const struct lane *lane = following->lanes; lane < following->lanes + LANES; lane++)
-        for (const struct waypoint *end = lane->ends.items; end && end < lane->ends.items + lane->ends.count; end++)
-            if (!mfl_places_alike(end->position_m, &end->rotation, best->position_m, &best->rotation, same_m))
-                margin = MFL_MIN(margin, end->cost - best->cost);
-    return margin;
+        for (size_t i = 0; i < lane->ends.count; i++) {
+            const struct end *end = &lane->ends.items[i];
+            double behind = end->at.cost - best->cost;
+            if (!mfl_places_alike(end->at.position_m, &end->at.rotation, best->position_m, &best->rotation, same_m))
+                search->margin = MFL_MIN(search->margin, behind);
+            if (behind < HOPELESS_COST)
+                search->seeds.items[search->seeds.count++] = (struct mfl_seed){end->seed.body, behind};
+        }
+    qsort(search->seeds.items, search->seeds.count, sizeof *search->seeds.items, mfl_seeds_by_cost);
 }
 
-void mfl_follow(struct mfl_search *search, const struct mfl_seed *seeds, size_t seed_count,
-                const struct mfl_executor *executor)
+void mfl_follow(struct mfl_search *search, const struct mfl_executor *executor)
 {
+    const struct mfl_seed *seeds = search->seeds.items;
+    size_t seed_count = search->seeds.count;
     struct following following = {search};
     for (struct lane *lane = following.lanes; lane < following.lanes + LANES; lane++) {
         lane->filter = mfl_filter_create(&search->rig, search->seed);
@@ -145,7 +165,7 @@ void mfl_follow(struct mfl_search *search, const struct mfl_seed *seeds, size_t 
     following.leader = track_create(following.lanes[0].filter);
 
     size_t done = 0;
-    while (done < seed_count && search->work_s < MOST_WORK_S) {
+    while (done < seed_count && (done < FEWEST_SEEDS || search->work_s < MOST_WORK_S)) {
         size_t count = MFL_MIN(seed_count - done, (size_t)clamp((double)done / 2, LANES, LANES * MOST_PER_LANE));
         for (struct lane *lane = following.lanes; lane < following.lanes + LANES; lane++)
             lane->seeds = seeds + done, lane->seed_count = count, lane->steps = 0;
@@ -156,8 +176,9 @@ void mfl_follow(struct mfl_search *search, const struct mfl_seed *seeds, size_t 
         }
         done += count;
     }
+    search->seeds.count = 0;
     if (following.leader->whole) {
-        search->margin = margin_over_others(&following);
+        judge_ends(&following, search);
         search->best = following.leader->lead;
         following.leader->lead.belief = NULL;
     }

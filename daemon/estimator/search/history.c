@@ -55,3 +55,32 @@ void mfl_history_clear(struct mfl_history *history)
     mfl_history_flush(history);
     history->first = history->end;
 }
+
+/* The mean over the sensors of what no turn on the level changes: the field's level size, and its vertical part. */
+static struct vec3 invariants_ut(const struct mfl_keyframe *keyframe)
+{
+    struct vec3 sum_ut = {0};
+    for (uint64_t left = keyframe->batch.usable; left; left &= left - 1) {
+        struct vec3 field_ut = keyframe->readings[__builtin_ctzll(left)].field_ut;
+        sum_ut = vec3_add(sum_ut, (struct vec3){hypot(field_ut.x, field_ut.y), 0, field_ut.z});
+    }
+    return vec3_scale(sum_ut, 1.0 / __builtin_popcountll(keyframe->batch.usable));
+}
+
+uint64_t mfl_history_most_unusual(const struct mfl_history *history, uint64_t from, uint64_t end)
+{
+    struct vec3 usual_ut = {0};
+    double count = 0, most_ut = 0;
+    for (uint64_t number = history->first; number < history->end; number++)
+        if (mfl_history_at(history, number)->batch.usable)
+            usual_ut = vec3_add_scaled(usual_ut, vec3_sub(invariants_ut(mfl_history_at(history, number)), usual_ut),
+                                       1 / ++count);
+    uint64_t chosen = from;
+    for (uint64_t number = from; number < end; number++) {
+        const struct mfl_keyframe *keyframe = mfl_history_at(history, number);
+        double off_ut = keyframe->batch.usable ? vec3_distance(invariants_ut(keyframe), usual_ut) : 0;
+        if (off_ut > most_ut)
+            most_ut = off_ut, chosen = number;
+    }
+    return chosen;
+}

@@ -24,6 +24,8 @@ void mfl_history_add(struct mfl_history *history, const struct mfl_observation *
 /* Makes a keyframe of what has come since the last, if anything has. */
 void mfl_history_flush(struct mfl_history *history);
 void mfl_history_clear(struct mfl_history *history);
+/* Of these keyframes, the one whose field is least like the rest of the history, as a rig on a floor sees it. */
+uint64_t mfl_history_most_unusual(const struct mfl_history *history, uint64_t from, uint64_t end);
 
 static inline const struct mfl_keyframe *mfl_history_at(const struct mfl_history *history, uint64_t number)
 {
