@@ -6,10 +6,16 @@
 #include "daemon/service/bus/input.h"
 #include "daemon/service/threads/inbox.h"
 #include "daemon/service/threads/thread.h"
+#include "proto/base/clock.h"
 #include "proto/wire/socket.h"
 
 /* Waking a worker and being woken by it costs about this much, so a round that is no dearer is done on the spot. */
 #define HAND_OVER_S 0.0001
+
+/* From this rate of turns on, waking the threads for each frame costs more than the frames do, so they are gathered. */
+#define CROWDED_HZ 5000
+#define RATE_WINDOW_S 0.05
+#define GATHER_US 700
 
 /* How many messages wait for a slow subscriber before it misses new ones. */
 #define BACKLOG 2000
@@ -29,6 +35,7 @@ struct bus {
     struct mfl_socket publisher;
     MFL_ARRAY(struct input *) inputs, due;
     struct round round;
+    double turn_rate_hz, rate_at_s;
     bool closing;
 };
 
@@ -65,6 +72,14 @@ static void read_due_inputs(struct bus *bus)
             bus->due.items[still_due++] = input;
     }
     bus->due.count = still_due;
+}
+
+static void note_rate(struct bus *bus)
+{
+    double now_s = mfl_monotonic_s();
+    bus->turn_rate_hz =
+        (bus->turn_rate_hz * RATE_WINDOW_S + (double)bus->round.turns.count) / (RATE_WINDOW_S + now_s - bus->rate_at_s);
+    bus->rate_at_s = now_s;
 }
 
 static void run_round(struct bus *bus)
@@ -119,12 +134,15 @@ static void *run_bus(void *argument)
                 make_due(bus, events[i].data.ptr);
         }
         read_due_inputs(bus);
+        note_rate(bus);
         run_round(bus);
         if (has_mail)
             inbox_run(bus->inbox);
         outbox_flush(bus->outbox, publish, bus->publisher.handle);
         if (has_subscriptions || has_mail)
             has_subscriptions = read_subscriptions(bus);
+        if (bus->turn_rate_hz > CROWDED_HZ && !bus->due.count && !has_subscriptions)
+            usleep(GATHER_US);
     }
     return NULL;
 }

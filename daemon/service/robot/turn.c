@@ -4,13 +4,14 @@
 
 /* Turns are equal in time, so under overload a robot that sends more, or costs more, loses only its own frames. */
 #define TURN_S 0.0002
+#define COST_FRAMES 8
 
 #define ROBOT_OF(task, member) ((struct robot *)((char *)(task)-offsetof(struct robot, member)))
 
 static void line_up_for_search(struct robot *robot)
 {
     struct tracker *tracker = &robot->tracker;
-    if (tracker->in_line || !tracker->map || tracker->last.pose.state == MFL_TRACKING)
+    if (tracker->in_line || !mfl_estimator_wants_search(tracker->estimator))
         return;
     tracker->in_line = true;
     robot->references++;
@@ -78,6 +79,13 @@ static enum next next_frame(struct robot *robot, double now_s, bool time_is_up, 
     return next;
 }
 
+/* A mean, since most frames only join a batch and every few end one. */
+static void note_cost(struct robot *robot, double cost_s)
+{
+    double before_s = robot->frame_cost_s;
+    robot->frame_cost_s = isinf(before_s) ? cost_s : before_s + (cost_s - before_s) / COST_FRAMES;
+}
+
 bool robot_run_turn(struct task *turn)
 {
     struct robot *robot = ROBOT_OF(turn, turn);
@@ -88,7 +96,7 @@ bool robot_run_turn(struct task *turn)
         double began_s = now_s;
         answer_frame(robot, &frame);
         now_s = mfl_monotonic_s();
-        robot->frame_cost_s = now_s - began_s;
+        note_cost(robot, now_s - began_s);
     }
     if (next == NEXT_REST)
         robot_release(&robot);

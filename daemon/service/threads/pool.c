@@ -3,145 +3,115 @@
 #include <sched.h>
 #include <stdatomic.h>
 #include <stdint.h>
+#include <unistd.h>
 
 #include "daemon/service/threads/thread.h"
-#include "proto/base/clock.h"
 #include "proto/base/memory.h"
 
-/* The longest that a search gives way between two parts. Without a limit, an overloaded fleet would stay lost. */
-#define GIVE_WAY_S 0.004
-
-struct line {
-    struct task *first, *last;
-};
+/* Any thread that a frame passes then takes the core from a search at once. On a busy core a search still gets a
+ * tenth of the time, without which an overloaded fleet would stay lost. */
+#define SEARCH_NICENESS 10
 
 /* One call of an executor. It lives on the caller's stack. */
 struct spread {
     mfl_part_fn *part;
     void *job;
     size_t count, claimed, finished;
-    bool background;
     struct spread *next;
 };
 
 struct worker {
-    struct pool *pool;
+    struct crew *crew;
     pthread_t thread;
     bool asleep;
     uint64_t pieces, pieces_at_check; /* Turns and parts begun. */
 };
 
-struct pool {
-    struct mfl_executor executor, background_executor;
-    size_t worker_count;
+/* Threads of one priority, and their work. */
+struct crew {
+    struct mfl_executor executor;
+    struct pool *pool;
+    bool background;
     struct worker *workers;
-    atomic_bool stopping;
 
     pthread_mutex_t lock; /* Guards the rest, the workers' fields and the spreads. */
     pthread_cond_t work_came, part_finished;
-    struct line urgent, background;
+    struct task *first, *last;
     struct spread *spreads;
-    bool background_running, closing;
+    bool closing;
 };
 
-static void line_push(struct line *line, struct task *task)
+struct pool {
+    size_t worker_count; /* In each crew. */
+    atomic_bool stopping;
+    struct crew urgent, background;
+};
+
+static void line_up(struct crew *crew, struct task *task)
 {
     task->next = NULL;
-    *(line->first ? &line->last->next : &line->first) = task;
-    line->last = task;
+    *(crew->first ? &crew->last->next : &crew->first) = task;
+    crew->last = task;
 }
 
-static void count_piece(struct pool *pool)
+static void count_piece(struct crew *crew)
 {
-    for (size_t i = 0; i < pool->worker_count; i++)
-        if (pthread_equal(pool->workers[i].thread, pthread_self()))
-            pool->workers[i].pieces++;
+    for (size_t i = 0; i < crew->pool->worker_count; i++)
+        if (pthread_equal(crew->workers[i].thread, pthread_self()))
+            crew->workers[i].pieces++;
 }
 
 /* This and the like are called with the lock, and drop it while they work. */
-static void run_turn(struct pool *pool, struct line *line)
+static void run_turn(struct crew *crew)
 {
-    struct task *task = line->first;
-    line->first = task->next;
-    count_piece(pool);
-    pthread_mutex_unlock(&pool->lock);
+    struct task *task = crew->first;
+    crew->first = task->next;
+    count_piece(crew);
+    pthread_mutex_unlock(&crew->lock);
     bool again = task->run(task);
-    pthread_mutex_lock(&pool->lock);
+    pthread_mutex_lock(&crew->lock);
     if (again)
-        line_push(line, task);
+        line_up(crew, task);
 }
 
-static void run_part(struct pool *pool, struct spread *spread)
+static void run_part(struct crew *crew, struct spread *spread)
 {
     size_t index = spread->claimed++;
-    count_piece(pool);
-    pthread_mutex_unlock(&pool->lock);
-    if (!(spread->background && pool->stopping))
+    count_piece(crew);
+    pthread_mutex_unlock(&crew->lock);
+    if (!(crew->background && crew->pool->stopping))
         spread->part(spread->job, index);
-    if (spread->background)
-        sched_yield(); /* Or the threads that own the sockets wait out a whole time slice behind it. */
-    pthread_mutex_lock(&pool->lock);
+    pthread_mutex_lock(&crew->lock);
     if (++spread->finished == spread->count)
-        pthread_cond_broadcast(&pool->part_finished);
+        pthread_cond_broadcast(&crew->part_finished);
 }
 
-static void give_way(struct pool *pool)
+static void execute(void *context, size_t count, mfl_part_fn *part, void *job)
 {
-    double until_s = mfl_monotonic_s() + GIVE_WAY_S;
-    while (pool->urgent.first && !pool->stopping && mfl_monotonic_s() < until_s)
-        run_turn(pool, &pool->urgent);
-}
-
-static void run_spread(struct pool *pool, struct spread *spread)
-{
-    pthread_mutex_lock(&pool->lock);
-    struct spread **link = &pool->spreads;
-    while (spread->background && *link) /* Last, so that helpers see a frame's parts first. */
+    struct crew *crew = context;
+    pthread_mutex_lock(&crew->lock);
+    struct spread spread = {part, job, count, .next = crew->spreads}, **link = &crew->spreads;
+    crew->spreads = &spread;
+    pthread_cond_broadcast(&crew->work_came);
+    while (spread.claimed < count)
+        run_part(crew, &spread);
+    while (spread.finished < count)
+        pthread_cond_wait(&crew->part_finished, &crew->lock);
+    while (*link != &spread)
         link = &(*link)->next;
-    spread->next = *link;
-    *link = spread;
-    pthread_cond_broadcast(&pool->work_came);
-
-    while (spread->claimed < spread->count) {
-        run_part(pool, spread);
-        if (spread->background)
-            give_way(pool);
-    }
-    while (spread->finished < spread->count)
-        pthread_cond_wait(&pool->part_finished, &pool->lock);
-
-    for (link = &pool->spreads; *link != spread;)
-        link = &(*link)->next;
-    *link = spread->next;
-    pthread_mutex_unlock(&pool->lock);
+    *link = spread.next;
+    pthread_mutex_unlock(&crew->lock);
 }
 
-static void execute(void *pool, size_t count, mfl_part_fn *part, void *job)
+static bool find_work(struct crew *crew)
 {
-    run_spread(pool, &(struct spread){.part = part, .job = job, .count = count});
-}
-
-static void execute_in_background(void *pool, size_t count, mfl_part_fn *part, void *job)
-{
-    run_spread(pool, &(struct spread){.part = part, .job = job, .count = count, .background = true});
-}
-
-static bool find_work(struct pool *pool)
-{
-    if (pool->background.first && !pool->background_running) {
-        pool->background_running = true;
-        give_way(pool);
-        run_turn(pool, &pool->background);
-        pool->background_running = false;
+    if (crew->first) {
+        run_turn(crew);
         return true;
     }
-    if (pool->urgent.first) {
-        run_turn(pool, &pool->urgent);
-        return true;
-    }
-    for (struct spread *spread = pool->spreads; spread; spread = spread->next) {
+    for (struct spread *spread = crew->spreads; spread; spread = spread->next) {
         if (spread->claimed < spread->count) {
-            run_part(pool, spread);
+            run_part(crew, spread);
             return true;
         }
     }
@@ -151,18 +121,22 @@ static bool find_work(struct pool *pool)
 static void *work(void *argument)
 {
     struct worker *worker = argument;
-    struct pool *pool = worker->pool;
-    pthread_mutex_lock(&pool->lock);
+    struct crew *crew = worker->crew;
+    if (crew->background) {
+        int niceness = nice(SEARCH_NICENESS); /* On Linux, of this thread alone. A refusal only costs some delay. */
+        (void)niceness;
+    }
+    pthread_mutex_lock(&crew->lock);
     for (;;) {
         worker->asleep = false;
-        if (find_work(pool))
+        if (find_work(crew))
             continue;
-        if (pool->closing)
+        if (crew->closing)
             break;
         worker->asleep = true;
-        pthread_cond_wait(&pool->work_came, &pool->lock);
+        pthread_cond_wait(&crew->work_came, &crew->lock);
     }
-    pthread_mutex_unlock(&pool->lock);
+    pthread_mutex_unlock(&crew->lock);
     return NULL;
 }
 
@@ -172,24 +146,31 @@ static size_t core_count(void)
     return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (size_t)CPU_COUNT(&cores) : 1;
 }
 
-struct pool *pool_create(size_t workers)
+static void start_crew(struct pool *pool, struct crew *crew, const char *name)
 {
-    struct pool *pool = mfl_alloc(1, sizeof *pool);
-    *pool = (struct pool){
-        .executor = {execute, pool},
-        .background_executor = {execute_in_background, pool},
-        .worker_count = workers ? workers : core_count(),
+    *crew = (struct crew){
+        .executor = {execute, crew},
+        .pool = pool,
+        .background = crew == &pool->background,
+        .workers = mfl_alloc(pool->worker_count, sizeof *crew->workers),
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .work_came = PTHREAD_COND_INITIALIZER,
         .part_finished = PTHREAD_COND_INITIALIZER,
     };
-    pool->workers = mfl_alloc(pool->worker_count, sizeof *pool->workers);
-    pthread_mutex_lock(&pool->lock);
-    for (struct worker *worker = pool->workers; worker < pool->workers + pool->worker_count; worker++) {
-        *worker = (struct worker){.pool = pool, .asleep = true};
-        worker->thread = thread_start("mfld-worker", work, worker);
+    pthread_mutex_lock(&crew->lock);
+    for (struct worker *worker = crew->workers; worker < crew->workers + pool->worker_count; worker++) {
+        *worker = (struct worker){.crew = crew, .asleep = true};
+        worker->thread = thread_start(name, work, worker);
     }
-    pthread_mutex_unlock(&pool->lock);
+    pthread_mutex_unlock(&crew->lock);
+}
+
+struct pool *pool_create(size_t workers)
+{
+    struct pool *pool = mfl_alloc(1, sizeof *pool);
+    pool->worker_count = workers ? workers : core_count();
+    start_crew(pool, &pool->urgent, "mfld-worker");
+    start_crew(pool, &pool->background, "mfld-search");
     return pool;
 }
 
@@ -203,20 +184,25 @@ bool pool_is_stopping(const struct pool *pool)
     return pool->stopping;
 }
 
+static void finish_crew(struct crew *crew)
+{
+    pthread_mutex_lock(&crew->lock);
+    crew->closing = true;
+    pthread_cond_broadcast(&crew->work_came);
+    pthread_mutex_unlock(&crew->lock);
+    for (size_t i = 0; i < crew->pool->worker_count; i++)
+        pthread_join(crew->workers[i].thread, NULL);
+    free(crew->workers);
+}
+
 void pool_destroy(struct pool **pool)
 {
-    struct pool *self = *pool;
-    if (!self)
+    if (!*pool)
         return;
-    pool_stop(self);
-    pthread_mutex_lock(&self->lock);
-    self->closing = true;
-    pthread_cond_broadcast(&self->work_came);
-    pthread_mutex_unlock(&self->lock);
-    for (size_t i = 0; i < self->worker_count; i++)
-        pthread_join(self->workers[i].thread, NULL);
-    free(self->workers);
-    free(self);
+    pool_stop(*pool);
+    finish_crew(&(*pool)->urgent); /* First, since its tasks hand work to the other. */
+    finish_crew(&(*pool)->background);
+    free(*pool);
     *pool = NULL;
 }
 
@@ -225,47 +211,53 @@ size_t pool_size(const struct pool *pool)
     return pool->worker_count;
 }
 
-static void submit(struct pool *pool, struct line *line, struct task *const *tasks, size_t count)
+static void submit(struct crew *crew, struct task *const *tasks, size_t count)
 {
-    pthread_mutex_lock(&pool->lock);
+    pthread_mutex_lock(&crew->lock);
     for (size_t i = 0; i < count; i++)
-        line_push(line, tasks[i]);
-    pthread_mutex_unlock(&pool->lock);
-    for (size_t i = 0; i < MFL_MIN(count, pool->worker_count); i++)
-        pthread_cond_signal(&pool->work_came);
+        line_up(crew, tasks[i]);
+    pthread_mutex_unlock(&crew->lock);
+    for (size_t i = 0; i < MFL_MIN(count, crew->pool->worker_count); i++)
+        pthread_cond_signal(&crew->work_came);
 }
 
 void pool_submit(struct pool *pool, struct task *const *tasks, size_t count)
 {
-    submit(pool, &pool->urgent, tasks, count);
+    submit(&pool->urgent, tasks, count);
 }
 
 void pool_submit_background(struct pool *pool, struct task *task)
 {
-    submit(pool, &pool->background, &task, 1);
+    submit(&pool->background, &task, 1);
 }
 
 const struct mfl_executor *pool_executor(const struct pool *pool)
 {
-    return &pool->executor;
+    return &pool->urgent.executor;
 }
 
 const struct mfl_executor *pool_background_executor(const struct pool *pool)
 {
-    return &pool->background_executor;
+    return &pool->background.executor;
 }
 
-bool pool_is_advancing(struct pool *pool)
+static bool is_advancing(struct crew *crew)
 {
     bool any_moved = false, any_stuck = false;
-    pthread_mutex_lock(&pool->lock);
-    for (struct worker *worker = pool->workers; worker < pool->workers + pool->worker_count; worker++) {
+    pthread_mutex_lock(&crew->lock);
+    for (struct worker *worker = crew->workers; worker < crew->workers + crew->pool->worker_count; worker++) {
         bool moved = worker->pieces != worker->pieces_at_check;
         worker->pieces_at_check = worker->pieces;
         any_moved |= moved;
         any_stuck |= !moved && !worker->asleep;
     }
-    bool neglected = !any_moved && (pool->urgent.first || pool->background.first);
-    pthread_mutex_unlock(&pool->lock);
+    bool neglected = !any_moved && crew->first;
+    pthread_mutex_unlock(&crew->lock);
     return !any_stuck && !neglected;
+}
+
+bool pool_is_advancing(struct pool *pool)
+{
+    bool urgent = is_advancing(&pool->urgent), background = is_advancing(&pool->background);
+    return urgent && background;
 }

@@ -1,5 +1,5 @@
-/* The workers. Urgent tasks (robots with frames) take turns. Background tasks (searches) run one at a time, spread
- * over idle workers, and give way to urgent ones between their parts, though never altogether. */
+/* The workers. Urgent tasks (robots with frames) take turns on one set of threads. Background tasks (searches) have as
+ * many threads again, of a lower priority, so they get the time that is left. */
 #pragma once
 
 #include <stdbool.h>
@@ -28,7 +28,7 @@ void pool_submit_background(struct pool *pool, struct task *task);
 
 /* For use on any thread: idle workers lend a hand, and the caller does nothing but these parts. */
 const struct mfl_executor *pool_executor(const struct pool *pool);
-/* For use in a background task, which must hold no lock that an urgent task takes. */
+/* Likewise, for use in a background task. */
 const struct mfl_executor *pool_background_executor(const struct pool *pool);
 
 /* False if, since the last call, a worker was stuck in one piece of work or tasks waited with nobody taking any. */

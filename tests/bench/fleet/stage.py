@@ -29,13 +29,14 @@ def running(*command, **options):
 class Site:
     """A site with two versions of its map "site", and one drive."""
 
-    def __init__(self, folder, kind, area_m2, drive_s):
+    def __init__(self, folder, kind, area_m2, drive_s, moved_share):
         def mflctl(*args):
             done = subprocess.run([MFLCTL, *map(str, args)], cwd=folder, capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
 
         self.folder, self.area_m2 = folder, area_m2
-        mflctl("sim", ".", "--site", kind, "--area", area_m2, "--duration", drive_s, "--resurvey", 0.1)
+        mflctl("sim", ".", "--site", kind, "--area", area_m2, "--duration", drive_s, "--resurvey", 0.1,
+               "--moved", moved_share)
         mflctl("map", "build", "site", "--db", "maps.db", "--rig", "rig.conf", "--rig-out", "fitted.conf", "survey.csv")
         mflctl("map", "update", "site", "--db", "maps.db", "--rig", "fitted.conf", "resurvey.csv")
         rows = [row.split()[1:] for row in (folder / "run1.tum").read_text().splitlines() if not row.startswith("#")]

@@ -132,6 +132,31 @@ static void test_a_search_gives_way_to_frames_and_to_a_stop(void **state)
     assert_true(search.done && search.begun < search.count);
 }
 
+struct niceness {
+    struct task task;
+    int found;
+};
+
+static bool note_niceness(struct task *task)
+{
+    ((struct niceness *)task)->found = nice(0);
+    return false;
+}
+
+static void test_only_searches_have_a_lower_priority(void **state)
+{
+    (void)state;
+    int own = nice(0);
+    struct pool *pool = pool_create(2);
+    struct niceness frame = {{note_niceness}}, search = {{note_niceness}};
+    pool_submit_background(pool, &search.task);
+    pool_submit(pool, (struct task *[]){&frame.task}, 1);
+    pool_destroy(&pool);
+    assert_int_equal(frame.found, own);
+    assert_int_equal(nice(0), own);
+    assert_true(search.found > own || own == 19);
+}
+
 struct hog {
     struct task task;
     atomic_bool *enough;
@@ -192,6 +217,7 @@ int main(void)
         cmocka_unit_test(test_tasks_take_turns),
         cmocka_unit_test(test_parts_spread_over_idle_workers),
         cmocka_unit_test(test_a_search_gives_way_to_frames_and_to_a_stop),
+        cmocka_unit_test(test_only_searches_have_a_lower_priority),
         cmocka_unit_test(test_frames_cannot_starve_a_search),
         cmocka_unit_test(test_a_stuck_worker_is_noticed),
     };
