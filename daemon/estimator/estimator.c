@@ -136,6 +136,17 @@ enum mfl_step mfl_estimator_step(struct mfl_estimator *estimator, const struct m
     return step;
 }
 
+bool mfl_estimator_has_work(const struct mfl_estimator *estimator)
+{
+    return estimator->started && estimator->table->has_work && estimator->table->has_work(estimator->method);
+}
+
+void mfl_estimator_work(struct mfl_estimator *estimator)
+{
+    if (mfl_estimator_has_work(estimator))
+        estimator->table->work(estimator->method, estimator->map);
+}
+
 int mfl_estimator_set_pose(struct mfl_estimator *estimator, const struct mfl_hint *hint, struct mfl_err *err)
 {
     struct mfl_start start;

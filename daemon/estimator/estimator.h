@@ -56,6 +56,11 @@ void mfl_estimator_use_map(struct mfl_estimator *estimator, struct mfl_map *map,
 /* Always fills *out. Allocates nothing. */
 enum mfl_step mfl_estimator_step(struct mfl_estimator *estimator, const struct mfl_frame *frame, struct mfl_pose *out);
 
+/* A step may put its heavy part off until the next. Doing that in between answers the next frame sooner, and with the
+ * same pose. */
+bool mfl_estimator_has_work(const struct mfl_estimator *estimator);
+void mfl_estimator_work(struct mfl_estimator *estimator);
+
 /* Whether a rig could start from this hint on this map. Safe on any thread. */
 int mfl_hint_check(const struct mfl_hint *hint, const struct mfl_rig *rig, const struct mfl_map *map,
                    struct mfl_err *err);

@@ -43,6 +43,9 @@ struct mfl_method_table {
     /* These two may be NULL. The report comes with the screen's findings in it. */
     void (*report)(const void *method, struct mfl_report *report);
     void (*set_biases)(void *method, const struct vec3 *biases_ut);
+    /* What a step has put off, and the next would do first. Both may be NULL. */
+    bool (*has_work)(const void *method);
+    void (*work)(void *method, const struct mfl_map *map);
 };
 
 extern const struct mfl_method_table mfl_tracker_method, mfl_idf_method;

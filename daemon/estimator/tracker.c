@@ -6,6 +6,7 @@
 #include "proto/base/memory.h"
 
 static const double BATCH_S = 0.04;
+static const double NEAR_FRAME_S = 0.013;
 static const double JUMP_M = 0.3; /* Beyond what the uncertainty explains. */
 
 static const double UNKNOWN_SPEED_MPS = 0.7; /* These three are standard deviations. */
@@ -36,7 +37,7 @@ struct tracker {
     struct mfl_mixture mixture;
     struct mfl_trust trust;
     struct mfl_start start;
-    bool confirmed, on_probation, due, biases_known;
+    bool confirmed, on_probation, put_off, biases_known;
     double batch_s; /* The length of the next. */
     double risk_m;  /* How far off the position may well be. */
     double held_s;  /* Tracking, since the recent biases were noted. */
@@ -114,10 +115,10 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
     tracker->confirmed = from->source != MFL_SOURCE_SAVED;
     tracker->trust = (struct mfl_trust){tracker->confirmed ? CONFIRMED_EVIDENCE : 0, .usual = tracker->trust.usual};
     tracker->start = *from;
-    tracker->due = true;
+    tracker->put_off = false;
     tracker->on_probation = false;
     tracker->held_s = tracker->risk_m = 0;
-    tracker->pose.has_estimate = false;
+    tracker->pose = (struct mfl_pose){0};
 }
 
 static void keep_biases(struct tracker *tracker, double dt_s)
@@ -179,7 +180,7 @@ static void weigh_risk(struct tracker *tracker, double dt_s)
     double(*covariance)[6] = tracker->pose.covariance;
     double risk_m = sqrt(covariance[0][0] + covariance[1][1] + covariance[2][2]) *
                     mfl_trust_risk(&tracker->trust, tracker->mixture.filter, best);
-    tracker->risk_m = MFL_MAX(risk_m, tracker->risk_m * RISK_S / (RISK_S + dt_s));
+    tracker->risk_m = clamp(risk_m, tracker->risk_m * RISK_S / (RISK_S + dt_s), 1.5 * SAFE_RISK_M);
 }
 
 static enum mfl_reason find_reason(const struct tracker *tracker, double rivals)
@@ -222,21 +223,35 @@ static void take_batch(struct tracker *tracker, const struct mfl_map *map)
                   : tracker->trust.evidence > LOST_EVIDENCE ? MFL_DEGRADED
                                                             : MFL_LOST;
     keep_biases(tracker, batch.elapsed_s);
-    tracker->due = false;
+    tracker->put_off = false;
     /* A fleet that starts together would otherwise end all its batches at once. The place stands in for chance, so that
      * a replay repeats. */
     tracker->batch_s = BATCH_S * (had_estimate ? 1 : fmod(1e3 * vec3_norm(pose->body.position_m), 1));
 }
 
+static bool has_work(const void *method)
+{
+    return ((const struct tracker *)method)->put_off;
+}
+
+static void work(void *method, const struct mfl_map *map)
+{
+    if (has_work(method))
+        take_batch(method, map);
+}
+
+/* Where the next frame is near, a batch is left until this one has been answered. */
 static void step(void *method, const struct mfl_map *map, const struct mfl_observation *observation,
                  struct mfl_pose *pose)
 {
     struct tracker *tracker = method;
+    work(tracker, map);
     mfl_batcher_add(&tracker->batcher, observation);
-    tracker->pose.resets = 0;
-    if (tracker->due || mfl_batcher_due(&tracker->batcher, observation, tracker->batch_s))
+    tracker->put_off = mfl_batcher_due(&tracker->batcher, observation, tracker->batch_s);
+    if (!tracker->pose.has_estimate || (tracker->put_off && observation->elapsed_s > NEAR_FRAME_S))
         take_batch(tracker, map);
     *pose = tracker->pose;
+    tracker->pose.resets = 0;
     double ahead_s = tracker->batcher.elapsed_s;
     pose->body.position_m = vec3_add_scaled(pose->body.position_m, pose->velocity_mps, ahead_s);
     pose->body.attitude = quat_mul(quat_exp(vec3_scale(pose->angular_velocity_radps, ahead_s)), pose->body.attitude);
@@ -260,4 +275,4 @@ static void report(const void *method, struct mfl_report *out)
     }
 }
 
-const struct mfl_method_table mfl_tracker_method = {create, destroy, start, step, report, set_biases};
+const struct mfl_method_table mfl_tracker_method = {create, destroy, start, step, report, set_biases, has_work, work};

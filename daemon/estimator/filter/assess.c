@@ -40,6 +40,7 @@ static size_t assess_sensors(const struct mfl_filter *filter, struct mfl_belief 
     const struct mfl_comparison *comparison = &filter->comparison;
     struct mfl_pace now = mfl_belief_pace(belief);
     size_t disturbed = 0;
+    belief->fit.magnet_ut = 0;
     for (size_t k = 0; k < comparison->sensor_count; k++) {
         size_t i = comparison->sensors[k];
         struct mfl_sensor_belief *sensor = &belief->sensors[i];
@@ -49,6 +50,7 @@ static size_t assess_sensors(const struct mfl_filter *filter, struct mfl_belief 
         sensor->off_ut = vec3_add_scaled(sensor->off_ut, vec3_sub(off_ut, sensor->off_ut),
                                          belief->fresh ? 1 : dt_s / (SMOOTHING_S + dt_s));
 
+        belief->fit.magnet_ut = MFL_MAX(belief->fit.magnet_ut, vec3_norm(dipole_ut));
         off_ut = vec3_add(sensor->off_ut, dipole_ut);
         sensor->disturbed =
             per_axis_square(off_ut) > square(DISTURBED_SIGMAS) * sensor->expected_ut2 / (sensor->disturbed ? 4 : 1);

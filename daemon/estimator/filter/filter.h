@@ -70,6 +70,7 @@ struct mfl_fit {
     double whole_ut2;    /* The misfit with nothing forgiven. */
     double shared_ut2;   /* Per axis, what they are all off by beyond the offset. */
     double change_ut;    /* What all sensors are off by. */
+    double magnet_ut;    /* The magnet's field at the sensor nearest to it. */
     double readings;     /* How many independent ones the step was worth. */
 };
 

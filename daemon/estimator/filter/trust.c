@@ -7,12 +7,14 @@ static const double USUAL_SHARE = 0.35;  /* Of the expected error, what the righ
 static const double USUAL_RANGE = 0.25;  /* How far experience may move that, */
 static const double USUAL_READINGS = 40; /* over so many readings */
 static const double SURE_EVIDENCE = 7;   /* at a place this sure. */
-static const double LENIENCE = 0.3; /* In a rich field, a proven place fits better than chance even with a poor map. */
+static const double LENIENCE = 0.25; /* In a rich field, a proven place fits better than chance even with a poor map. */
 static const double MISFIT_S = 0.15;
 static const double MAGNET_S = 1;
-static const double MOST_LOSS = 3;
+static const double MAGNET_GAIN = 0.15;  /* A supposed magnet can make up for much of a wrong place, */
+static const double PLAIN_MAGNET_UT = 7; /* so a fit with one counts in full only if it is plain to see. */
+static const double MOST_LOSS = 3, MOST_GAIN = 1.4;
 static const double FLAT_CONTRAST = 3; /* Over the expected error. In a flatter field any place fits. */
-static const double TELLING_CONTRAST = 18;
+static const double TELLING_CONTRAST = 18, MOST_TELLING = 2.8;
 
 /* From a regression of large errors on these signs, over simulated drives. */
 static const double LEAST_RISK = 1.3;
@@ -23,7 +25,7 @@ static const double CALM_WHOLE_SHARE = 0.5; /* Of the expected error. */
 static double telling(const struct mfl_fit *fit)
 {
     return clamp(log(fit->contrast_ut2 / (FLAT_CONTRAST * fit->expected_ut2)) / log(TELLING_CONTRAST / FLAT_CONTRAST),
-                 0, 2.2);
+                 0, MOST_TELLING);
 }
 
 void mfl_trust_update(struct mfl_trust *trust, const struct mfl_filter *filter, const struct mfl_belief *belief,
@@ -47,7 +49,9 @@ void mfl_trust_update(struct mfl_trust *trust, const struct mfl_filter *filter, 
     double per_log = 1 / (log(filter->errors->chance_misfit) + lenience),
            gain = MFL_MAX(1 - log(misfit) * per_log, -MOST_LOSS);
     if (gain > 0)
-        gain = clamp(1 - log(fit->whole_ut2 / usual_ut2) * per_log, 0, 1) * telling(fit);
+        gain = clamp(1 - log(fit->whole_ut2 / usual_ut2) * per_log, 0, mfl_filter_is_narrow(filter) ? 1 : MOST_GAIN) *
+               telling(fit) *
+               (belief->dipole.present && fit->magnet_ut < PLAIN_MAGNET_UT && !trust->proven ? MAGNET_GAIN : 1);
     if (trust->evidence > SURE_EVIDENCE && gain > 0)
         trust->usual =
             clamp(trust->usual + (misfit - 1) * MFL_MIN(fit->readings / USUAL_READINGS, 1), -USUAL_RANGE, USUAL_RANGE);

@@ -2,13 +2,13 @@
 
 #include "daemon/estimator/search/search.h"
 
-static const double LEAST_WAIT_S = 0.6; /* Between new attempts. */
+static const double LEAST_WAIT_S = 0.5; /* Between new attempts. */
 static const double LONGEST_WAIT_S = 2;
 static const double PATIENCE = 0.05;  /* The wait grows by this share of the time spent searching in vain. */
 static const double REST_PER_S = 0.3; /* So does the rest after an attempt, in lengths of that attempt. */
 static const double MOST_REST = 10;
 static const double FOLLOW_UP_S = 0.1, FOLLOW_UP_PER_SEED_S = 0.001, LONGEST_FOLLOW_UP_S = 0.5;
-static const double USUAL_S = 1.5;    /* The drive that a fix takes. */
+static const double USUAL_S = 2.5;    /* The drive that a fix takes. */
 static const double FREE_USUAL_S = 6; /* A free rig has many more ways to start off wrong. */
 static const double ANY_BIAS_S = 5;   /* After driving this long in vain, some attempts doubt the calibration. */
 static const double LEARNED_BIAS_UT = 0.3, USUAL_BIAS_UT = 0.7, ANY_BIAS_UT = 6;
@@ -189,7 +189,7 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, con
             search, &(struct mfl_hearing){&finder->history, finder->open, late_s(finder), finder->misses, contested},
             out);
     }
-    if (current && !found && search->map == map && mfl_search_reason(search) != MFL_REASON_NO_MATCH)
+    if (current && !found && search->map == map && mfl_search_has_promise(search))
         keep_open(finder, search);
     else
         mfl_search_destroy(&search);

@@ -75,5 +75,6 @@ struct mfl_hearing {
 
 /* Why the robot is still not found, supposing that it is not. */
 enum mfl_reason mfl_search_reason(const struct mfl_search *search);
+bool mfl_search_has_promise(const struct mfl_search *search);
 /* True if the search found the robot; *out is then where it is at the history's end. */
 bool mfl_search_convinces(struct mfl_search *search, const struct mfl_hearing *hearing, struct mfl_start *out);

@@ -10,6 +10,7 @@ static const double SHARP_LENGTHS = 0.025; /* A sigma. Chance fits lie in weak f
 static const double EVIDENCE_PER_BLUR = 3, MOST_BLUR = 2.7;
 static const double EVIDENCE_PER_S = 0.7, EVIDENCE_PER_MISS = 2; /* Both are signs that the robot is off the map. */
 static const double MOST_LATE_EVIDENCE = 14;
+static const double EVIDENCE_PER_MISFIT = 6;
 static const double USUAL_M2 = 2000;
 static const double LONE_EVIDENCE = 4; /* More, for a free rig that no other attempt has found at the same place. */
 
@@ -17,6 +18,7 @@ static const double WIDEST_M = 0.35;
 static const double WIDEST_FREE_M = 0.075; /* Any wider, it may be sliding about the field's axis; */
 static const double WIDENING = 0.1;        /* but spare evidence allows this share more, up to twice. */
 static const double WITNESS_EVIDENCE = 2;
+static const double SHAKY_EVIDENCE = -2; /* What a magnet in its first keyframes may cost the right place. */
 
 enum { SETTLING_KEYFRAMES = 4 };
 
@@ -32,6 +34,13 @@ enum mfl_reason mfl_search_reason(const struct mfl_search *search)
                                             : MFL_REASON_UNCONFIRMED;
 }
 
+bool mfl_search_has_promise(const struct mfl_search *search)
+{
+    const struct mfl_lead *best = &search->best;
+    return fits(best) || (best->belief && best->trust.evidence > SHAKY_EVIDENCE && !best->trust.doubtful &&
+                          search->margin >= NEEDED_MARGIN);
+}
+
 static double needed_evidence(const struct mfl_search *search, const struct mfl_hearing *hearing)
 {
     if (search->any_bias)
@@ -41,7 +50,8 @@ static double needed_evidence(const struct mfl_search *search, const struct mfl_
         return needed;
     double blur = mfl_belief_sigma_m(search->best.belief) / (SHARP_LENGTHS * mfl_map_traits(search->map)->length_m);
     double late = EVIDENCE_PER_S * hearing->late_s + EVIDENCE_PER_MISS * hearing->misses;
-    return needed + EVIDENCE_PER_BLUR * log(clamp(blur, 1, MOST_BLUR)) + MFL_MIN(late, MOST_LATE_EVIDENCE) +
+    return needed + EVIDENCE_PER_MISFIT * MFL_MAX(search->best.trust.misfit - 1, 0) +
+           EVIDENCE_PER_BLUR * log(clamp(blur, 1, MOST_BLUR)) + MFL_MIN(late, MOST_LATE_EVIDENCE) +
            log(MFL_MAX(mfl_search_area_m2(search) / USUAL_M2, 1));
 }
 

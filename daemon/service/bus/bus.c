@@ -1,5 +1,6 @@
 #include "daemon/service/bus/bus.h"
 
+#include <sched.h>
 #include <stdatomic.h>
 #include <sys/epoll.h>
 
@@ -82,26 +83,39 @@ static void note_rate(struct bus *bus)
     bus->rate_at_s = now_s;
 }
 
+static void publish(void *socket, struct mfl_bytes message)
+{
+    zmq_send(socket, message.data, message.size, ZMQ_DONTWAIT);
+}
+
+/* Returns how many want another, which are moved to the front. */
+static size_t run_turns(struct bus *bus, struct task **turns, size_t count)
+{
+    size_t left = 0;
+    outbox_attend(bus->outbox);
+    for (size_t i = 0; i < count; i++)
+        if (turns[i]->run(turns[i]))
+            turns[left++] = turns[i];
+    outbox_flush(bus->outbox, publish, bus->publisher.handle);
+    return left;
+}
+
 static void run_round(struct bus *bus)
 {
     struct task **turns = bus->round.turns.items;
     size_t left = bus->round.turns.count;
-    if (left && bus->round.cost_s <= HAND_OVER_S) {
-        outbox_attend(bus->outbox);
-        left = 0;
-        for (size_t i = 0; i < bus->round.turns.count; i++)
-            if (turns[i]->run(turns[i]))
-                turns[left++] = turns[i];
+    /* The first pass answers the frames, and the second does what was put off for that. ZeroMQ's thread may have woken on this core, and goes in between. */
+    bool on_the_spot = left && bus->round.cost_s <= HAND_OVER_S;
+    if (on_the_spot)
+        left = run_turns(bus, turns, left);
+    if (on_the_spot && left) {
+        sched_yield();
+        left = run_turns(bus, turns, left);
     }
     if (left)
         pool_submit(bus->pool, turns, left);
     bus->round.turns.count = 0;
     bus->round.cost_s = 0;
-}
-
-static void publish(void *socket, struct mfl_bytes message)
-{
-    zmq_send(socket, message.data, message.size, ZMQ_DONTWAIT);
 }
 
 /* True if more may be waiting. Sending can swallow the socket's signal, so the tick leads here too. */

@@ -59,6 +59,7 @@ struct robot {
     enum mfl_method method;
     bool uses_odometry, has_port;
     struct pool *pool;
+    bool has_work; /* The estimator does. It belongs to the turn. */
     struct herald herald;
 
     atomic_uint references; /* The owner's, and one for each task that is out. */

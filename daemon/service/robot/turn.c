@@ -59,6 +59,7 @@ static void answer_frame(struct robot *robot, const struct mfl_frame *frame)
     }
     robot_announce_changes(robot, step);
     line_up_for_search(robot);
+    robot->has_work = mfl_estimator_has_work(tracker->estimator);
     robot_unlock_tracker(robot);
 }
 
@@ -69,9 +70,10 @@ static enum next next_frame(struct robot *robot, double now_s, bool time_is_up, 
     struct intake *intake = &robot->intake;
     pthread_mutex_lock(&intake->lock);
     intake->dropped += queue_drop_older(&intake->queue, now_s - intake->max_delay_s);
-    enum next next = !intake->queue.count || pool_is_stopping(robot->pool) ? NEXT_REST
-                     : time_is_up                                          ? NEXT_TURN
-                                                                           : NEXT_FRAME;
+    bool idle = !intake->queue.count;
+    enum next next = (idle && !robot->has_work) || pool_is_stopping(robot->pool) ? NEXT_REST
+                     : idle || time_is_up                                        ? NEXT_TURN
+                                                                                 : NEXT_FRAME;
     if (next == NEXT_FRAME)
         queue_pop(&intake->queue, frame);
     intake->has_turn = next != NEXT_REST;
@@ -86,10 +88,19 @@ static void note_cost(struct robot *robot, double cost_s)
     robot->frame_cost_s = isinf(before_s) ? cost_s : before_s + (cost_s - before_s) / COST_FRAMES;
 }
 
+/* What the estimator has put off waits for the next turn, by when the pose is on its way. */
 bool robot_run_turn(struct task *turn)
 {
     struct robot *robot = ROBOT_OF(turn, turn);
     double now_s = mfl_monotonic_s(), until_s = now_s + TURN_S;
+    if (robot->has_work) {
+        double began_s = now_s;
+        mfl_estimator_work(robot_lock_tracker(robot)->estimator);
+        robot_unlock_tracker(robot);
+        robot->has_work = false;
+        now_s = mfl_monotonic_s();
+        robot->frame_cost_s = robot->frame_cost_s + (now_s - began_s) / COST_FRAMES;
+    }
     struct mfl_frame frame;
     enum next next;
     while ((next = next_frame(robot, now_s, now_s >= until_s, &frame)) == NEXT_FRAME) {

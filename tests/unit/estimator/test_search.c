@@ -162,6 +162,67 @@ TEST(only_the_seed_changes_a_run)
     }
 }
 
+TEST(work_done_between_frames_changes_no_pose)
+{
+    struct robot *eager = robot_create(&hall, (struct robot_options){0}),
+                 *lazy = robot_create(&hall, (struct robot_options){0});
+    int put_off = 0;
+    for (int frame = 0; frame < 100; frame++) {
+        robot_drive(eager, eager->period_s);
+        robot_drive(lazy, lazy->period_s);
+        put_off += mfl_estimator_has_work(eager->estimator);
+        mfl_estimator_work(eager->estimator);
+        assert_false(mfl_estimator_has_work(eager->estimator));
+        assert_memory_equal(&eager->pose.body, &lazy->pose.body, sizeof lazy->pose.body);
+    }
+    assert_in_range(put_off, 20, 30);
+    robot_destroy(eager);
+    robot_destroy(lazy);
+}
+
+static int count_searches(struct robot *robot, double seconds)
+{
+    int count = 0;
+    for (long left = lround(seconds / robot->period_s); left > 0; left--) {
+        struct mfl_frame frame = robot_move(robot);
+        mfl_estimator_step(robot->estimator, &frame, &robot->pose);
+        struct mfl_search *search = mfl_estimator_take_search(robot->estimator);
+        if (search) {
+            count++;
+            mfl_search_run(search, NULL);
+            mfl_estimator_finish_search(robot->estimator, &search);
+        }
+    }
+    return count;
+}
+
+TEST(searching_rests_while_the_robot_does)
+{
+    struct robot *robot = robot_create(&hall, (struct robot_options){.unplaced = true});
+    robot->speed_mps = robot->yaw_rate_radps = robot->wanted_mps = robot->wanted_radps = 0;
+    assert_in_range(count_searches(robot, 3), 1, 4);
+    assert_int_equal(count_searches(robot, 5), 0);
+    robot->wanted_mps = 0.9;
+    assert_true(robot_drive_until(robot, MFL_TRACKING, 4));
+    assert_below(robot_error_m(robot), 0.1);
+    robot_destroy(robot);
+}
+
+/* These fields are so smooth that a metre of one now and then fits another. With a supposed magnet, most would. */
+TEST(few_starts_on_another_site_give_a_fix)
+{
+    int fixes = 0;
+    for (uint64_t seed = 11; seed < 31; seed++) {
+        struct world other = world_create((struct world_options){.seed = seed});
+        struct robot *robot = robot_create(&hall, (struct robot_options){.unplaced = true});
+        mfl_estimator_use_map(robot->estimator, other.map, false);
+        fixes += robot_drive_until(robot, MFL_TRACKING, 3);
+        robot_destroy(robot);
+        mfl_map_release(&other.map);
+    }
+    assert_in_range(fixes, 0, 3);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -173,6 +234,9 @@ int main(void)
         cmocka_unit_test(a_saved_pose_is_checked_first),
         cmocka_unit_test(a_slow_search_catches_up_unless_overtaken),
         cmocka_unit_test(only_the_seed_changes_a_run),
+        cmocka_unit_test(work_done_between_frames_changes_no_pose),
+        cmocka_unit_test(searching_rests_while_the_robot_does),
+        cmocka_unit_test(few_starts_on_another_site_give_a_fix),
     };
     return cmocka_run_group_tests(tests, open_hall, close_hall);
 }
