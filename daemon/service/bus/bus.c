@@ -104,7 +104,8 @@ static void run_round(struct bus *bus)
 {
     struct task **turns = bus->round.turns.items;
     size_t left = bus->round.turns.count;
-    /* The first pass answers the frames, and the second does what was put off for that. ZeroMQ's thread may have woken on this core, and goes in between. */
+    /* The first pass answers the frames, and the second does what was put off for that. ZeroMQ's thread may have woken
+     * on this core, and goes in between. */
     bool on_the_spot = left && bus->round.cost_s <= HAND_OVER_S;
     if (on_the_spot)
         left = run_turns(bus, turns, left);
