@@ -17,7 +17,7 @@ static const double FLAT_CONTRAST = 3; /* Over the expected error. In a flatter 
 static const double TELLING_CONTRAST = 18, MOST_TELLING = 2.8;
 
 /* From a regression of large errors on these signs, over simulated drives. */
-static const double LEAST_RISK = 1.3;
+static const double LEAST_RISK = 1.15;
 static const double MISFIT_POWER = 1.5, WHOLE_POWER = 0.4;
 static const double CALM_WHOLE_SHARE = 0.5; /* Of the expected error. */
 

@@ -13,7 +13,8 @@ static const double FLAT_UT = 0.45;      /* RMS within a block. */
 static const double PEER_SIGMAS = 3.5;
 static const double SHARED_BIAS = 0.1; /* Of its variance. */
 static const double SPIN_RAD = 0.26;
-static const double LOOKUP_S = 70e-9;
+static const double LONGEST_S = 0.4;
+static const double LOOKUP_S = 90e-9;
 
 enum { MOST_SEEDS = 4000, TILES_PER_PART = 8, BLOCK = 2 };
 enum { PILOT_STRIDE = 16 }; /* Every so many parts go first, to show what is too poor a fit to look into. */
@@ -38,6 +39,7 @@ struct scan {
     double cancelled_ut2;               /* Of a sensor's variance, what the anchor lacks. */
     double seen_size_ut, seen_level_ut; /* The anchor's reading: whole, and along the floor. */
     double most_cost;                   /* As far as the pilots have shown. */
+    bool hurried;                       /* So much fits that only the middle of each block can be tried. */
     struct part *parts;
 };
 
@@ -205,7 +207,7 @@ static void try_floor(const struct scan *scan, struct part *part, struct vec3 su
     bool mapped = look_up(scan, part, middle_m, BLOCK * scan->step_m, &place);
     if (mapped && !fits_floor(scan, part, &place, &level))
         return;
-    bool flat = mapped && place.cell_ut2 < square(FLAT_UT);
+    bool flat = mapped && (scan->hurried || place.cell_ut2 < square(FLAT_UT));
     if (flat) {
         place.variance_ut2 -= place.cell_ut2 * (1 - 1.0 / (BLOCK * BLOCK)); /* To be ranked like a cell. */
         try_headings(scan, part, &place, &level, &best);
@@ -314,9 +316,11 @@ static void scan_other(void *scan, size_t index)
 static struct part gather(const struct scan *scan, size_t part_count, size_t most)
 {
     struct part all = {.most_cost = INFINITY};
-    for (const struct part *part = scan->parts; part < scan->parts + part_count; part++)
+    for (const struct part *part = scan->parts; part < scan->parts + part_count; part++) {
+        all.lookups += part->lookups;
         for (size_t i = 0; i < part->seeds.count; i++)
             keep(&all, &part->seeds.items[i]);
+    }
     if (all.seeds.count)
         qsort(all.seeds.items, all.seeds.count, sizeof *all.seeds.items, mfl_seeds_by_cost);
     if (all.seeds.count > most)
@@ -342,14 +346,14 @@ void mfl_scan(struct mfl_search *search, const struct mfl_executor *executor)
     /* More than the pilots' share of the seeds, in case they were lucky. */
     struct part pilots = gather(&scan, part_count, 3 * MOST_SEEDS / (2 * PILOT_STRIDE));
     scan.most_cost = pilots.most_cost;
+    scan.hurried = PILOT_STRIDE * (double)pilots.lookups * LOOKUP_S > LONGEST_S;
     free(pilots.seeds.items);
     mfl_execute(executor, part_count, scan_other, &scan);
 
     struct part all = gather(&scan, part_count, MOST_SEEDS);
-    for (struct part *part = scan.parts; part < scan.parts + part_count; part++) {
-        search->work_s += (double)part->lookups * LOOKUP_S;
+    for (struct part *part = scan.parts; part < scan.parts + part_count; part++)
         free(part->seeds.items);
-    }
+    search->work_s += (double)all.lookups * LOOKUP_S;
     free(scan.parts);
     search->seeds.items = all.seeds.items;
     search->seeds.count = all.seeds.count;
