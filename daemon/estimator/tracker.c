@@ -6,8 +6,8 @@
 #include "proto/base/memory.h"
 
 static const double BATCH_S = 0.04;
-static const double NEAR_FRAME_S = 0.013;
-static const double JUMP_M = 0.3; /* Beyond what the uncertainty explains. */
+static const double NEAR_FRAME_S = 0.013; /* A batch may wait this long for the next frame. */
+static const double JUMP_M = 0.3;         /* Beyond what the uncertainty explains. */
 
 static const double UNKNOWN_SPEED_MPS = 0.7; /* These three are standard deviations. */
 static const double GUESSED_SPEED_MPS = 0.33;
@@ -37,7 +37,8 @@ struct tracker {
     struct mfl_mixture mixture;
     struct mfl_trust trust;
     struct mfl_start start;
-    bool confirmed, on_probation, put_off, biases_known;
+    bool confirmed, on_probation, biases_known;
+    bool put_off;   /* A batch is complete, and has yet to be taken. */
     double batch_s; /* The length of the next. */
     double risk_m;  /* How far off the position may well be. */
     double held_s;  /* Tracking, since the recent biases were noted. */

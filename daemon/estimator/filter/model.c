@@ -10,12 +10,12 @@ const struct mfl_motion_model mfl_agile_motion = {
     .turn_s = 2.5,
     .base_share = 1,
     .cruise_s = 8,
+    .cruise_noise = 0.22,
+    .turn_slowing_m = 0.15,
     .trend_s = 0.8,
     .usual_trend = 0.38,
     .adaptation_per_s = 0.36,
     .least_agility = 0.03,
-    .turn_slowing_m = 0.15,
-    .cruise_noise = 0.22,
 };
 
 const struct mfl_motion_model mfl_carried_motion = {

@@ -15,11 +15,12 @@ static const double HEADING_SIGMA_RAD = 0.15;
 static const double HOPELESS_COST = 25; /* Behind the best. */
 static const double HOPELESS_EVIDENCE = -4;
 static const double SAME_TRACK_M = 0.05;      /* This near the best, a seed has nothing to add. */
-static const double MOST_WORK_S = 0.55;       /* With the scan. */
+static const double MOST_WORK_S = 0.48;       /* With the scan. */
 static const double STEP_S = 4e-6;            /* A filter's step, */
 static const double STEP_PER_SENSOR_S = 2e-6; /* roughly. */
 
-enum { LANES = 4, MOST_PER_LANE = 8, FEWEST_SEEDS = 64 };
+enum { LANES = 4, MOST_PER_LANE = 8, FEWEST_SEEDS = 32 };
+enum { MAGNET_STEPS = 3 }; /* A step that fits a magnet is worth so many. */
 
 struct waypoint {
     struct vec3 position_m;
@@ -92,7 +93,7 @@ static bool follow_seed(const struct following *following, struct lane *lane, co
         if (k == 0) /* The seed is where this one was taken. */
             batch.elapsed_s = MFL_MIN(batch.elapsed_s / 2, 0.1);
         mfl_lead_step(lead, lane->filter, search->map, &batch);
-        lane->steps++;
+        lane->steps += lead->belief->dipole.present ? MAGNET_STEPS : 1;
         struct waypoint *own = &lane->trial->waypoints[k];
         *own = (struct waypoint){lead->belief->position_m, lead->belief->rotation, lead->belief->cost};
         if (!(lead->trust.evidence > HOPELESS_EVIDENCE) || lead->trust.blind_s > 1 || !isfinite(own->cost) ||

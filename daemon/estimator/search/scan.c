@@ -10,10 +10,10 @@ static const double CEILING = 6;         /* The most that one sensor can cost. *
 static const double ANCHOR_GATE = 6;     /* Where the anchor would cost more, the sensors are not tried. */
 static const double BEHIND_COST = 16;    /* A seed that is this far behind the best is not worth following. */
 static const double FLAT_UT = 0.45;      /* RMS within a block. */
-static const double PEER_SIGMAS = 3.5;
-static const double SHARED_BIAS = 0.1; /* Of its variance. */
+static const double PEER_SIGMAS = 3.5;   /* A sensor further from the most typical one is left out of the anchor. */
+static const double SHARED_BIAS = 0.1;   /* Of a bias's variance, what all sensors have alike. */
 static const double SPIN_RAD = 0.26;
-static const double LONGEST_S = 0.4;
+static const double LONGEST_S = 0.4; /* For a scan of every cell. */
 static const double LOOKUP_S = 90e-9;
 
 enum { MOST_SEEDS = 4000, TILES_PER_PART = 8, BLOCK = 2 };

@@ -5,7 +5,7 @@ import statistics
 import time
 
 import mfl
-from stage import RATE_HZ, Load, daemon, relay
+from stage import RATE_HZ, Load, cpu_s, daemon, relay
 
 ROUNDS = 3
 MAX_DELAY_S = 0.25  # The daemon's default.
@@ -32,7 +32,7 @@ def latency(site, sizes):
     """One robot at 100 Hz over ipc, in turns with a bare relay"""
     frames = round(sizes.seconds / 6 * RATE_HZ)
     ours, bare = [], []
-    with daemon(site, 1) as mfld, relay() as folder:
+    with daemon(site, 1) as mfld, relay() as (folder, _):
         mfld.settle()
         for turn in range(ROUNDS):
             options = {"rate": RATE_HZ, "frames": frames, "first": mfld.settled_frames + turn * frames, "warm_up": 0.1}
@@ -124,6 +124,9 @@ def footprint(site, sizes):
         time.sleep(sizes.seconds / 6)
         idle = (mfld.cpu_s() - before_s) / (sizes.seconds / 6)
         yield at_most(f"peak resident memory on {site.area_m2} m2", mfld.memory_mib("VmHWM"), 24, " MiB")
+    with relay() as (folder, pid):
+        bare = Load(site, folder, rate=RATE_HZ, seconds=sizes.seconds / 6).result()
+        yield f"a bare relay takes {100 * cpu_s(pid) / bare['elapsed_s']:.2f} % of a core"
     yield at_least("poses that are tracking", 100 * result["tracking"] / result["sent"], 90, " %")
     yield at_most("share of a core at 100 Hz", 100 * busy, 2, " %")
     yield at_most("share of a core with no frames", 100 * idle, 0.2, " %")

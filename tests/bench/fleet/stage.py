@@ -26,6 +26,10 @@ def running(*command, **options):
             process.terminate()
 
 
+def cpu_s(pid):
+    return time.clock_gettime(~pid << 3 | 2)  # What clock_getcpuclockid gives on Linux.
+
+
 class Site:
     """A site with two versions of its map "site", and one drive."""
 
@@ -98,7 +102,7 @@ class Daemon:
         return len(os.listdir(f"/proc/{self.pid}/fd"))
 
     def cpu_s(self):
-        return time.clock_gettime(~self.pid << 3 | 2)  # What clock_getcpuclockid gives on Linux.
+        return cpu_s(self.pid)
 
 
 @contextmanager
@@ -125,7 +129,7 @@ def daemon(site, robots, workers=2, **tuning):
 
 @contextmanager
 def relay():
-    """Yields the folder of its endpoints."""
+    """Yields the folder of its endpoints, and its process id."""
     with tempfile.TemporaryDirectory(prefix="mfl-", dir="/tmp") as folder:
-        with running(RELAY, f"ipc://{folder}/in", f"ipc://{folder}/pose"):
-            yield folder
+        with running(RELAY, f"ipc://{folder}/in", f"ipc://{folder}/pose") as process:
+            yield folder, process.pid
