@@ -17,7 +17,7 @@ json_t *memo_write(const struct memo *memo, const struct mfl_robot_config *confi
 
 /* `records` is an object by robot's name. Reading fails with -ENOENT where there is no file. */
 int state_read(const char *path, json_t **records, struct mfl_err *err);
-/* A record as it stands in the file. Formatting a whole fleet's anew for each robot's change would take most of a core. */
+/* A record as it stands in the file. Formatting all anew for each change would take most of a core in a fleet. */
 json_t *state_entry(const char *robot, json_t *record);
 /* From an object that holds an entry for each robot. */
 int state_write(const char *path, json_t *entries, struct mfl_err *err);
