@@ -8,9 +8,9 @@
 #include "daemon/service/threads/thread.h"
 #include "proto/base/memory.h"
 
-/* Any thread that a frame passes then takes the core from a search at once. On a busy core a search still gets a
- * tenth of the time, without which an overloaded fleet would stay lost. */
-#define SEARCH_NICENESS 10
+/* Threads that a frame passes then go first. On a busy core a search still gets half a share: with much less, frames
+ * that come fast would outrun it, and the robot would stay lost. */
+#define SEARCH_NICENESS 3
 
 /* One call of an executor. It lives on the caller's stack. */
 struct spread {
