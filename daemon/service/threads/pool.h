@@ -1,5 +1,5 @@
 /* The workers. Urgent tasks (robots with frames) take turns on one set of threads. Background tasks (searches) have as
- * many threads again, of a lower priority, so they get the time that is left. */
+ * many threads again, of a lower priority, so frames go first. */
 #pragma once
 
 #include <stdbool.h>
