@@ -50,7 +50,8 @@ def await_poses(demo):
 def test_it_ends_with_the_measured_error_and_a_picture(mflctl, tmp_path):
     temporary = tmp_path / ("a long name; with blanks " * 5 + "%s")
     temporary.mkdir()
-    lines = mflctl("demo", "--speed", "max", env={**os.environ, "TMPDIR": str(temporary)}).stdout.splitlines()
+    # At full speed, how soon the robot is found would depend on how busy the machine is.
+    lines = mflctl("demo", "--speed", 4, env={**os.environ, "TMPDIR": str(temporary)}).stdout.splitlines()
     picture = Path(lines[-1].removeprefix("Picture: "))
     folder = picture.parent
     assert folder.parent == temporary and Image.open(picture).width > 600
