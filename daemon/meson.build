@@ -1,4 +1,3 @@
-subdir('estimator')
 subdir('serial')
 subdir('service')
 

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "daemon/commands.h"
-#include "daemon/estimator/estimator.h"
+#include "maps/estimator/estimator.h"
 #include "maps/store/store.h"
 #include "proto/base/memory.h"
 #include "proto/base/output.h"

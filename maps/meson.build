@@ -1,4 +1,5 @@
 subdir('field')
+subdir('estimator')
 subdir('store')
 subdir('fit')
 subdir('draw')

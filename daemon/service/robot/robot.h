@@ -3,9 +3,9 @@
 
 #include <jansson.h>
 
-#include "daemon/estimator/estimator.h"
 #include "daemon/service/threads/outbox.h"
 #include "daemon/service/threads/pool.h"
+#include "maps/estimator/estimator.h"
 #include "proto/config/config.h"
 #include "proto/map_ref.h"
 

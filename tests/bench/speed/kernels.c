@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "daemon/estimator/kernel/kernel.h"
+#include "maps/estimator/kernel/kernel.h"
 #include "proto/base/memory.h"
 #include "proto/base/random.h"
 #include "tests/bench/speed/drive.h"

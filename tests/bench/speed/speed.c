@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "daemon/estimator/estimator.h"
+#include "maps/estimator/estimator.h"
 #include "maps/store/store.h"
 #include "proto/base/memory.h"
 #include "proto/file/log.h"

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "daemon/estimator/kernel/kernel.h"
+#include "maps/estimator/kernel/kernel.h"
 #include "proto/base/random.h"
 
 enum { MOST = 600, GUARD = 40, SENSORS = 7, ROWS = 9, WIDEST = 12 * MFL_ROW_STEP };

@@ -1,5 +1,5 @@
 /* Lookups in a map, and the geometry that they rest on. */
-#include "daemon/estimator/match.h"
+#include "maps/estimator/match.h"
 #include "tests/unit/estimator/checks.h"
 
 static struct vec3 random_vector(struct mfl_random *random, struct vec3 low, struct vec3 high)

@@ -1,6 +1,6 @@
 #include "tests/unit/estimator/world.h"
 
-#include "daemon/estimator/ground.h"
+#include "maps/estimator/ground.h"
 #include "proto/base/memory.h"
 #include "proto/file/rig.h"
 #include "tests/unit/unit.h"

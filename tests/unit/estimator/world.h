@@ -1,7 +1,7 @@
 /* A field known in closed form, its map, and a robot with an estimator on board. */
 #pragma once
 
-#include "daemon/estimator/estimator.h"
+#include "maps/estimator/estimator.h"
 #include "proto/base/random.h"
 
 enum { WORLD_WAVES = 24 };

@@ -1,6 +1,6 @@
 #include "tests/bench/accuracy/baselines/baseline.h"
 
-#include "daemon/estimator/ground.h"
+#include "maps/estimator/ground.h"
 #include "proto/base/memory.h"
 
 #define DOUBT_MEMORY_S 1.5

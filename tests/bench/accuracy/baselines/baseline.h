@@ -2,7 +2,7 @@
  * same map, sensor screening, robust loss and global search, so that they differ in their way of matching alone. */
 #pragma once
 
-#include "daemon/estimator/method.h"
+#include "maps/estimator/method.h"
 
 extern const struct mfl_method_table descriptor_method, ekf_method, particle_method, dtw_method;
 
