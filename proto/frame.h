@@ -8,12 +8,23 @@
 struct mfl_odometry {
     double speed_mps; /* Forward. */
     double yaw_rate_radps;
+    bool has_sideways;
+    double sideways_mps; /* To the left. */
+};
+
+/* In the IMU's own frame. */
+struct mfl_imu {
+    struct vec3 rate_radps;
+    bool has_force;
+    struct vec3 force_mps2; /* Specific force: it points up at rest. */
 };
 
 struct mfl_frame {
     double t_s;
-    bool has_odometry;
+    double arrival_s; /* On the host's monotonic clock; 0 for a frame from a file. */
+    bool has_odometry, has_imu;
     struct mfl_odometry odometry;
+    struct mfl_imu imu;
     uint64_t present; /* Bit i: readings[i] is there, and finite. */
     /* In rig order, as the sensors gave them. Last, so that a queue can copy only those in use. */
     struct vec3 readings[MFL_MAX_SENSORS];

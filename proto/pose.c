@@ -24,6 +24,7 @@ static const char *const reason_names[] = {
     [MFL_REASON_OFF_MAP] = "off_map",
     [MFL_REASON_NO_READINGS] = "no_readings",
     [MFL_REASON_WRONG_UNIT] = "wrong_unit",
+    [MFL_REASON_BAD_CLOCK] = "bad_clock",
 };
 
 static const char *const health_names[] = {
@@ -44,6 +45,17 @@ const char *mfl_reason_name(enum mfl_reason reason)
 const char *mfl_sensor_health_name(enum mfl_sensor_health health)
 {
     return health_names[health];
+}
+
+const char *mfl_input_health_name(enum mfl_input_health health)
+{
+    static const char *const names[] = {
+        [MFL_INPUT_ABSENT] = "absent",
+        [MFL_INPUT_OK] = "ok",
+        [MFL_INPUT_SILENT] = "silent",
+        [MFL_INPUT_SET_ASIDE] = "set_aside",
+    };
+    return names[health];
 }
 
 static int index_of(const char *name, const char *const *names, size_t count)

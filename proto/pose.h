@@ -8,7 +8,7 @@
 
 enum mfl_state {
     MFL_SEARCHING, /* No position yet. */
-    MFL_TRACKING,  /* Safe to drive on: the error is what the covariance says. */
+    MFL_TRACKING,  /* The bound is within the alert limit, and no monitor objects. */
     MFL_DEGRADED,  /* A best guess, coasting or in doubt. */
     MFL_LOST,      /* The last position is not to be trusted; a search is under way. */
 };
@@ -26,6 +26,7 @@ enum mfl_reason {
     MFL_REASON_OFF_MAP,
     MFL_REASON_NO_READINGS,
     MFL_REASON_WRONG_UNIT, /* The readings are nowhere near the size of the map's field. */
+    MFL_REASON_BAD_CLOCK,  /* The readings go on changing, but their stamps do not say when. */
 };
 
 enum mfl_sensor_health {
@@ -36,6 +37,14 @@ enum mfl_sensor_health {
     MFL_SENSOR_DISTURBED,
 };
 
+/* Of the clock, the odometry, the gyroscope and the accelerometer. */
+enum mfl_input_health {
+    MFL_INPUT_ABSENT, /* Never heard from. */
+    MFL_INPUT_OK,
+    MFL_INPUT_SILENT,
+    MFL_INPUT_SET_ASIDE, /* It disagrees with the rest. */
+};
+
 struct mfl_pose {
     double t_s;
     enum mfl_state state;
@@ -44,6 +53,7 @@ struct mfl_pose {
     bool has_estimate; /* Whether the rest holds. All of it is in the map frame. */
     struct transform body;
     struct vec3 velocity_mps, angular_velocity_radps;
+    double bound_m;          /* The truth is this near, 999 times in 1,000. NaN where nothing can be said. */
     double covariance[6][6]; /* x, y, z in metres, then rotations about those axes in radians. */
 };
 
@@ -51,6 +61,7 @@ struct mfl_pose {
 const char *mfl_state_name(enum mfl_state state);
 const char *mfl_reason_name(enum mfl_reason reason);
 const char *mfl_sensor_health_name(enum mfl_sensor_health health);
+const char *mfl_input_health_name(enum mfl_input_health health);
 bool mfl_state_from_name(const char *name, enum mfl_state *out);
 bool mfl_reason_from_name(const char *name, enum mfl_reason *out);
 

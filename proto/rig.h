@@ -28,6 +28,7 @@ struct mfl_sensor {
 struct mfl_rig {
     enum mfl_motion motion;
     double ut_per_unit;
+    struct transform imu; /* Its pose in the body frame. An attitude of all zeros stands for the body's own. */
     size_t sensor_count;
     struct mfl_sensor sensors[MFL_MAX_SENSORS];
 };
@@ -37,6 +38,12 @@ static inline struct vec3 mfl_rig_field_ut(const struct mfl_rig *rig, size_t sen
 {
     const struct mfl_sensor *s = &rig->sensors[sensor];
     return vec3_scale(quat_rotate(s->mounting, mat3_apply(&s->gain, vec3_sub(reading, s->bias))), rig->ut_per_unit);
+}
+
+static inline struct quat mfl_rig_imu_mounting(const struct mfl_rig *rig)
+{
+    struct quat q = rig->imu.attitude;
+    return q.x == 0 && q.y == 0 && q.z == 0 && q.w == 0 ? (struct quat){0, 0, 0, 1} : q;
 }
 
 static inline double mfl_mean_sensor_height_m(const struct mfl_rig *rig)

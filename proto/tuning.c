@@ -12,6 +12,7 @@ struct mfl_tuning mfl_tuning_default(void)
 {
     return (struct mfl_tuning){
         .seed = 1,
+        .alert_limit_m = 0.5,
         .idf = {.samples = 1024, .lambda_ut2 = 1, .outlier_ut = 4, .acceleration_mps2 = 300, .turn_rate_radps = 1},
     };
 }
@@ -44,6 +45,7 @@ int mfl_tuning_set(struct mfl_tuning *tuning, const char *key, const char *value
         bool whole;
     } settings[] = {
         {"seed", &seed, 0, 1e15, true},
+        {"alert_limit_m", &tuning->alert_limit_m, 0.01, 100, false},
         {"idf_samples", &samples, 16, 1 << 20, true},
         {"idf_lambda", &tuning->idf.lambda_ut2, 1e-3, 1e6, false},
         {"idf_outlier", &tuning->idf.outlier_ut, 1e-2, 1e3, false},

@@ -10,6 +10,7 @@ enum mfl_method { MFL_METHOD_DEFAULT, MFL_METHOD_IDF };
 struct mfl_tuning {
     enum mfl_method method;
     uint64_t seed;
+    double alert_limit_m; /* The widest bound that is still called tracking. */
     struct {
         uint32_t samples;         /* K */
         double lambda_ut2;        /* The temperature of the weights. */
@@ -20,6 +21,7 @@ struct mfl_tuning {
 };
 
 struct mfl_tuning mfl_tuning_default(void);
-/* Sets "estimator", "seed" or an "idf_..." key. Fails with -ENOENT for any other key, -EINVAL for a bad value. */
+/* Sets "estimator", "seed", "alert_limit_m" or an "idf_..." key. Fails with -ENOENT for any other key, and
+ * -EINVAL for a bad value. */
 int mfl_tuning_set(struct mfl_tuning *tuning, const char *key, const char *value, struct mfl_err *err);
 const char *mfl_method_name(enum mfl_method method);

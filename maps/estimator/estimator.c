@@ -28,6 +28,9 @@ struct mfl_estimator {
     struct mfl_stillness stillness;
     struct mfl_observation observation;
     struct mfl_finder finder;
+    double odometry_t_s;
+    bool has_odometry;
+    struct mfl_odometry odometry;
 };
 
 struct mfl_estimator *mfl_estimator_create_with(const struct mfl_method_table *table, const struct mfl_rig *rig,
@@ -127,13 +130,30 @@ enum mfl_step mfl_estimator_step(struct mfl_estimator *estimator, const struct m
     if (step != MFL_STEP_STALE) {
         struct mfl_observation *observation = &estimator->observation;
         mfl_screen_frame(&estimator->screen, frame, elapsed_s, observation);
+        if (estimator->has_odometry && fabs(frame->t_s - estimator->odometry_t_s) < 0.3) {
+            observation->has_odometry = true;
+            observation->odometry = estimator->odometry;
+        }
         observation->after_gap = step == MFL_STEP_GAP;
         observation->still_s = mfl_stillness_update(&estimator->stillness, observation);
         follow(estimator);
     }
     *out = estimator->pose;
     out->t_s = frame->t_s;
+    out->bound_m = out->has_estimate ? 2.63 * sqrt(out->covariance[0][0] + out->covariance[1][1]) : NAN;
     return step;
+}
+
+void mfl_estimator_add_odometry(struct mfl_estimator *estimator, double t_s, const struct mfl_odometry *odometry)
+{
+    estimator->has_odometry = true;
+    estimator->odometry_t_s = t_s;
+    estimator->odometry = *odometry;
+}
+
+void mfl_estimator_add_imu(struct mfl_estimator *estimator, double t_s, const struct mfl_imu *imu)
+{
+    (void)estimator, (void)t_s, (void)imu; /* This filter has no use for one. */
 }
 
 bool mfl_estimator_has_work(const struct mfl_estimator *estimator)
@@ -171,6 +191,8 @@ int mfl_estimator_relocalize(struct mfl_estimator *estimator, const struct mfl_r
 void mfl_estimator_report(const struct mfl_estimator *estimator, struct mfl_report *out)
 {
     out->misfit = out->field_change_ut = 0;
+    for (size_t i = 0; i < MFL_INPUTS; i++)
+        out->inputs[i] = (struct mfl_input_report){0};
     out->field_ut = estimator->screen.size_ut;
     out->hypotheses = estimator->started;
     for (size_t i = 0; i < estimator->rig.sensor_count; i++)

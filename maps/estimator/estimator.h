@@ -32,8 +32,16 @@ struct mfl_region {
 
 struct mfl_sensor_report {
     enum mfl_sensor_health health;
-    struct vec3 bias_ut; /* Learned on top of the rig's calibration, in the body frame. */
+    struct vec3 bias_ut; /* On top of the rig's calibration, in the body frame; only what driving has confirmed. */
     double misfit_ut;    /* Recent RMS difference from the map, per axis. */
+};
+
+enum mfl_input { MFL_CLOCK, MFL_ODOMETRY, MFL_GYROSCOPE, MFL_ACCELEROMETER, MFL_INPUTS };
+
+struct mfl_input_report {
+    enum mfl_input_health health;
+    double test_ratio; /* Recent disagreement over what is allowed: under 1 when all is well. */
+    const char *fault; /* What seems wrong, as a static clause that names the input; NULL if nothing does. */
 };
 
 struct mfl_report {
@@ -41,6 +49,7 @@ struct mfl_report {
     double field_change_ut; /* The offset from the map that all sensors share here. */
     double field_ut;        /* The recent size of the readings, to tell a wrong unit. */
     size_t hypotheses;
+    struct mfl_input_report inputs[MFL_INPUTS];
     struct mfl_sensor_report sensors[MFL_MAX_SENSORS];
 };
 
@@ -55,6 +64,11 @@ void mfl_estimator_use_map(struct mfl_estimator *estimator, struct mfl_map *map,
 
 /* Always fills *out. Allocates nothing. */
 enum mfl_step mfl_estimator_step(struct mfl_estimator *estimator, const struct mfl_frame *frame, struct mfl_pose *out);
+
+/* Aids that come apart from the frames, stamped on the frames' clock: at any rate, early or up to 0.3 s late. One that
+ * a frame carries is the same as one added just before it, with its stamp. */
+void mfl_estimator_add_odometry(struct mfl_estimator *estimator, double t_s, const struct mfl_odometry *odometry);
+void mfl_estimator_add_imu(struct mfl_estimator *estimator, double t_s, const struct mfl_imu *imu);
 
 /* A step may put its heavy part off until the next. Doing that in between answers the next frame sooner, and with the
  * same pose. */

@@ -24,6 +24,8 @@ static const char *explain(enum mfl_reason reason)
         return "the robot has left the surveyed area";
     case MFL_REASON_NO_READINGS:
         return "there are no usable readings; check the input and the sensors";
+    case MFL_REASON_BAD_CLOCK:
+        return "the frames' stamps cannot be believed: check the driver's clock";
     case MFL_REASON_WRONG_UNIT:
         return "the readings are nowhere near the size of the map's field; check the rig's unit and gains";
     default:
