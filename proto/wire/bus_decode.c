@@ -173,17 +173,34 @@ int mfl_mag_decode(struct mfl_bytes payload, struct mfl_frame *frame, size_t *se
 
 int mfl_odom_decode(struct mfl_bytes payload, double *t_s, struct mfl_odometry *odometry, struct mfl_err *err)
 {
+    *odometry = (struct mfl_odometry){0};
     struct field fields[] = {
+        {"vy", read_finite, &odometry->sideways_mps, "a finite number", .optional = true},
         {"t", read_finite, t_s, "a finite number"},
         {"v", read_finite, &odometry->speed_mps, "a finite number"},
         {"w", read_finite, &odometry->yaw_rate_radps, "a finite number"},
     };
-    return read_fields(payload, fields, COUNT(fields), err);
+    int status = read_fields(payload, fields, COUNT(fields), err);
+    odometry->has_sideways = fields[0].seen;
+    return status;
+}
+
+int mfl_imu_decode(struct mfl_bytes payload, double *t_s, struct mfl_imu *imu, struct mfl_err *err)
+{
+    *imu = (struct mfl_imu){0};
+    struct field fields[] = {
+        {"a", read_vec3, &imu->force_mps2, "3 finite numbers", .optional = true},
+        {"t", read_finite, t_s, "a finite number"},
+        {"w", read_vec3, &imu->rate_radps, "3 finite numbers"},
+    };
+    int status = read_fields(payload, fields, COUNT(fields), err);
+    imu->has_force = fields[0].seen;
+    return status;
 }
 
 int mfl_pose_decode(struct mfl_bytes payload, struct mfl_pose_message *message, struct mfl_err *err)
 {
-    *message = (struct mfl_pose_message){0};
+    *message = (struct mfl_pose_message){.pose.bound_m = NAN};
     struct mfl_pose *pose = &message->pose;
     char state[MFL_NAME_SIZE] = "";
     enum { ESTIMATE_FIELDS = 5 };
@@ -193,6 +210,7 @@ int mfl_pose_decode(struct mfl_bytes payload, struct mfl_pose_message *message, 
         {"vel", read_vec3, &pose->velocity_mps, "3 finite numbers", .optional = true},
         {"omega", read_vec3, &pose->angular_velocity_radps, "3 finite numbers", .optional = true},
         {"cov", read_covariance, pose->covariance, "36 finite numbers", .optional = true},
+        {"bound_m", read_finite, &pose->bound_m, "a finite number", .optional = true},
         {"t", read_finite, &pose->t_s, "a finite number"},
         {"seq", read_uint64, &message->seq, "a count"},
         {"state", read_name, state, "a word"},

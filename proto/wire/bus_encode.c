@@ -65,10 +65,22 @@ void mfl_mag_encode(struct mfl_packet *out, const char *robot, const struct mfl_
 
 void mfl_odom_encode(struct mfl_packet *out, const char *robot, double t_s, struct mfl_odometry odometry)
 {
-    msgpack_packer packer = begin(out, MFL_TOPIC_ODOM, robot, 3);
+    msgpack_packer packer = begin(out, MFL_TOPIC_ODOM, robot, odometry.has_sideways ? 4 : 3);
     pack_keyed_number(&packer, "t", t_s);
     pack_keyed_number(&packer, "v", odometry.speed_mps);
     pack_keyed_number(&packer, "w", odometry.yaw_rate_radps);
+    if (odometry.has_sideways)
+        pack_keyed_number(&packer, "vy", odometry.sideways_mps);
+}
+
+void mfl_imu_encode(struct mfl_packet *out, const char *robot, double t_s, struct mfl_imu imu)
+{
+    msgpack_packer packer = begin(out, MFL_TOPIC_IMU, robot, 3);
+    pack_keyed_number(&packer, "t", t_s);
+    pack_text(&packer, "w");
+    pack_vec3_or_nil(&packer, true, &imu.rate_radps);
+    pack_text(&packer, "a");
+    pack_vec3_or_nil(&packer, imu.has_force, &imu.force_mps2);
 }
 
 static void pack_map_in_use(msgpack_packer *packer, const struct mfl_pose_message *message)
@@ -100,12 +112,17 @@ static void pack_estimate(msgpack_packer *packer, const struct mfl_pose *pose)
     pack_vec3_or_nil(packer, pose->has_estimate, &pose->angular_velocity_radps);
     pack_text(packer, "cov");
     pack_numbers_or_nil(packer, pose->has_estimate, covariance, 36);
+    pack_text(packer, "bound_m");
+    if (pose->has_estimate && isfinite(pose->bound_m))
+        msgpack_pack_double(packer, pose->bound_m);
+    else
+        msgpack_pack_nil(packer);
 }
 
 void mfl_pose_encode(struct mfl_packet *out, const char *robot, const struct mfl_pose_message *message)
 {
     const struct mfl_pose *pose = &message->pose;
-    msgpack_packer packer = begin(out, MFL_TOPIC_POSE, robot, 12);
+    msgpack_packer packer = begin(out, MFL_TOPIC_POSE, robot, 13);
     pack_keyed_number(&packer, "t", pose->t_s);
     pack_text(&packer, "seq");
     msgpack_pack_uint64(&packer, message->seq);

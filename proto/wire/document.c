@@ -112,8 +112,9 @@ static int decode_value(struct decoder *decoder, unsigned depth, json_t **out)
     case MFL_TOKEN_MAP:
         *out = json_object();
         return decode_pairs(decoder, token.count, depth + 1, *out);
-    default:
-        return refuse_value(decoder, "a msgpack extension");
+    default: /* An extension. An empty map does no harm under an unknown key, and is refused under a known one. */
+        *out = json_object();
+        return 0;
     }
 }
 

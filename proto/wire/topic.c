@@ -5,8 +5,8 @@
 #include "proto/base/memory.h"
 
 static const char *const kind_names[] = {
-    [MFL_TOPIC_MAG] = "mag",       [MFL_TOPIC_ODOM] = "odom",   [MFL_TOPIC_POSE] = "pose",
-    [MFL_TOPIC_STATUS] = "status", [MFL_TOPIC_EVENT] = "event",
+    [MFL_TOPIC_MAG] = "mag",   [MFL_TOPIC_ODOM] = "odom",     [MFL_TOPIC_IMU] = "imu",
+    [MFL_TOPIC_POSE] = "pose", [MFL_TOPIC_STATUS] = "status", [MFL_TOPIC_EVENT] = "event",
 };
 
 size_t mfl_topic(char out[MFL_TOPIC_SIZE], enum mfl_topic_kind kind, const char *robot)

@@ -7,7 +7,7 @@
 
 #define MFL_TOPIC_SIZE (sizeof "status/ " + MFL_NAME_SIZE)
 
-enum mfl_topic_kind { MFL_TOPIC_MAG, MFL_TOPIC_ODOM, MFL_TOPIC_POSE, MFL_TOPIC_STATUS, MFL_TOPIC_EVENT };
+enum mfl_topic_kind { MFL_TOPIC_MAG, MFL_TOPIC_ODOM, MFL_TOPIC_IMU, MFL_TOPIC_POSE, MFL_TOPIC_STATUS, MFL_TOPIC_EVENT };
 
 /* Borrowed. */
 struct mfl_bytes {

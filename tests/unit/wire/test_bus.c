@@ -55,7 +55,26 @@ static void odometry_comes_back_exactly(void **state)
     double t_s;
     mfl_odom_encode(&packet, LONGEST_NAME, 1.7e9 + 0.001, (struct mfl_odometry){0.3, -0.1});
     assert_int_equal(mfl_odom_decode(payload_of(&packet, MFL_TOPIC_ODOM), &t_s, &got, &err), 0);
-    assert_true(t_s == 1.7e9 + 0.001 && got.speed_mps == 0.3 && got.yaw_rate_radps == -0.1);
+    assert_true(t_s == 1.7e9 + 0.001 && got.speed_mps == 0.3 && got.yaw_rate_radps == -0.1 && !got.has_sideways);
+    mfl_odom_encode(&packet, LONGEST_NAME, 1, (struct mfl_odometry){0.3, -0.1, true, 0.7});
+    assert_int_equal(mfl_odom_decode(payload_of(&packet, MFL_TOPIC_ODOM), &t_s, &got, &err), 0);
+    assert_true(got.has_sideways && got.sideways_mps == 0.7);
+}
+
+static void an_imu_comes_back_exactly_with_or_without_an_accelerometer(void **state)
+{
+    (void)state;
+    struct mfl_random random = {3};
+    for (int has_force = 0; has_force <= 1; has_force++) {
+        struct mfl_imu sent = {any_vec3(&random), has_force, any_vec3(&random)}, got;
+        struct mfl_packet packet;
+        double t_s;
+        mfl_imu_encode(&packet, LONGEST_NAME, 2.5, sent);
+        assert_int_equal(mfl_imu_decode(payload_of(&packet, MFL_TOPIC_IMU), &t_s, &got, &err), 0);
+        assert_true(t_s == 2.5 && got.has_force == sent.has_force);
+        assert_true(vec3_distance(got.rate_radps, sent.rate_radps) == 0);
+        assert_true(!has_force || vec3_distance(got.force_mps2, sent.force_mps2) == 0);
+    }
 }
 
 static struct mfl_pose_message any_pose(struct mfl_random *random, bool has_estimate)
@@ -66,6 +85,7 @@ static struct mfl_pose_message any_pose(struct mfl_random *random, bool has_esti
     pose->state = mfl_random_bits(random) % (MFL_LOST + 1);
     pose->reason = mfl_random_bits(random) % (MFL_REASON_WRONG_UNIT + 1);
     pose->resets = (uint32_t)mfl_random_bits(random);
+    pose->bound_m = has_estimate ? fabs(any_number(random)) : NAN;
     if (!has_estimate)
         return message;
     snprintf(message.map, sizeof message.map, LONGEST_NAME);
@@ -216,6 +236,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(frames_come_back_exactly),
         cmocka_unit_test(odometry_comes_back_exactly),
+        cmocka_unit_test(an_imu_comes_back_exactly_with_or_without_an_accelerometer),
         cmocka_unit_test(poses_come_back_exactly_and_no_part_of_one_passes),
         cmocka_unit_test(numbers_of_every_width_are_read),
         cmocka_unit_test(unknown_keys_are_skipped_and_bad_readings_are_missing),

@@ -72,7 +72,6 @@ static void what_json_cannot_hold_is_refused_by_name(void **state)
         {BYTES("\201\241p\221\xca\x7f\xc0\0\0"), "'p' holds a number that is not finite"},
         {BYTES("\201\241s\242a\0"), "'s' holds a string with a NUL"},
         {BYTES("\201\241s\242\xc0\x80"), "invalid UTF-8"},
-        {BYTES("\201\241e\xd4\001\002"), "extension"},
         {BYTES("\201\241\xff\241x"), "key that is not text"}, /* It would pass for a blob. */
         {BYTES("\201\241a\xdd\x7f\xff\xff\xff"), "cut short"},
         {BYTES("\201\241a\xc1"), "not msgpack"},
@@ -81,6 +80,20 @@ static void what_json_cannot_hold_is_refused_by_name(void **state)
         json_t *document;
         assert_int_equal(mfl_document_decode(cases[i].bytes, 100, &document, &err), -EBADMSG);
         assert_contains(err.text, cases[i].cause);
+    }
+}
+
+static void an_extension_of_any_width_is_passed_over(void **state)
+{
+    (void)state;
+#define AROUND(extension) BYTES("\202\241e" extension "\241n\007")
+    const struct mfl_bytes cases[] = {AROUND("\xd4\001\002"), AROUND("\xd6\xff\0\0\0\001"), AROUND("\xc7\0\005"),
+                                      AROUND("\xc8\0\001\005x"), AROUND("\221\xc9\0\0\0\001\005x")};
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        json_t *document;
+        assert_int_equal(mfl_document_decode(cases[i], 100, &document, &err), 0);
+        assert_int_equal(json_integer_value(json_object_get(document, "n")), 7);
+        json_decref(document);
     }
 }
 
@@ -121,6 +134,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(documents_come_back_exactly),
         cmocka_unit_test(what_json_cannot_hold_is_refused_by_name),
+        cmocka_unit_test(an_extension_of_any_width_is_passed_over),
         cmocka_unit_test(limits_are_exact),
         scratch_test(the_checksum_is_sha256),
     };
