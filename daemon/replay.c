@@ -27,7 +27,7 @@ static int read_tuning(const struct mfl_args *args, struct mfl_tuning *tuning, s
         {"estimator", "estimator"},         {"seed", "seed"},
         {"idf-samples", "idf_samples"},     {"idf-lambda", "idf_lambda"},
         {"idf-outlier", "idf_outlier"},     {"idf-acceleration", "idf_acceleration"},
-        {"idf-turn-rate", "idf_turn_rate"},
+        {"idf-turn-rate", "idf_turn_rate"}, {"alert-limit", "alert_limit_m"},
     };
     *tuning = mfl_tuning_default();
     for (size_t i = 0; i < COUNT(keys); i++) {
@@ -41,7 +41,7 @@ static int read_tuning(const struct mfl_args *args, struct mfl_tuning *tuning, s
 static int set_up(struct replay *replay, const struct mfl_args *args, struct mfl_err *err)
 {
     const char *init = mfl_arg(args, "init");
-    bool use_odometry = mfl_arg(args, "odometry");
+    unsigned aids = (mfl_arg(args, "odometry") ? MFL_LOG_ODOMETRY : 0) | (mfl_arg(args, "imu") ? MFL_LOG_IMU : 0);
     struct mfl_tuning tuning;
     struct mfl_hint hint = {0};
     struct mfl_map *map;
@@ -51,13 +51,12 @@ static int set_up(struct replay *replay, const struct mfl_args *args, struct mfl
     if (status == 0)
         status = mfl_rig_read(mfl_arg(args, "rig"), &replay->rig, err);
     if (status == 0)
-        status = mfl_log_open(replay->log_path, &replay->rig, use_odometry, &replay->log, err);
+        status = mfl_log_open(replay->log_path, &replay->rig, aids, &replay->log, err);
     if (status == 0)
         status = mfl_store_load_from(mfl_arg(args, "db"), mfl_arg(args, "map"), &map, NULL, err);
     if (status != 0)
         return status;
-    if (use_odometry && !mfl_log_has_odometry(replay->log))
-        mfl_warn("%s has no odom_v and odom_w columns; going on without odometry", replay->log_path);
+    mfl_log_warn_of_absent_aids(replay->log);
     replay->estimator = mfl_estimator_create(&replay->rig, &tuning, NULL);
     mfl_estimator_use_map(replay->estimator, map, false);
     mfl_map_release(&map);
@@ -136,7 +135,9 @@ const struct mfl_command replay_command = {
             {"rig", "FILE", "The robot's sensors", .required = true},
             {"output", "FILE", "Where the poses go: CSV, or TUM for NAME.tum; by default stdout", 'o'},
             {"init", "POSE", "Start from X,Y,YAW_DEG or X,Y,Z,QX,QY,QZ,QW instead of searching"},
-            {"odometry", NULL, "Use the log's odom_v and odom_w"},
+            {"odometry", NULL, "Use the log's odom_v and odom_w, and odom_vy if it has one"},
+            {"imu", NULL, "Use the log's gyro_x, gyro_y and gyro_z, and accel_x to accel_z if it has them"},
+            {"alert-limit", "M", "Say tracking only while bound_m is within this; by default 0.5"},
             {"estimator", "NAME", "default, or idf for the paper's Algorithm 1"},
             {"seed", "N", "Of the sampling"},
             {"idf-samples", "K", "idf: samples for each frame"},

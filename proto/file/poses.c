@@ -11,13 +11,24 @@
 /* Rounding to two decimals moves a unit quaternion's length by 1 %. More means that these are other numbers. */
 #define QUATERNION_TOLERANCE 0.05
 
-enum column { TIME, POSITION, ATTITUDE = 4, VELOCITY = 8, TURN_RATE = 11, COVARIANCE = 14, RESETS = 23, STATE, REASON };
+enum column {
+    TIME,
+    POSITION,
+    ATTITUDE = 4,
+    VELOCITY = 8,
+    TURN_RATE = 11,
+    COVARIANCE = 14,
+    RESETS = 23,
+    BOUND,
+    STATE,
+    REASON
+};
 
 /* clang-format off */
 static const char *const names[] = {
     MFL_TIME_COLUMN, "x|tx|px", "y|ty|py", "z|tz|pz", "qx", "qy", "qz", "qw", "vx", "vy", "vz", "wx", "wy", "wz",
     "cov_xx", "cov_xy", "cov_yy", "cov_zz", "cov_roll", "cov_pitch", "cov_yaw", "cov_x_yaw", "cov_y_yaw",
-    "resets", "state", "reason",
+    "resets", "bound_m", "state", "reason",
 };
 /* clang-format on */
 static const int covariance_terms[RESETS - COVARIANCE][2] = {{0, 0}, {0, 1}, {1, 1}, {2, 2}, {3, 3},
@@ -40,7 +51,7 @@ void mfl_poses_write_header(FILE *stream, enum mfl_poses_form form)
     fputs("t,state", stream);
     for (int i = POSITION; i <= RESETS; i++)
         fprintf(stream, ",%.*s", (int)strcspn(names[i], "|"), names[i]);
-    fputs(",reason\n", stream);
+    fputs(",reason,bound_m\n", stream);
 }
 
 static char *put_vector(char *out, struct vec3 v, int decimals)
@@ -86,6 +97,9 @@ void mfl_poses_write_row(FILE *stream, enum mfl_poses_form form, const struct mf
     end = mfl_put_rounded(end, pose->resets, 0);
     *end++ = ',';
     end = stpcpy(end, mfl_reason_name(pose->reason));
+    *end++ = ',';
+    if (pose->has_estimate && isfinite(pose->bound_m))
+        end = mfl_put_rounded(end, pose->bound_m, 5);
     *end++ = '\n';
     fwrite(row, 1, (size_t)(end - row), stream);
 }
@@ -167,7 +181,9 @@ int mfl_poses_next(struct mfl_poses *poses, struct mfl_pose *out, struct mfl_err
         rc = mfl_table_numbers(poses->table, POSITION, STATE - POSITION, row + POSITION, err);
     if (rc < 0)
         return rc;
-    *out = (struct mfl_pose){.t_s = row[TIME], .resets = row[RESETS] > 0 ? (uint32_t)fmin(row[RESETS], UINT32_MAX) : 0};
+    *out = (struct mfl_pose){.t_s = row[TIME],
+                             .resets = row[RESETS] > 0 ? (uint32_t)fmin(row[RESETS], UINT32_MAX) : 0,
+                             .bound_m = row[BOUND]};
     rc = read_estimate(poses->table, row, out, err);
     if (rc == 0)
         rc = read_state(poses->table, out, err);

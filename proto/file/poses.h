@@ -20,6 +20,6 @@ struct mfl_poses;
 int mfl_poses_open(const char *path, struct mfl_poses **out, struct mfl_err *err);
 void mfl_poses_close(struct mfl_poses **poses); /* Clears *poses; harmless if already NULL. */
 /* Returns 1 and a pose, 0 at the end, or a negative errno. Where the file has no such columns, as with TUM, the
- * state is tracking and the velocities and variances are NaN. CSV holds the covariance's diagonal and the terms
+ * state is tracking and the velocities, variances and bound are NaN. CSV holds the covariance's diagonal and the terms
  * between x, y and yaw; the others read as 0. */
 int mfl_poses_next(struct mfl_poses *poses, struct mfl_pose *out, struct mfl_err *err);

@@ -98,23 +98,40 @@ static int read_gain(const struct mfl_ini_entry *entry, struct mat3 *gain, struc
     return 0;
 }
 
-static int read_sensor_key(struct reading *reading, const struct mfl_ini_entry *entry, struct mfl_err *err)
+/* Returns 1 for a key that places nothing. */
+static int read_placing(const struct mfl_ini_entry *entry, struct vec3 *position_m, struct quat *mounting,
+                        struct mfl_err *err)
 {
-    static const char *const keys[] = {"position", "rpy_deg", "bias", "gain", "noise_ut", "delay_s", NULL};
-    size_t index = reading->rig.sensor_count - 1;
-    struct mfl_sensor *sensor = &reading->rig.sensors[index];
-    int rc;
+    int rc = 1;
     if (strcmp(entry->key, "position") == 0) {
-        reading->has_position[index] = true;
-        rc = read_vector(entry, &sensor->position_m, err);
-        if (rc == 0 && vec3_norm(sensor->position_m) > MAX_REACH_M)
+        rc = read_vector(entry, position_m, err);
+        if (rc == 0 && vec3_norm(*position_m) > MAX_REACH_M)
             rc = mfl_fail(err, -ERANGE, "position '%s' is over %d m from the body's origin; it must be in metres",
                           entry->value, MAX_REACH_M);
     } else if (strcmp(entry->key, "rpy_deg") == 0) {
         struct vec3 rpy_deg = {0};
         rc = read_vector(entry, &rpy_deg, err);
-        sensor->mounting = quat_from_rpy(vec3_scale(rpy_deg, RAD_PER_DEG));
-    } else if (strcmp(entry->key, "bias") == 0) {
+        *mounting = quat_from_rpy(vec3_scale(rpy_deg, RAD_PER_DEG));
+    }
+    return rc;
+}
+
+static int read_imu_key(struct transform *imu, const struct mfl_ini_entry *entry, struct mfl_err *err)
+{
+    int rc = read_placing(entry, &imu->position_m, &imu->attitude, err);
+    return rc <= 0 ? rc : mfl_ini_unknown_key(entry, (const char *const[]){"position", "rpy_deg", NULL}, err);
+}
+
+static int read_sensor_key(struct reading *reading, const struct mfl_ini_entry *entry, struct mfl_err *err)
+{
+    static const char *const keys[] = {"position", "rpy_deg", "bias", "gain", "noise_ut", "delay_s", NULL};
+    size_t index = reading->rig.sensor_count - 1;
+    struct mfl_sensor *sensor = &reading->rig.sensors[index];
+    reading->has_position[index] |= strcmp(entry->key, "position") == 0;
+    int rc = read_placing(entry, &sensor->position_m, &sensor->mounting, err);
+    if (rc <= 0)
+        return rc;
+    if (strcmp(entry->key, "bias") == 0) {
         rc = read_vector(entry, &sensor->bias, err);
     } else if (strcmp(entry->key, "gain") == 0) {
         rc = read_gain(entry, &sensor->gain, err);
@@ -153,7 +170,9 @@ static int read_entry(void *context, const struct mfl_ini_entry *entry, struct m
         return entry->key ? read_sensor_key(context, entry, err) : add_sensor(context, entry, err);
     if (strcmp(entry->section, "rig") == 0 && !*entry->name)
         return entry->key ? read_rig_key(context, entry, err) : 0;
-    return mfl_fail(err, -EINVAL, "unknown section [%s%s%s]; a rig has [rig] and [sensor NAME]", entry->section,
+    if (strcmp(entry->section, "imu") == 0 && !*entry->name)
+        return entry->key ? read_imu_key(&((struct reading *)context)->rig.imu, entry, err) : 0;
+    return mfl_fail(err, -EINVAL, "unknown section [%s%s%s]; a rig has [rig], [imu] and [sensor NAME]", entry->section,
                     *entry->name ? " " : "", entry->name);
 }
 
@@ -172,7 +191,7 @@ static int check_complete(const struct reading *reading, const char *path, struc
 
 int mfl_rig_read(const char *path, struct mfl_rig *out, struct mfl_err *err)
 {
-    struct reading reading = {.rig.ut_per_unit = 1};
+    struct reading reading = {.rig = {.ut_per_unit = 1, .imu.attitude = QUAT_IDENTITY}};
     int rc = mfl_ini_read(path, read_entry, &reading, err);
     if (rc == 0)
         rc = check_complete(&reading, path, err);

@@ -38,6 +38,28 @@ static void add_numbers(struct section *section, const char *key, const double *
     *out = '\0';
 }
 
+static void add_placing(struct section *section, struct vec3 position_m, struct quat mounting)
+{
+    struct vec3 rpy_deg = vec3_scale(quat_to_rpy(mounting), 1 / RAD_PER_DEG);
+    add_numbers(section, "position", (double[]){position_m.x, position_m.y, position_m.z}, 3, false);
+    add_numbers(section, "rpy_deg", (double[]){rpy_deg.x, rpy_deg.y, rpy_deg.z}, 3, false);
+}
+
+static struct section describe_imu(const struct mfl_rig *rig)
+{
+    struct section section = {0};
+    add_placing(&section, rig->imu.position_m, mfl_rig_imu_mounting(rig));
+    return section;
+}
+
+/* Leaves the section out where it would say what is assumed. */
+static void write_imu(FILE *stream, const struct mfl_rig *rig)
+{
+    struct section section = describe_imu(rig);
+    if (strcmp(section.items[0].value, "0 0 0") != 0 || strcmp(section.items[1].value, "0 0 0") != 0)
+        fprintf(stream, "\n[imu]\nposition = %s\nrpy_deg = %s\n", section.items[0].value, section.items[1].value);
+}
+
 /* Section 0 is [rig]; the sensors follow. */
 static struct section describe(const struct mfl_rig *rig, size_t index)
 {
@@ -50,12 +72,10 @@ static struct section describe(const struct mfl_rig *rig, size_t index)
         return section;
     }
     const struct mfl_sensor *s = &rig->sensors[index - 1];
-    struct vec3 rpy_deg = vec3_scale(quat_to_rpy(s->mounting), 1 / RAD_PER_DEG);
     double gain[9];
     for (int i = 0; i < 9; i++)
         gain[i] = s->gain.m[i / 3][i % 3] * (unit ? 1 : rig->ut_per_unit);
-    add_numbers(&section, "position", (double[]){s->position_m.x, s->position_m.y, s->position_m.z}, 3, false);
-    add_numbers(&section, "rpy_deg", (double[]){rpy_deg.x, rpy_deg.y, rpy_deg.z}, 3, false);
+    add_placing(&section, s->position_m, s->mounting);
     add_numbers(&section, "bias", (double[]){s->bias.x, s->bias.y, s->bias.z}, 3, true);
     add_numbers(&section, "gain", gain, 9, true);
     add_numbers(&section, "noise_ut", &s->noise_ut, 1, false);
@@ -78,6 +98,7 @@ void mfl_rig_write(FILE *stream, const struct mfl_rig *rig)
             if (k < always_written || strcmp(section.items[k].value, defaults.items[k].value) != 0)
                 fprintf(stream, "%s = %s\n", section.items[k].key, section.items[k].value);
     }
+    write_imu(stream, rig);
 }
 
 /* A line to put in place of one in the file, or after it. */
@@ -92,6 +113,7 @@ struct update {
     const struct mfl_rig *after;
     struct section changes; /* What the current section has yet to take. Keys that are done are NULL. */
     size_t last_line;       /* Of the current section's last entry. */
+    bool has_imu_section;
     MFL_ARRAY(struct edit) edits;
 };
 
@@ -111,10 +133,17 @@ static void end_section(struct update *update)
             add_edit(update, k, false, "");
 }
 
-static void start_section(struct update *update, const char *name)
+static struct section describe_under(const struct mfl_rig *rig, const struct mfl_ini_entry *heading)
 {
-    struct section before = describe(&update->before, mfl_rig_find_sensor(&update->before, name) + 1L);
-    update->changes = describe(update->after, mfl_rig_find_sensor(update->after, name) + 1L);
+    return strcmp(heading->section, "imu") == 0 ? describe_imu(rig)
+                                                : describe(rig, mfl_rig_find_sensor(rig, heading->name) + 1L);
+}
+
+static void start_section(struct update *update, const struct mfl_ini_entry *heading)
+{
+    struct section before = describe_under(&update->before, heading);
+    update->changes = describe_under(update->after, heading);
+    update->has_imu_section |= strcmp(heading->section, "imu") == 0;
     for (size_t k = 0; k < before.count; k++)
         if (strcmp(before.items[k].value, update->changes.items[k].value) == 0)
             update->changes.items[k].key = NULL;
@@ -127,7 +156,7 @@ static int plan_entry(void *context, const struct mfl_ini_entry *entry, struct m
         if (*entry->name && mfl_rig_find_sensor(update->after, entry->name) < 0)
             return mfl_fail(err, -EINVAL, "sensor '%s' is not in the rig that is to be written", entry->name);
         end_section(update);
-        start_section(update, entry->name);
+        start_section(update, entry);
     }
     update->last_line = entry->line;
     for (size_t k = 0; entry->key && k < update->changes.count; k++)
@@ -184,6 +213,8 @@ int mfl_rig_update(const char *from_path, const char *to_path, const struct mfl_
         rc = mfl_output_open(&output, to_path, err);
     if (rc == 0)
         rc = copy_with_edits(from_path, &update, output.stream, err);
+    if (rc == 0 && !update.has_imu_section)
+        write_imu(output.stream, rig);
     if (rc == 0)
         rc = mfl_output_commit(&output, err);
     mfl_output_discard(&output);

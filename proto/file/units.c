@@ -14,20 +14,36 @@
 #define FIELD_MARGIN 1.5
 
 static const struct mfl_unit units[] = {
-    {"s", "second", MFL_TIME, 1},           {"sec", "second", MFL_TIME, 1},
-    {"ms", "millisecond", MFL_TIME, 1e-3},  {"us", "microsecond", MFL_TIME, 1e-6},
-    {"ns", "nanosecond", MFL_TIME, 1e-9},   {"m", "metre", MFL_LENGTH, 1},
-    {"m", "meter", MFL_LENGTH, 1},          {"cm", "centimetre", MFL_LENGTH, 1e-2},
-    {"mm", "millimetre", MFL_LENGTH, 1e-3}, {"ft", "feet", MFL_LENGTH, 0.3048},
-    {"in", "inch", MFL_LENGTH, 0.0254},     {"m/s", "mps", MFL_SPEED, 1},
-    {"mm/s", "mmps", MFL_SPEED, 1e-3},      {"km/h", "kph", MFL_SPEED, 1 / 3.6},
-    {"rad/s", "radps", MFL_TURN_RATE, 1},   {"deg/s", "dps", MFL_TURN_RATE, RAD_PER_DEG},
-    {"uT", "microtesla", MFL_FIELD, 1},     {"nT", "nanotesla", MFL_FIELD, 1e-3},
-    {"mT", "millitesla", MFL_FIELD, 1e3},   {"T", "tesla", MFL_FIELD, 1e6},
-    {"G", "gauss", MFL_FIELD, 100},         {"mG", "milligauss", MFL_FIELD, 0.1},
+    {"s", "second", MFL_TIME, 1},
+    {"sec", "second", MFL_TIME, 1},
+    {"ms", "millisecond", MFL_TIME, 1e-3},
+    {"us", "microsecond", MFL_TIME, 1e-6},
+    {"ns", "nanosecond", MFL_TIME, 1e-9},
+    {"m", "metre", MFL_LENGTH, 1},
+    {"m", "meter", MFL_LENGTH, 1},
+    {"cm", "centimetre", MFL_LENGTH, 1e-2},
+    {"mm", "millimetre", MFL_LENGTH, 1e-3},
+    {"ft", "feet", MFL_LENGTH, 0.3048},
+    {"in", "inch", MFL_LENGTH, 0.0254},
+    {"m/s", "mps", MFL_SPEED, 1},
+    {"mm/s", "mmps", MFL_SPEED, 1e-3},
+    {"km/h", "kph", MFL_SPEED, 1 / 3.6},
+    {"rad/s", "radps", MFL_TURN_RATE, 1},
+    {"deg/s", "dps", MFL_TURN_RATE, RAD_PER_DEG},
+    {"uT", "microtesla", MFL_FIELD, 1},
+    {"nT", "nanotesla", MFL_FIELD, 1e-3},
+    {"mT", "millitesla", MFL_FIELD, 1e3},
+    {"T", "tesla", MFL_FIELD, 1e6},
+    {"G", "gauss", MFL_FIELD, 100},
+    {"mG", "milligauss", MFL_FIELD, 0.1},
+    {"m/s^2", "m/s2", MFL_ACCELERATION, 1},
+    {"m/s\u00b2", "mps2", MFL_ACCELERATION, 1},
+    {"g", "gravity", MFL_ACCELERATION, 9.80665},
+    {"mg", "millig", MFL_ACCELERATION, 9.80665e-3},
+    {"\u00b0/s", "degps", MFL_TURN_RATE, RAD_PER_DEG},
 };
 
-const struct mfl_unit *mfl_unit_find(const char *name)
+static const struct mfl_unit *find_from(const struct mfl_unit *first, const char *name)
 {
     static const char *const micro_signs[] = {"\u00b5", "\u03bc", "\xb5"};
     char plain[16];
@@ -37,7 +53,7 @@ const struct mfl_unit *mfl_unit_find(const char *name)
             name = plain;
             break;
         }
-    for (const struct mfl_unit *unit = units; unit < units + COUNT(units); unit++) {
+    for (const struct mfl_unit *unit = first; unit < units + COUNT(units); unit++) {
         size_t size = strlen(unit->full_name);
         if (strcasecmp(name, unit->name) == 0 ||
             (strncasecmp(name, unit->full_name, size) == 0 && (!name[size] || strcasecmp(name + size, "s") == 0)))
@@ -46,10 +62,23 @@ const struct mfl_unit *mfl_unit_find(const char *name)
     return NULL;
 }
 
+const struct mfl_unit *mfl_unit_find(const char *name)
+{
+    return find_from(units, name);
+}
+
+const struct mfl_unit *mfl_unit_of(enum mfl_quantity quantity, const char *name)
+{
+    const struct mfl_unit *unit = find_from(units, name);
+    while (unit && unit->quantity != quantity)
+        unit = find_from(unit + 1, name);
+    return unit;
+}
+
 bool mfl_unit_from_name(const char *name, double *ut_per_unit)
 {
-    const struct mfl_unit *unit = mfl_unit_find(name);
-    if (!unit || unit->quantity != MFL_FIELD)
+    const struct mfl_unit *unit = mfl_unit_of(MFL_FIELD, name);
+    if (!unit)
         return false;
     *ut_per_unit = unit->size;
     return true;

@@ -8,7 +8,7 @@
 /* The Earth's field is 22 to 67 uT, wherever one stands. */
 #define MFL_TYPICAL_FIELD_UT 48.0
 
-enum mfl_quantity { MFL_TIME, MFL_LENGTH, MFL_SPEED, MFL_TURN_RATE, MFL_FIELD };
+enum mfl_quantity { MFL_TIME, MFL_LENGTH, MFL_SPEED, MFL_TURN_RATE, MFL_ACCELERATION, MFL_FIELD };
 
 struct mfl_unit {
     const char *name, *full_name;
@@ -18,6 +18,8 @@ struct mfl_unit {
 
 /* By either name, in any case, with "u" or the micro sign. NULL if there is none. */
 const struct mfl_unit *mfl_unit_find(const char *name);
+/* The same among the units of one quantity, as "g" may be gauss or gravity. */
+const struct mfl_unit *mfl_unit_of(enum mfl_quantity quantity, const char *name);
 
 /* The rest is about the field. */
 

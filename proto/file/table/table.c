@@ -115,15 +115,15 @@ int mfl_table_want_unit(struct mfl_table *table, size_t first, size_t count, enu
         const char *name = table->layout.columns[i].unit;
         if (!mfl_table_has(table, i) || !*name)
             continue;
-        const struct mfl_unit *unit = mfl_unit_find(name);
-        if (!unit)
+        const struct mfl_unit *unit = mfl_unit_of(quantity, name), *other = mfl_unit_find(name);
+        if (unit)
+            table->scales[i] = unit->size / size;
+        else if (!other)
             mfl_warn("%s: the unit '%s' of column '%.*s' is not known; its numbers are taken as they stand",
                      table->path, name, MFL_COLUMN_NAME(&table->format, i));
-        else if (unit->quantity == quantity)
-            table->scales[i] = unit->size / size;
         else
             return mfl_fail(err, -EINVAL, "%s:%zu: column '%.*s' cannot be in %s", table->path,
-                            table->layout.header->number, MFL_COLUMN_NAME(&table->format, i), unit->name);
+                            table->layout.header->number, MFL_COLUMN_NAME(&table->format, i), other->name);
     }
     return 0;
 }

@@ -75,14 +75,14 @@ struct whole_log {
     struct mfl_frame frames[64];
 };
 
-/* With odometry. The result lasts until the next call. */
+/* With odometry and the IMU. The result lasts until the next call. */
 static inline const struct whole_log *read_whole_log(const char *path, const struct mfl_rig *rig)
 {
     static struct whole_log whole;
     struct mfl_log *log = NULL;
     int saved = begin_warnings();
     whole.count = 0;
-    whole.rc = mfl_log_open(path, rig, true, &log, &whole.err);
+    whole.rc = mfl_log_open(path, rig, MFL_LOG_ODOMETRY | MFL_LOG_IMU, &log, &whole.err);
     while (whole.rc >= 0 && whole.count < COUNT(whole.frames) &&
            (whole.rc = mfl_log_next(log, &whole.frames[whole.count], &whole.err)) > 0)
         whole.count++;

@@ -48,6 +48,7 @@ static void faults_name_their_line_and_cause(void **state)
         {"Title\nt,a_x,a_y\n0,1,2\n", "log.csv:2: no column 'a_z'"},
         {"t,a_x,a_y,a_z,a_x\n0,1,2,3,4\n", "log.csv:1: two columns could be 'a_x'"},
         {"t,a_x,a_y,a_z,odom_v\n0,1,2,3,4\n", "odometry needs both"},
+        {"t,a_x,a_y,a_z,gyro_z\n0,1,2,3,4\n", "no column 'gyro_x'"},
         {"t,a_x [m],a_y,a_z\n0,1,2,3\n", "log.csv:1: column 'a_x' cannot be in m"},
         {HEADER "0,1,2,3\n\n1,1,2\n2,1,2,3\n", "log.csv:4: 3 cells where the header has 4"},
         {HEADER "0,1,5,2,5,3,5\n", "decimal commas need semicolons"},
@@ -120,6 +121,21 @@ static void sensors_with_like_names_keep_their_own_columns(void **state)
     assert_contains(read_whole_log("log.csv", &alike)->err.text, "no column 'm_1_x'");
 }
 
+static void an_imu_is_converted_and_never_takes_a_magnetometers_columns(void **state)
+{
+    (void)state;
+    static const struct mfl_rig named = {.ut_per_unit = 1, .sensor_count = 1, .sensors = {{"Gyro"}}};
+    const struct mfl_frame *frame =
+        read_log("t,a_x,a_y,a_z,gyro_x [deg/s],gyro_y,gyro_z,accel_x,accel_y,accel_z (g)\n0,1,2,3,180,5,6,7,8,1\n")
+            ->frames;
+    assert_vec3_near(frame->imu.rate_radps, (struct vec3){M_PI, 5, 6}, 1e-12);
+    assert_vec3_near(frame->imu.force_mps2, (struct vec3){7, 8, 9.80665}, 1e-12);
+    write_text("log.csv", "t,gyro_x,gyro_y,gyro_z,accel_x,accel_y,accel_z\n0,1,2,3,4,5,6\n");
+    frame = read_whole_log("log.csv", &named)->frames;
+    assert_true(frame->present && !frame->has_imu);
+    assert_vec3_near(frame->readings[0], (struct vec3){1, 2, 3}, 0);
+}
+
 static void the_widest_rig_reads_back_exactly(void **state)
 {
     (void)state;
@@ -129,20 +145,30 @@ static void the_widest_rig_reads_back_exactly(void **state)
     for (size_t i = 0; i < wide.sensor_count; i++)
         snprintf(wide.sensors[i].name, MFL_NAME_SIZE, "%063zu", i);
     FILE *stream = fopen("log.csv", "w");
-    mfl_log_write_header(stream, &wide, true);
+    mfl_log_write_header(stream, &wide, MFL_LOG_ALL);
     for (size_t k = 0; k < COUNT(frames); k++) {
         double x = mfl_random_normal(&random);
-        frames[k] = (struct mfl_frame){1.7e9 + 0.01 * (double)k + 1e-3 * x, k % 2, {x, x / 3}};
+        frames[k] = (struct mfl_frame){.t_s = 1.7e9 + 0.01 * (double)k + 1e-3 * x,
+                                       .has_odometry = k % 2,
+                                       .has_imu = k % 5,
+                                       .odometry = {x, x / 3, k % 3, x / 7},
+                                       .imu = {{x, 2 * x, 3 * x}, k % 4, {-x, x / 9, 9.8}}};
         for (size_t i = 0; i < wide.sensor_count; i++)
             mfl_frame_set(&frames[k], i, (struct vec3){pick(&random, 9) ? x * 1e-5 : NAN, -x / 7e5, (double)i * x});
-        mfl_log_write_frame(stream, &wide, true, &frames[k]);
+        mfl_log_write_frame(stream, &wide, MFL_LOG_ALL, &frames[k]);
     }
     fclose(stream);
     const struct whole_log *log = read_whole_log("log.csv", &wide);
     assert_int_equal(log->count, COUNT(frames));
     for (size_t k = 0; k < COUNT(frames); k++) {
         const struct mfl_frame *got = &log->frames[k], *want = &frames[k];
-        assert_true(got->t_s == want->t_s && got->present == want->present && got->has_odometry == want->has_odometry);
+        assert_true(got->t_s == want->t_s && got->present == want->present &&
+                    mfl_log_aids_of(got) == mfl_log_aids_of(want));
+        assert_true(!got->odometry.has_sideways || got->odometry.sideways_mps == want->odometry.sideways_mps);
+        if (got->has_imu)
+            assert_vec3_near(got->imu.rate_radps, want->imu.rate_radps, 0);
+        if (got->imu.has_force)
+            assert_vec3_near(got->imu.force_mps2, want->imu.force_mps2, 0);
         assert_true(!want->has_odometry || got->odometry.yaw_rate_radps == want->odometry.yaw_rate_radps);
         for (size_t i = 0; i < wide.sensor_count; i++)
             if (mfl_frame_has(want, i))
@@ -168,6 +194,7 @@ int main(void)
         scratch_test(the_unit_of_time_is_found_or_asked_for),
         scratch_test(one_missing_axis_costs_only_that_reading),
         scratch_test(sensors_with_like_names_keep_their_own_columns),
+        scratch_test(an_imu_is_converted_and_never_takes_a_magnetometers_columns),
         scratch_test(the_widest_rig_reads_back_exactly),
         scratch_test(too_many_columns_are_refused),
     };

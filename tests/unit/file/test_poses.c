@@ -95,6 +95,7 @@ static const struct mfl_pose written[] = {
      {{1234.56789, -2, 0.3}, {0, 0, 0.6, 0.8}},
      {1, 2, 3},
      {4, 5, 6},
+     0.125,
      {{2e-9, -1e-9, [5] = 3e-7}, {-1e-9, 4}}},
     {1714564800.03, MFL_LOST, MFL_REASON_POOR_FIT, 3, true, {.attitude = {0, 0, 0, 1}}},
 };
@@ -121,6 +122,7 @@ static void poses_read_back(void **state)
         assert_int_equal(mfl_poses_next(poses, &got, &err), 1);
         assert_true(got.t_s == want->t_s && got.state == want->state && got.reason == want->reason &&
                     got.resets == want->resets && got.has_estimate == want->has_estimate);
+        assert_true(want->has_estimate ? got.bound_m == want->bound_m : isnan(got.bound_m));
         assert_vec3_near(got.body.position_m, want->body.position_m, 0);
         assert_vec3_near(got.velocity_mps, want->velocity_mps, 0);
         assert_vec3_near(got.angular_velocity_radps, want->angular_velocity_radps, 0);

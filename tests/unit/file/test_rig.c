@@ -102,7 +102,7 @@ static void any_rig_is_written_and_updated_faithfully(void **state)
     struct mfl_random random = {1};
     struct mfl_err err;
     for (int trial = 0; trial < 100; trial++) {
-        struct mfl_rig rig = {MFL_MOTION_PLANAR, PICK(&random, units_ut), 1, {mfl_sensor_default("a")}};
+        struct mfl_rig rig = {MFL_MOTION_PLANAR, PICK(&random, units_ut), .sensor_count = 1, {mfl_sensor_default("a")}};
         struct mfl_sensor *s = rig.sensors;
         s->position_m = any_vector(&random, 1);
         s->mounting = trial % 5 ? quat_exp(any_vector(&random, 3)) : quat_from_rpy((struct vec3){1, M_PI / 2, 2});
@@ -167,6 +167,26 @@ static void a_wrong_unit_is_named(void **state)
     assert_contains(err.text, "raw counts");
 }
 
+static void the_imu_is_placed_written_and_updated(void **state)
+{
+    (void)state;
+    struct mfl_err err;
+    write_text("f", PLACED "[imu]\nrpy_deg = 0 0 90\n");
+    write_text("plain", PLACED);
+    struct mfl_rig rig = read_rig("f");
+    rig.imu.position_m.x = 0.5;
+    FILE *stream = fopen("new", "w");
+    mfl_rig_write(stream, &rig);
+    fclose(stream);
+    assert_ok(mfl_rig_update("f", "f", &rig, &err), err);
+    assert_ok(mfl_rig_update("plain", "plain", &rig, &err), err);
+    for (const char *const *path = (const char *const[]){"new", "f", "plain", NULL}; *path; path++) {
+        rig = read_rig(*path);
+        assert_vec3_near(rig.imu.position_m, (struct vec3){0.5, 0, 0}, 0);
+        assert_near(quat_yaw(mfl_rig_imu_mounting(&rig)), M_PI / 2, 1e-9);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -175,6 +195,7 @@ int main(void)
         scratch_test(limits_are_kept),
         scratch_test(any_rig_is_written_and_updated_faithfully),
         scratch_test(an_update_changes_only_what_is_new),
+        scratch_test(the_imu_is_placed_written_and_updated),
         cmocka_unit_test(the_examples_are_valid),
         cmocka_unit_test(a_wrong_unit_is_named),
     };
