@@ -18,6 +18,10 @@ class Simulated:
     def table(self, name):
         return np.genfromtxt(self.folder / f"{name}.csv", delimiter=",", skip_header=1)
 
+    def columns(self, *names, log="run1"):
+        table = np.genfromtxt(self.folder / f"{log}.csv", delimiter=",", names=True)
+        return np.column_stack([table[name] for name in names])
+
     def poses(self, name="run1"):
         return np.loadtxt(self.folder / f"{name}.tum")
 
@@ -141,6 +145,80 @@ def test_odometry_is_near_the_truth_but_drifts(simulate):
         assert abs((reported - true).sum() / 100) > 0.02
 
 
+def test_a_base_that_moves_sideways_says_so(simulate):
+    run = simulate(*SMALL, "--motion", "planar", "--duration", 30)
+    poses = run.poses()
+    true_mps = Rotation.from_quat(poses[:-1, 4:]).inv().apply(np.diff(poses[:, 1:4], axis=0))[:, 1] * 100
+    assert abs(true_mps).max() > 0.5
+    assert np.polyfit(true_mps, run.columns("odom_vy")[1:, 0], 1) == pytest.approx([1, 0], abs=0.15)
+
+
+def test_wheels_slip_now_and_then_and_nothing_else_does(simulate):
+    gripping, slipping = (simulate(*SMALL, "--duration", 120, *options) for options in ((), ("--slip",)))
+    extra_mps = abs(slipping.columns("odom_v") - gripping.columns("odom_v"))
+    assert 0.02 < (extra_mps > 0).mean() < 0.15 and extra_mps.max() > 0.3
+    assert np.array_equal(gripping.readings(), slipping.readings())
+
+
+@pytest.mark.parametrize("site", [SMALL, ("--site", "building"), ("--site", "volume")], ids=["level", "ramp", "free"])
+def test_the_imu_reads_the_motion_of_its_own_mounting(simulate, site):
+    run = simulate(*site, "--imu", "full", "--sensors", 1, "--rate", 10, "--route-seed", 3)
+    rig = configparser.ConfigParser()
+    rig.read(run.folder / "run1-true.conf")
+    position_m, rpy_deg = (np.array(rig["imu"][key].split(), float) for key in ("position", "rpy_deg"))
+    poses = run.poses()
+    body = Rotation.from_quat(poses[:, 4:])
+    imu = body * Rotation.from_euler("xyz", rpy_deg, degrees=True)
+    rates = (imu[:-1].inv() * imu[1:]).as_rotvec() * 10
+    forces = imu[1:-1].inv().apply(np.diff(poses[:, 1:4] + body.apply(position_m), 2, axis=0) * 100 + [0, 0, 9.81])
+    gyro, accel = run.columns("gyro_x", "gyro_y", "gyro_z")[1:], run.columns("accel_x", "accel_y", "accel_z")[1:]
+    for errors, least_bias, most_bias, most_noise in ((gyro - rates, 0.001, 0.025, 0.01),
+                                                      ((accel[1:] + accel[:-1]) / 2 - forces, 0.01, 0.3, 0.08)):
+        assert least_bias < np.linalg.norm(errors.mean(axis=0)) < most_bias
+        assert errors.std(axis=0).max() < most_noise
+
+
+def test_a_gyroscope_alone_changes_nothing_else(simulate):
+    plain, aided = (simulate(*SMALL, "--duration", 5, *options).table("run1") for options in ((), ("--imu", "gyro")))
+    assert np.array_equal(aided[:, :-3], plain)
+
+
+def test_biases_follow_warmth_and_the_motors(simulate):
+    plain, warm, driven = (simulate(*SMALL, "--rate", 10, "--duration", 300, *options)
+                           for options in ((), ("--drift", 3), ("--motors", 2)))
+    drift_ut, motors_ut = (np.linalg.norm(run.readings() - plain.readings(), axis=2) for run in (warm, driven))
+    assert drift_ut[0].max() < 0.03 and drift_ut[-1] == pytest.approx(3 * (1 - np.exp(-1)), abs=0.05)
+    assert motors_ut[:, :1] == pytest.approx(2 * abs(plain.columns("odom_v")), abs=0.25)
+
+
+def test_sensors_count_in_the_step_asked_for(simulate):
+    readings = simulate(*SMALL, "--duration", 5, "--resolution", 0.15).readings()
+    assert np.diff(np.unique(readings)).min() == pytest.approx(0.15)
+
+
+def test_things_that_stay_are_met_by_all_and_things_that_pass_by_one(simulate):
+    site = ("--site", "corridor", "--sensors", 1, "--rate", 10, "--duration", 30)
+    plain, one, two, passed = (simulate(*site, *options)
+                               for options in ((), ("--arrivals", 1), ("--arrivals", 2), ("--passing", 1)))
+    first, second = (abs(a.table("check-points") - b.table("check-points")).max(axis=1) > 2
+                     for a, b in ((plain, one), (one, two)))
+    assert 0 < first.mean() < 0.1 and 0 < second.mean() < 0.1 and not (first & second).any()
+    assert np.array_equal(passed.table("check-points"), plain.table("check-points"))
+    assert np.linalg.norm(passed.readings() - plain.readings(), axis=2).max() > 2
+
+
+@pytest.mark.parametrize("site", [SMALL, ("--area", 300), ("--site", "building", "--area", 230, "--motion", "planar")],
+                         ids=["aisle", "grid", "storeys"])
+def test_an_unbroken_survey_takes_every_lane_in_one_drive(simulate, site):
+    lanes, drive = (simulate(*site, "--sensors", 1, "--runs", 0, "--survey-error", 0.05, "--imu", "full", *options,
+                             survey=True) for options in ((), ("--unbroken",)))
+    truth = drive.poses("survey-true")
+    assert np.allclose(np.diff(drive.columns("t", "odom_v", "gyro_z", "accel_z", log="survey")[:, 0]), 0.05)
+    assert np.linalg.norm(np.diff(truth[:, 1:4], axis=0), axis=1).max() < 0.11
+    assert np.quantile(cKDTree(truth[:, 1:4]).query(lanes.poses("survey-true")[:, 1:4])[0], 0.99) < 0.3
+    assert (drive.poses("survey") - truth)[:, 1:4].std() == pytest.approx(0.05, rel=0.3)
+
+
 def test_the_survey_covers_every_storey_and_ramp_of_the_runs(simulate):
     site = simulate("--site", "building", "--area", 230, "--sensors", 1, "--rate", 10, "--duration", 120, survey=True)
     driven = site.poses()[:, 1:4]
@@ -155,7 +233,8 @@ def test_a_drive_through_a_very_large_site(simulate):
 
 
 @pytest.mark.parametrize("options, cause", [
-    (("--site", "moon"), "moon"), (("--motion", "legs"), "legs"), (("--sensors", 65), "--sensors"),
+    (("--site", "moon"), "moon"), (("--motion", "legs"), "legs"), (("--imu", "x"), "--imu"),
+    (("--sensors", 65), "--sensors"),
     (("--area", "nan"), "--area"), (("--rate", 0), "--rate"), (("--sensors", 2, "--frozen", 3), "--frozen"),
     (("--site", "building", "--area", 50), "too little"), (("--rig", "rig.conf", "--width", 1), "--width")])
 def test_wrong_options_are_named_and_write_nothing(mflctl, tmp_path, options, cause):

@@ -13,7 +13,7 @@
 
 static bool could_be_replaced(const char *name, bool keeps_rig)
 {
-    return fnmatch("@(survey|resurvey|run+([0-9]))@(.csv|.tum|-true.conf)", name, FNM_EXTMATCH) == 0 ||
+    return fnmatch("@(survey|resurvey|run+([0-9]))@(.csv|.tum|-true.conf|-true.tum)", name, FNM_EXTMATCH) == 0 ||
            strcmp(name, "check-points.csv") == 0 || (!keeps_rig && strcmp(name, "rig.conf") == 0);
 }
 

@@ -1,6 +1,6 @@
 simulator_dep = declare_dependency(dependencies: file_dep,
   link_with: static_library('simulator', 'drives.c', 'folder.c', 'scenario.c',
-    'robot/array.c', 'robot/device.c', 'robot/route.c', 'robot/trouble.c',
+    'robot/array.c', 'robot/device.c', 'robot/imu.c', 'robot/route.c', 'robot/tour.c', 'robot/trouble.c',
     'site/field.c', 'site/plan.c', 'site/steel.c',
     c_args: '-fopenmp-simd', dependencies: file_dep))
 

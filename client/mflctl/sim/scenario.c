@@ -17,6 +17,7 @@ struct writer {
     const struct sim_scenario *scenario;
     const char *folder;
     struct sim_plan plan;
+    struct sim_change change;
     struct sim_field *field;
     struct mfl_err *err;
 };
@@ -24,7 +25,8 @@ struct writer {
 /* The files of one drive. */
 struct recording {
     struct sim_drive drive;
-    struct mfl_output log, trajectory;
+    struct mfl_output files[3]; /* The log, its poses, and a survey's true poses. */
+    size_t file_count;
 };
 
 void sim_scenario_init(struct sim_scenario *scenario, enum sim_kind kind)
@@ -62,30 +64,38 @@ static int write_rig(const struct writer *writer, const char *name, const char *
     return mfl_output_commit(&output, writer->err);
 }
 
-/* Each drive is made with another copy of the rig. */
-static int start_recording(const struct writer *writer, const char *name, struct sim_errors errors, uint64_t seed,
-                           struct recording *out)
+/* Commits the files while all is well, and discards the rest. */
+static int finish_recording(const struct writer *writer, struct recording *recording, int status)
 {
-    *out = (struct recording){.drive = {.plan = &writer->plan, .field = writer->field, .seed = seed}};
-    sim_device_init(&out->drive.device, &writer->scenario->rig, errors, seed);
-    int status = write_rig(writer, name, "-true.conf", &out->drive.device.rig);
-    if (status == 0)
-        status = open_file(writer, name, ".csv", &out->log);
-    if (status == 0)
-        status = open_file(writer, name, ".tum", &out->trajectory);
-    if (status < 0)
-        mfl_output_discard(&out->log);
-    out->drive.log = out->log.stream;
-    out->drive.trajectory = out->trajectory.stream;
+    for (size_t i = 0; i < recording->file_count; i++) {
+        if (status == 0)
+            status = mfl_output_commit(&recording->files[i], writer->err);
+        else
+            mfl_output_discard(&recording->files[i]);
+    }
     return status;
 }
 
-static int finish_recording(const struct writer *writer, struct recording *recording)
+/* Each drive is made with another copy of the rig. Finish the recording even if this fails. */
+static int start_recording(const struct writer *writer, const char *name, bool is_survey, uint64_t seed,
+                           struct recording *out)
 {
-    int status = mfl_output_commit(&recording->log, writer->err);
-    if (status == 0)
-        return mfl_output_commit(&recording->trajectory, writer->err);
-    mfl_output_discard(&recording->trajectory);
+    static const char *const endings[] = {".csv", ".tum", "-true.tum"};
+    const struct sim_scenario *scenario = writer->scenario;
+    struct sim_drive *drive = &out->drive;
+    *out = (struct recording){.drive = {.plan = &writer->plan, .field = writer->field, .seed = seed}};
+    sim_device_init(&drive->device, &scenario->rig, is_survey ? scenario->survey.errors : scenario->runs.errors, seed);
+    sim_imu_init(&drive->imu, scenario->imu, &scenario->rig, seed);
+    if (scenario->imu != SIM_IMU_NONE)
+        drive->device.rig.imu = drive->imu.mounting;
+    int status = write_rig(writer, name, "-true.conf", &drive->device.rig);
+    for (size_t i = 0; status == 0 && i < COUNT(endings) - !is_survey; i++) {
+        status = open_file(writer, name, endings[i], &out->files[i]);
+        out->file_count += status == 0;
+    }
+    drive->log = out->files[0].stream;
+    drive->trajectory = out->files[1].stream;
+    drive->truth = out->files[2].stream;
     return status;
 }
 
@@ -93,12 +103,32 @@ static int write_survey(const struct writer *writer, const char *name, enum sim_
 {
     const struct sim_scenario *scenario = writer->scenario;
     struct recording recording;
-    int status =
-        start_recording(writer, name, scenario->survey.errors, sim_random(scenario->seed, purpose).state, &recording);
-    if (status < 0)
-        return status;
-    sim_drive_survey(&recording.drive, &scenario->survey, east_edge_m);
-    return finish_recording(writer, &recording);
+    int status = start_recording(writer, name, true, sim_random(scenario->seed, purpose).state, &recording);
+    if (status == 0 && scenario->survey.unbroken && purpose == SIM_FOR_SURVEY)
+        sim_drive_tour(&recording.drive, &scenario->survey);
+    else if (status == 0)
+        sim_drive_survey(&recording.drive, &scenario->survey, east_edge_m);
+    return finish_recording(writer, &recording, status);
+}
+
+/* The site with things that stand beside one run's route, spread over its time. */
+static struct sim_field *field_with_passing_things(const struct writer *writer, uint64_t seed)
+{
+    const struct sim_run_options *runs = &writer->scenario->runs;
+    struct sim_change change = writer->change;
+    struct mfl_random random = sim_random(seed, SIM_FOR_ARRIVALS);
+    struct sim_route *route = sim_route_create(&writer->plan, writer->scenario->rig.motion, seed);
+    for (size_t i = 0; i < runs->passing; i++) {
+        double share = ((double)i + mfl_random_uniform(&random, 0.3, 0.8)) / (double)runs->passing;
+        struct vec3 place_m = sim_route_at(route, share * runs->duration_s).position_m;
+        const struct sim_aisle *aisle = sim_route_aisle(route);
+        *MFL_PUSH(&change.passing) =
+            sim_heavy_thing(&writer->plan, aisle, vec3_dot(vec3_sub(place_m, aisle->start_m), aisle->along), &random);
+    }
+    sim_route_destroy(&route);
+    struct sim_field *field = sim_steel_field(&writer->plan, writer->scenario->seed, change);
+    free(change.passing.items);
+    return field;
 }
 
 static int write_run(const struct writer *writer, size_t index)
@@ -108,11 +138,14 @@ static int write_run(const struct writer *writer, size_t index)
     char name[32];
     snprintf(name, sizeof name, "run%zu", index + 1);
     struct recording recording;
-    int status = start_recording(writer, name, scenario->runs.errors, seed, &recording);
-    if (status < 0)
-        return status;
-    sim_drive_run(&recording.drive, &scenario->runs);
-    return finish_recording(writer, &recording);
+    int status = start_recording(writer, name, false, seed, &recording);
+    struct sim_field *own_field = scenario->runs.passing ? field_with_passing_things(writer, seed) : NULL;
+    if (own_field)
+        recording.drive.field = own_field;
+    if (status == 0)
+        sim_drive_run(&recording.drive, &scenario->runs);
+    sim_field_destroy(&own_field);
+    return finish_recording(writer, &recording, status);
 }
 
 /* The true field at places where the first sensor could ride. */
@@ -154,7 +187,8 @@ static int write_site_as_it_is_now(struct writer *writer)
     const struct sim_plan *plan = &writer->plan;
     double share = scenario->survey.resurvey_share;
     double east_edge_m = share > 0 ? share * (plan->length_m + plan->width_m) - plan->width_m / 2 : INFINITY;
-    writer->field = sim_steel_field(plan, scenario->seed, (struct sim_change){scenario->runs.moved_share, east_edge_m});
+    writer->change = (struct sim_change){scenario->runs.moved_share, east_edge_m, scenario->runs.arrivals};
+    writer->field = sim_steel_field(plan, scenario->seed, writer->change);
     int status = write_check_points(writer);
     if (status == 0 && share > 0)
         status = write_survey(writer, "resurvey", SIM_FOR_RESURVEY, east_edge_m + CHANGE_REACH_M);

@@ -4,11 +4,14 @@
 #include <stdint.h>
 
 #include "client/mflctl/sim/robot/device.h"
+#include "client/mflctl/sim/robot/imu.h"
 #include "client/mflctl/sim/robot/trouble.h"
 #include "client/mflctl/sim/site/plan.h"
 
 struct sim_survey_options {
     bool wanted;
+    bool unbroken; /* One drive with odometry and the IMU, not lanes with pauses between. */
+    bool slip;
     double rate_hz, lane_spacing_m;
     double pose_error_m; /* Per axis, RMS. */
     struct sim_errors errors;
@@ -21,7 +24,8 @@ struct sim_run_options {
     double rate_hz, duration_s;
     struct sim_errors errors;
     struct sim_troubles troubles;
-    double moved_share; /* Of the loose steel. */
+    double moved_share;       /* Of the loose steel. */
+    size_t arrivals, passing; /* Heavy things that all runs meet, and that each run alone does. */
 };
 
 struct sim_scenario {
@@ -30,6 +34,7 @@ struct sim_scenario {
     size_t storeys;
     uint64_t seed;
     struct mfl_rig rig;
+    enum sim_imu_kind imu;
     const char *rig_path; /* Where it was read from, or NULL. */
     struct sim_survey_options survey;
     struct sim_run_options runs;

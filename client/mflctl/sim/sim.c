@@ -1,4 +1,6 @@
 /* mflctl sim: from the command line to a scenario. */
+#include <string.h>
+
 #include "client/mflctl/sim/commands.h"
 #include "client/mflctl/sim/robot/array.h"
 #include "client/mflctl/sim/scenario.h"
@@ -18,10 +20,12 @@ static const struct mfl_option options[] = {
     {"width", "M", "Across the array (0.5)"},
     {"height", "M", "Of the array over the body's origin (0.3; 0 for a free rig)"},
     {"motion", "KIND", "differential (the default), planar or free (the default in a volume)"},
+    {"imu", "KIND", "Add an IMU: gyro, or full for one with an accelerometer too"},
     {"lane-spacing", "M", "Between the survey's lanes (0.55)"},
     {"survey-rate", "HZ", "Of the survey's readings (20)"},
     {"survey-error", "M", "Of the survey's poses, per axis (0.01)"},
     {"survey-bias", "UT", "The size of each sensor's bias in a survey (0.5)"},
+    {"unbroken", NULL, "Make the first survey one drive, with odometry and the IMU"},
     {"no-survey", NULL, "Leave out the first survey, when its map is already built"},
     {"resurvey", "SHARE", "Move the steel in this share of the site only, and survey that part again"},
     {"runs", "N", "Drives, each with its own route and sensors (1)"},
@@ -30,10 +34,16 @@ static const struct mfl_option options[] = {
     {"rate", "HZ", "Of a run's readings: 10 to 1,000 (100)"},
     {"bias", "UT", "The size of each sensor's bias in a run (0.8)"},
     {"noise", "UT", "Per axis and reading (0.2)"},
+    {"resolution", "UT", "The step in which the sensors count (0.01)"},
+    {"drift", "UT", "How far warmth moves each bias in a run, most of it within 5 minutes (0)"},
+    {"motors", "UT", "What the motors add to each sensor in a run, at 1 m/s (0)"},
+    {"slip", NULL, "The wheels spin or skid for about a second in every 15"},
     {"magnets", NULL, "A magnet rides beside the array for up to 5 s in every 12"},
     {"frozen", "N", "Sensors that repeat one reading from 30 to 45 % of each run"},
     {"dropped", "N", "Sensors that are silent from 60 to 75 % of each run"},
     {"moved", "SHARE", "Of the pallets, cars and cabinets, moved since the survey (0; 1 with --resurvey)"},
+    {"arrivals", "N", "Heavy things that have come to stay since the survey; a larger N keeps those of a smaller (0)"},
+    {"passing", "N", "Heavy things that stand beside each run's route for that run alone (0)"},
     {"disturbed", NULL, "Short for --magnets --frozen 1 --dropped 1 --moved 0.2"},
     {0},
 };
@@ -80,14 +90,32 @@ static int read_rig(const struct mfl_args *args, struct mfl_rig *rig, struct mfl
     return reader.status;
 }
 
+/* In a rig of the simulator's own it is off centre, upside down and turned, so that a mounting that is ignored shows.
+ */
+static int read_imu(const struct mfl_args *args, struct sim_scenario *scenario, struct mfl_err *err)
+{
+    const char *kind = mfl_arg(args, "imu");
+    if (!kind)
+        return 0;
+    if (strcmp(kind, "gyro") != 0 && strcmp(kind, "full") != 0)
+        return mfl_fail(err, -MFL_EUSAGE, "--imu is gyro or full, not '%s'", kind);
+    scenario->imu = strcmp(kind, "gyro") == 0 ? SIM_IMU_GYRO : SIM_IMU_FULL;
+    if (!scenario->rig_path)
+        scenario->rig.imu = (struct transform){{0.15, -0.05, 0.1}, quat_from_rpy((struct vec3){M_PI, 0, M_PI / 2})};
+    return 0;
+}
+
 static void read_survey(struct reader *reader, struct sim_survey_options *survey)
 {
     survey->wanted = !mfl_arg(reader->args, "no-survey");
+    survey->unbroken = mfl_arg(reader->args, "unbroken");
+    survey->slip = mfl_arg(reader->args, "slip");
     survey->lane_spacing_m = number(reader, "lane-spacing", 0.1, 10, survey->lane_spacing_m);
     survey->rate_hz = number(reader, "survey-rate", 1, 1000, survey->rate_hz);
     survey->pose_error_m = number(reader, "survey-error", 0, 1, survey->pose_error_m);
     survey->errors.bias_ut = number(reader, "survey-bias", 0, 100, survey->errors.bias_ut);
     survey->errors.noise_ut = number(reader, "noise", 0, 10, survey->errors.noise_ut);
+    survey->errors.resolution_ut = number(reader, "resolution", 0.01, 10, 0);
     survey->resurvey_share = number(reader, "resurvey", 0.01, 1, 0);
 }
 
@@ -101,10 +129,16 @@ static void read_runs(struct reader *reader, size_t sensor_count, struct sim_run
     runs->rate_hz = number(reader, "rate", 10, 1000, runs->rate_hz);
     runs->errors.bias_ut = number(reader, "bias", 0, 100, runs->errors.bias_ut);
     runs->errors.noise_ut = number(reader, "noise", 0, 10, runs->errors.noise_ut);
+    runs->errors.resolution_ut = number(reader, "resolution", 0.01, 10, 0);
+    runs->errors.drift_ut = number(reader, "drift", 0, 100, 0);
+    runs->errors.motors_ut = number(reader, "motors", 0, 100, 0);
+    runs->troubles.slip = mfl_arg(reader->args, "slip");
     runs->troubles.magnets = disturbed || mfl_arg(reader->args, "magnets");
     runs->troubles.frozen = integer(reader, "frozen", 0, sensor_count, disturbed);
     runs->troubles.dropped = integer(reader, "dropped", 0, sensor_count, disturbed);
     runs->moved_share = number(reader, "moved", 0, 1, moved_share);
+    runs->arrivals = integer(reader, "arrivals", 0, 10000, 0);
+    runs->passing = integer(reader, "passing", 0, 10000, 0);
 }
 
 static int read_scenario(const struct mfl_args *args, struct sim_scenario *scenario, struct mfl_err *err)
@@ -124,7 +158,7 @@ static int read_scenario(const struct mfl_args *args, struct sim_scenario *scena
     scenario->seed = integer(&reader, "seed", 0, MAX_SEED, scenario->seed);
     read_survey(&reader, &scenario->survey);
     read_runs(&reader, scenario->rig.sensor_count, &scenario->runs);
-    return reader.status;
+    return reader.status < 0 ? reader.status : read_imu(args, scenario, err);
 }
 
 static int run(const struct mfl_args *args, struct mfl_err *err)

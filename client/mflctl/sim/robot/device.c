@@ -5,6 +5,7 @@
 #define GAIN_ERROR 0.003
 #define MOUNTING_ERROR_RAD (0.2 * RAD_PER_DEG)
 #define READING_STEP_UT 0.01
+#define WARMING_S 300.0
 #define WHEEL_SCALE_ERROR 0.025
 #define WHEEL_DRIFT_RADPS 0.005
 #define WHEEL_NOISE 0.004 /* In m/s and in rad/s. */
@@ -25,20 +26,20 @@ static void spoil_sensor(struct sim_device *device, size_t index, double bias_ut
 void sim_device_init(struct sim_device *device, const struct mfl_rig *rig, struct sim_errors errors, uint64_t seed)
 {
     device->rig = *rig;
-    device->noise_ut = errors.noise_ut;
+    device->errors = errors;
+    device->warmth = device->speed_mps = 0;
     device->random = sim_random(seed, SIM_FOR_DEVICE);
     struct vec3 wheels = sim_normal_vec3(&device->random, 1);
     device->speed_scale = 1 + WHEEL_SCALE_ERROR * wheels.x;
     device->turn_scale = 1 + WHEEL_SCALE_ERROR * wheels.y;
     device->turn_drift_radps = WHEEL_DRIFT_RADPS * wheels.z;
-    for (size_t i = 0; i < rig->sensor_count; i++)
+    struct mfl_random random = sim_random(seed, SIM_FOR_DRIFT);
+    device->sideways_scale = 1 + 2 * WHEEL_SCALE_ERROR * mfl_random_normal(&random); /* Rollers grip less. */
+    for (size_t i = 0; i < rig->sensor_count; i++) {
         spoil_sensor(device, i, errors.bias_ut);
-}
-
-/* Dividing by a power of ten gives the number that is shortest to write. */
-static double quantise(double value, double steps_per_unit)
-{
-    return round(value * steps_per_unit) / steps_per_unit;
+        device->drift_ut[i] = sim_any_direction(&random, errors.drift_ut);
+        device->motors_ut[i] = sim_any_direction(&random, errors.motors_ut);
+    }
 }
 
 void sim_device_read(struct sim_device *device, struct sim_field *field, struct transform body,
@@ -51,18 +52,26 @@ void sim_device_read(struct sim_device *device, struct sim_field *field, struct 
         struct vec3 body_ut = quat_rotate(quat_inverse(body.attitude), site_ut);
         if (magnet)
             body_ut = vec3_add(body_ut, sim_dipole_field(*magnet, sensor->position_m));
-        body_ut = vec3_add(body_ut, sim_normal_vec3(&device->random, device->noise_ut));
+        body_ut = vec3_add(body_ut, sim_normal_vec3(&device->random, device->errors.noise_ut));
+        body_ut = vec3_add_scaled(body_ut, device->drift_ut[i], device->warmth);
+        body_ut = vec3_add_scaled(body_ut, device->motors_ut[i], device->speed_mps);
         struct vec3 raw = vec3_add_scaled(sensor->bias, mat3_apply(&device->to_reading[i], body_ut), 1 / ut_per_unit);
-        mfl_frame_set(frame, i, (struct vec3){quantise(raw.x, steps), quantise(raw.y, steps), quantise(raw.z, steps)});
+        if (device->errors.resolution_ut > 0)
+            raw = sim_quantise_vec3(raw, ut_per_unit / device->errors.resolution_ut);
+        mfl_frame_set(frame, i, sim_quantise_vec3(raw, steps));
     }
 }
 
-struct mfl_odometry sim_device_odometry(struct sim_device *device, struct transform from, struct transform to,
-                                        double step_s)
+struct mfl_odometry sim_device_move(struct sim_device *device, struct transform from, struct transform to,
+                                    double step_s)
 {
     struct transform step = transform_mul(transform_inverse(from), to);
     struct vec3 noise = sim_normal_vec3(&device->random, WHEEL_NOISE);
     double speed_mps = device->speed_scale * step.position_m.x / step_s + noise.x;
     double turn_radps = device->turn_scale * quat_log(step.attitude).z / step_s + device->turn_drift_radps + noise.y;
-    return (struct mfl_odometry){quantise(speed_mps, 1e4), quantise(turn_radps, 1e4)};
+    double sideways_mps = device->sideways_scale * step.position_m.y / step_s + noise.z;
+    device->speed_mps = vec3_norm(step.position_m) / step_s;
+    device->warmth += (1 - device->warmth) * step_s / WARMING_S;
+    return (struct mfl_odometry){sim_quantise(speed_mps, 1e4), sim_quantise(turn_radps, 1e4),
+                                 device->rig.motion == MFL_MOTION_PLANAR, sim_quantise(sideways_mps, 1e4)};
 }

@@ -10,6 +10,9 @@
 #define TURN_ACCELERATION_RADPS2 4.0
 #define CLEARANCE_M 0.75 /* From the aisle's edge to the body's goals. */
 #define ARRIVED_M 0.25
+#define LANE_MPS 1.0
+#define LANE_STRIDE_M 1.5
+#define LAST_REST_S 2.0
 
 enum act { DRIVE, WAIT, REVERSE, SPIN };
 
@@ -20,6 +23,9 @@ struct sim_route {
     struct sim_sway carry, tilt; /* Of the hand that holds a free rig. */
 
     /* What the driver wants. */
+    const struct sim_tour *tour; /* NULL for one who wanders. */
+    size_t lane;
+    double over_s;
     const struct sim_aisle *aisle;
     bool outbound; /* Heading for the aisle's `to`. */
     double goal_along_m;
@@ -81,6 +87,33 @@ static void choose_goal(struct sim_route *route)
     route->twirl_radps = draw(route, -0.7, 0.7);
 }
 
+static void aim_at_lane(struct sim_route *route, double along_m)
+{
+    const struct sim_lane *lane = &route->tour->items[route->lane];
+    route->aisle = lane->aisle;
+    route->goal_along_m = along_m;
+    route->goal_is_junction = along_m == lane->from_m || along_m == lane->to_m;
+    route->goal_m = sim_aisle_place(route->plan, lane->aisle, along_m, lane->across_m + draw(route, -0.08, 0.08));
+    route->twirl_radps = draw(route, -0.3, 0.3);
+}
+
+static void keep_to_lanes(struct sim_route *route)
+{
+    const struct sim_lane *lane = &route->tour->items[route->lane];
+    double left_m = lane->to_m - route->goal_along_m;
+    if (left_m != 0) {
+        aim_at_lane(route, fabs(left_m) < 1.5 * LANE_STRIDE_M ? lane->to_m
+                                                              : route->goal_along_m + copysign(LANE_STRIDE_M, left_m));
+    } else if (route->lane + 1 < route->tour->count) {
+        route->lane++;
+        aim_at_lane(route, lane[1].from_m);
+    } else if (route->act == DRIVE) {
+        route->act = WAIT;
+        route->act_ends_s = INFINITY;
+        route->over_s = now_s(route) + LAST_REST_S;
+    }
+}
+
 /* Pauses come between junctions, where there is room to back up. */
 static void arrive(struct sim_route *route)
 {
@@ -139,7 +172,7 @@ static void step(struct sim_route *route)
     (route->motion == MFL_MOTION_DIFFERENTIAL ? steer_wheels : steer_freely)(route, speed_mps,
                                                                              atan2(ahead_m.y, ahead_m.x));
     if (distance_m < ARRIVED_M)
-        arrive(route);
+        (route->tour ? keep_to_lanes : arrive)(route);
 }
 
 /* In a building the robot starts on its way to a ramp. */
@@ -159,13 +192,32 @@ static void choose_start(struct sim_route *route)
     route->yaw_rad = atan2(ahead_m.y, ahead_m.x) + draw(route, -0.5, 0.5);
 }
 
-struct sim_route *sim_route_create(const struct sim_plan *plan, enum mfl_motion motion, uint64_t seed)
+static struct sim_route *at_rest(const struct sim_plan *plan, enum mfl_motion motion, uint64_t seed)
 {
     struct sim_route *route = mfl_alloc(1, sizeof *route);
-    *route = (struct sim_route){plan, motion, sim_random(seed, SIM_FOR_ROUTE), .act = WAIT, .act_ends_s = 1};
+    *route = (struct sim_route){plan,        motion,          sim_random(seed, SIM_FOR_ROUTE),
+                                .act = WAIT, .act_ends_s = 1, .over_s = INFINITY};
     route->carry = sim_sway_draw(&route->random, 4);
     route->tilt = sim_sway_draw(&route->random, 4);
+    return route;
+}
+
+struct sim_route *sim_route_create(const struct sim_plan *plan, enum mfl_motion motion, uint64_t seed)
+{
+    struct sim_route *route = at_rest(plan, motion, seed);
     choose_start(route);
+    return route;
+}
+
+struct sim_route *sim_route_along(const struct sim_plan *plan, const struct sim_tour *tour, enum mfl_motion motion,
+                                  uint64_t seed)
+{
+    struct sim_route *route = at_rest(plan, motion, seed);
+    route->tour = tour;
+    route->cruise_mps = LANE_MPS;
+    aim_at_lane(route, tour->items[0].from_m);
+    route->position_m = route->goal_m;
+    route->yaw_rad = atan2(route->aisle->along.y, route->aisle->along.x);
     return route;
 }
 
@@ -173,6 +225,16 @@ void sim_route_destroy(struct sim_route **route)
 {
     free(*route);
     *route = NULL;
+}
+
+bool sim_route_is_over(const struct sim_route *route)
+{
+    return now_s(route) >= route->over_s;
+}
+
+const struct sim_aisle *sim_route_aisle(const struct sim_route *route)
+{
+    return route->aisle;
 }
 
 static struct transform carry(const struct sim_route *route, struct transform body, double t_s)

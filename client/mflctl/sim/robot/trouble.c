@@ -31,12 +31,22 @@ static void plan_visit(struct sim_trouble *trouble)
     trouble->closest.moment_utm3 = sim_any_direction(random, 0.13);
 }
 
+/* Wheels mostly spin, and sometimes skid. One side slips more than the other, which looks like a turn. */
+static void plan_slip(struct sim_trouble *trouble)
+{
+    trouble->slips_s = trouble->grips_s + mfl_random_uniform(&trouble->slipping, 5, 25);
+    trouble->grips_s = trouble->slips_s + mfl_random_uniform(&trouble->slipping, 0.3, 1.5);
+    trouble->slip = sim_within(&trouble->slipping, (struct vec3){-0.5, -0.3, -0.4}, (struct vec3){1, 0.3, 0.4});
+}
+
 void sim_trouble_init(struct sim_trouble *trouble, struct sim_troubles kinds, const struct mfl_rig *rig,
                       double duration_s, uint64_t seed)
 {
     *trouble = (struct sim_trouble){kinds, rig, duration_s, sim_random(seed, SIM_FOR_TROUBLE)};
     trouble->first_faulty = sim_pick(&trouble->random, rig->sensor_count);
     plan_visit(trouble);
+    trouble->slipping = sim_random(seed, SIM_FOR_SLIP);
+    plan_slip(trouble);
 }
 
 bool sim_trouble_magnet(struct sim_trouble *trouble, double t_s, struct sim_dipole *out)
@@ -63,4 +73,16 @@ void sim_trouble_break_sensors(struct sim_trouble *trouble, double t_s, struct m
     }
     for (size_t i = 0; i < trouble->kinds.dropped && share >= DROP_FROM && share < DROP_UNTIL; i++)
         mfl_frame_set(frame, (trouble->first_faulty + trouble->kinds.frozen + i) % count, (struct vec3){NAN, NAN, NAN});
+}
+
+void sim_trouble_slip(struct sim_trouble *trouble, double t_s, struct mfl_odometry *odometry)
+{
+    while (t_s > trouble->grips_s)
+        plan_slip(trouble);
+    if (!trouble->kinds.slip || t_s < trouble->slips_s)
+        return;
+    struct vec3 extra = sim_quantise_vec3(vec3_scale(trouble->slip, odometry->speed_mps), 1e4);
+    odometry->speed_mps += extra.x;
+    odometry->sideways_mps += extra.y;
+    odometry->yaw_rate_radps += extra.z;
 }

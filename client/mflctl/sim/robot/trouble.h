@@ -1,4 +1,5 @@
-/* What goes wrong during a run: magnets that ride along for a while, and sensors that freeze or fall silent. */
+/* What goes wrong during a run: magnets that ride along for a while, sensors that freeze or fall silent, and wheels
+ * that slip. */
 #pragma once
 
 #include "client/mflctl/sim/site/field.h"
@@ -6,7 +7,7 @@
 #include "proto/frame.h"
 
 struct sim_troubles {
-    bool magnets;
+    bool magnets, slip;
     size_t frozen, dropped; /* Sensors. */
 };
 
@@ -22,11 +23,16 @@ struct sim_trouble {
     double arrives_s, stays_s;
     struct sim_dipole closest;
     struct vec3 outward;
+    /* The slip that goes on or comes next. */
+    struct mfl_random slipping;
+    double slips_s, grips_s;
+    struct vec3 slip; /* Speed that is counted but not made, as a share: forward, sideways, and as a turn per metre. */
 };
 
 /* Borrows the rig. */
 void sim_trouble_init(struct sim_trouble *trouble, struct sim_troubles kinds, const struct mfl_rig *rig,
                       double duration_s, uint64_t seed);
-/* Both take the time since the run began, which must not step back. The magnet is in the body frame. */
+/* All take the time since the run began, which must not step back. The magnet is in the body frame. */
 bool sim_trouble_magnet(struct sim_trouble *trouble, double t_s, struct sim_dipole *out);
 void sim_trouble_break_sensors(struct sim_trouble *trouble, double t_s, struct mfl_frame *frame);
+void sim_trouble_slip(struct sim_trouble *trouble, double t_s, struct mfl_odometry *odometry);

@@ -17,6 +17,10 @@ enum sim_purpose {
     SIM_FOR_DEVICE,
     SIM_FOR_TROUBLE,
     SIM_FOR_CHECKS,
+    SIM_FOR_IMU,
+    SIM_FOR_SLIP,
+    SIM_FOR_DRIFT,
+    SIM_FOR_ARRIVALS,
 };
 
 static inline struct mfl_random sim_random(uint64_t seed, enum sim_purpose purpose)
@@ -55,6 +59,18 @@ static inline struct vec3 sim_within(struct mfl_random *random, struct vec3 low,
     for (int axis = 0; axis < 3; axis++)
         v[axis] = mfl_random_uniform(random, vec3_at(low, axis), vec3_at(high, axis));
     return vec3_from(v);
+}
+
+/* Dividing by a power of ten gives the number that is shortest to write. */
+static inline double sim_quantise(double value, double steps_per_unit)
+{
+    return round(value * steps_per_unit) / steps_per_unit;
+}
+
+static inline struct vec3 sim_quantise_vec3(struct vec3 v, double steps_per_unit)
+{
+    return (struct vec3){sim_quantise(v.x, steps_per_unit), sim_quantise(v.y, steps_per_unit),
+                         sim_quantise(v.z, steps_per_unit)};
 }
 
 /* A vector that drifts smoothly: each component is a sum of sines, within [-1, 1] and about 0.4 RMS. */

@@ -134,6 +134,36 @@ static void furnish_aisle(struct builder *builder, const struct sim_aisle *aisle
     line_aisle(builder, aisle, loose->pitch_m, loose->setback_m, add_loose_thing);
 }
 
+/* It adds some 3 to 10 uT in the middle of an aisle of any width. */
+struct sim_dipole sim_heavy_thing(const struct sim_plan *plan, const struct sim_aisle *aisle, double along_m,
+                                  struct mfl_random *random)
+{
+    double offset_m = plan->width_m / 2 + 0.6, clear_m = fmin(offset_m, aisle->length_m / 2);
+    struct vec3 place_m = sim_aisle_place(plan, aisle, clamp(along_m, clear_m, aisle->length_m - clear_m),
+                                          sim_happens(random, 0.5) ? offset_m : -offset_m);
+    place_m.z += mfl_random_uniform(random, 0.6, 1);
+    double size_utm3 = mfl_random_uniform(random, 3, 5) * pow(offset_m, 3);
+    return (struct sim_dipole){place_m, sim_any_direction(random, size_utm3)};
+}
+
+static void add_heavy_things(struct builder *builder, uint64_t seed)
+{
+    struct mfl_random random = sim_random(seed, SIM_FOR_ARRIVALS);
+    const struct sim_plan *plan = builder->plan;
+    double total_m = 0;
+    for (size_t i = 0; i < plan->aisle_count; i++)
+        total_m += plan->aisles[i].length_m;
+    for (size_t i = 0; i < builder->change.arrivals; i++) {
+        const struct sim_aisle *aisle = plan->aisles;
+        double along_m = mfl_random_uniform(&random, 0, total_m);
+        while (along_m > aisle->length_m && aisle + 1 < plan->aisles + plan->aisle_count)
+            along_m -= aisle++->length_m;
+        *MFL_PUSH(&builder->dipoles) = sim_heavy_thing(plan, aisle, along_m, &random);
+    }
+    for (size_t i = 0; i < builder->change.passing.count; i++)
+        *MFL_PUSH(&builder->dipoles) = builder->change.passing.items[i];
+}
+
 struct sim_field *sim_steel_field(const struct sim_plan *plan, uint64_t seed, struct sim_change change)
 {
     struct builder builder = {plan, &furnishings[plan->kind], change, sim_random(seed, SIM_FOR_STEEL),
@@ -142,6 +172,7 @@ struct sim_field *sim_steel_field(const struct sim_plan *plan, uint64_t seed, st
         reinforce_storey(&builder, SIM_STOREY_M * (double)storey);
     for (size_t i = 0; i < plan->aisle_count; i++)
         furnish_aisle(&builder, &plan->aisles[i]);
+    add_heavy_things(&builder, seed);
     struct sim_field *field = sim_field_create(&builder.dipoles);
     free(builder.dipoles.items);
     return field;
