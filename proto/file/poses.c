@@ -189,3 +189,8 @@ int mfl_poses_next(struct mfl_poses *poses, struct mfl_pose *out, struct mfl_err
         rc = read_state(poses->table, out, err);
     return rc < 0 ? rc : 1;
 }
+
+size_t mfl_poses_line(const struct mfl_poses *poses)
+{
+    return mfl_table_line(poses->table);
+}

@@ -23,3 +23,5 @@ void mfl_poses_close(struct mfl_poses **poses); /* Clears *poses; harmless if al
  * state is tracking and the velocities, variances and bound are NaN. CSV holds the covariance's diagonal and the terms
  * between x, y and yaw; the others read as 0. */
 int mfl_poses_next(struct mfl_poses *poses, struct mfl_pose *out, struct mfl_err *err);
+/* Where the last pose stood in the file, from 1. */
+size_t mfl_poses_line(const struct mfl_poses *poses);

@@ -34,6 +34,7 @@ int mfl_table_want_unit(struct mfl_table *table, size_t first, size_t count, enu
 /* Returns 1 on a row, 0 at the end, or a negative errno. A last line that was cut off is left out, with a warning. */
 int mfl_table_next(struct mfl_table *table, struct mfl_err *err);
 
+size_t mfl_table_line(const struct mfl_table *table); /* Of the current row, from 1. */
 /* "" for an empty cell or an absent column. */
 const char *mfl_table_text(const struct mfl_table *table, size_t column);
 /* Reads `count` columns from `first` on. What is empty, absent, NaN or infinite gives NaN. */

@@ -51,7 +51,7 @@ int mfl_trajectory_read(const char *path, struct mfl_trajectory *out, struct mfl
     size_t rows = 0;
     for (; (rc = mfl_poses_next(poses, &pose, err)) > 0; rows++)
         if (pose.has_estimate && pose.state != MFL_LOST)
-            *MFL_PUSH(&trajectory) = (struct mfl_stamped_pose){pose.t_s, pose.body};
+            *MFL_PUSH(&trajectory) = (struct mfl_stamped_pose){pose.t_s, pose.body, mfl_poses_line(poses)};
     mfl_poses_close(&poses);
     if (rc == 0 && trajectory.count == 0)
         rc = mfl_fail(err, -ENODATA, "%s holds no pose", path);

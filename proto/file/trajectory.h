@@ -9,6 +9,7 @@
 struct mfl_stamped_pose {
     double t_s;
     struct transform body;
+    size_t line; /* In the file that it was read from, or 0. */
 };
 
 /* All zero is empty. MFL_PUSH adds to it; call mfl_trajectory_finish afterwards. */

@@ -277,6 +277,11 @@ int mfl_table_next(struct mfl_table *table, struct mfl_err *err)
     return 1;
 }
 
+size_t mfl_table_line(const struct mfl_table *table)
+{
+    return table->line.number;
+}
+
 const char *mfl_table_text(const struct mfl_table *table, size_t column)
 {
     return mfl_table_has(table, column) ? table->cells.items[table->layout.columns[column].cell] : "";

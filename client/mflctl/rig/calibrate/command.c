@@ -82,7 +82,7 @@ static int load_rig(const char *path, const char *sensor, struct mfl_rig *rig, s
 {
     if (path)
         return mfl_rig_read(path, rig, err);
-    *rig = (struct mfl_rig){MFL_MOTION_FREE, 1, 1, {mfl_sensor_default(sensor ? sensor : "m0")}};
+    *rig = (struct mfl_rig){MFL_MOTION_FREE, 1, .sensor_count = 1, {mfl_sensor_default(sensor ? sensor : "m0")}};
     return sensor ? mfl_name_check("sensor", sensor, err) : 0;
 }
 
@@ -93,7 +93,7 @@ static int calibrate_chosen(const struct mfl_args *args, struct mfl_rig *rig, js
     int first = name ? mfl_rig_find_sensor(rig, name) : 0;
     if (first < 0)
         return mfl_fail(err, -ENOENT, "%s has no sensor '%s'", mfl_arg(args, "rig"), name);
-    struct mfl_rig chosen = {rig->motion, rig->ut_per_unit, name ? 1 : rig->sensor_count};
+    struct mfl_rig chosen = {rig->motion, rig->ut_per_unit, .sensor_count = name ? 1 : rig->sensor_count};
     memcpy(chosen.sensors, rig->sensors + first, chosen.sensor_count * sizeof *chosen.sensors);
     int rc = (mfl_arg(args, "map") ? run_drive : run_tumble)(args, &chosen, report, err);
     memcpy(rig->sensors + first, chosen.sensors, chosen.sensor_count * sizeof *chosen.sensors);
