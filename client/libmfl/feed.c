@@ -94,12 +94,15 @@ int mfl_feed_send_frame(struct mfl_feed *feed, const char *robot, const struct m
                         struct mfl_err *err)
 {
     struct mfl_packet packet;
+    int status = 0;
     if (frame->has_odometry) {
         mfl_odom_encode(&packet, robot, frame->t_s, frame->odometry);
-        int status = mfl_feed_send(feed, &packet, err);
-        if (status < 0)
-            return status;
+        status = mfl_feed_send(feed, &packet, err);
+    }
+    if (frame->has_imu && status == 0) {
+        mfl_imu_encode(&packet, robot, frame->t_s, frame->imu);
+        status = mfl_feed_send(feed, &packet, err);
     }
     mfl_mag_encode(&packet, robot, frame, sensor_count);
-    return mfl_feed_send(feed, &packet, err);
+    return status < 0 ? status : mfl_feed_send(feed, &packet, err);
 }

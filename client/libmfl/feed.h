@@ -23,6 +23,6 @@ void mfl_feed_close(struct mfl_feed *feed);
 int mfl_feed_wait(struct mfl_feed *feed, enum mfl_topic_kind kind, const char *robot, double timeout_s,
                   struct mfl_err *err);
 int mfl_feed_send(struct mfl_feed *feed, const struct mfl_packet *packet, struct mfl_err *err);
-/* The frame's odometry, if it has any, and then its readings. */
+/* The frame's odometry and IMU, if it has them, and then its readings. */
 int mfl_feed_send_frame(struct mfl_feed *feed, const char *robot, const struct mfl_frame *frame, size_t sensor_count,
                         struct mfl_err *err);

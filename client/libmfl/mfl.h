@@ -1,4 +1,4 @@
-/* libmfl: publish magnetometer frames to mfld, receive its poses, and send it commands.
+/* libmfl: publish sensors' readings to mfld, receive its poses, and send it commands.
  * Build with `pkg-config --cflags --libs mfl`.
  *
  * Units are metres, seconds and radians; quaternions are x, y, z, w. An endpoint is ipc://PATH or tcp://HOST:PORT.
@@ -36,17 +36,23 @@ void mfl_publisher_close(struct mfl_publisher *publisher);
 /* Waits until the daemon has connected, for earlier frames reach nobody. -ETIMEDOUT, or -EINTR after a signal. */
 int mfl_publisher_wait(struct mfl_publisher *publisher, const char *robot, double timeout_s);
 /* readings holds x, y, z for each of 1 to 64 sensors, in the rig's order and unit. NaN marks a missing reading.
- * Neither function blocks. */
+ * Publishing never blocks. */
 int mfl_publish_frame(struct mfl_publisher *publisher, const char *robot, double t_s, const double *readings,
                       size_t sensor_count);
 int mfl_publish_odometry(struct mfl_publisher *publisher, const char *robot, double t_s, double speed_mps,
                          double yaw_rate_radps);
+/* For a base that can also move sideways; sideways_mps is to the left. */
+int mfl_publish_planar_odometry(struct mfl_publisher *publisher, const char *robot, double t_s, double speed_mps,
+                                double yaw_rate_radps, double sideways_mps);
+/* In the IMU's own frame, at its own rate. The specific force points up at rest; pass NULL for a gyroscope alone. */
+int mfl_publish_imu(struct mfl_publisher *publisher, const char *robot, double t_s, const double rate_radps[3],
+                    const double force_mps2[3]);
 
 /* ---- Poses out ---- */
 
 enum mfl_fix_state {
     MFL_FIX_SEARCHING, /* No position yet. */
-    MFL_FIX_TRACKING,  /* Safe to drive on: the error is what the covariance says. */
+    MFL_FIX_TRACKING,  /* Safe to drive on: bound_m is within the robot's alert limit. */
     MFL_FIX_DEGRADED,  /* A best guess, coasting or in doubt. */
     MFL_FIX_LOST       /* The last position is not to be trusted; a search is under way. */
 };
@@ -64,6 +70,7 @@ struct mfl_fix {
     bool has_estimate; /* Without one, the rest is NaN. All of it is in the map frame. */
     double position_m[3], attitude[4], velocity_mps[3], angular_velocity_radps[3];
     double covariance[6][6]; /* x, y, z, roll, pitch, yaw. */
+    double bound_m;          /* The truth is this near, 999 times in 1,000. NaN where nothing can be said. */
 };
 
 struct mfl_subscriber;

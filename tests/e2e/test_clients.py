@@ -30,7 +30,7 @@ def output_of(*command, **options):
 def test_libmfl_exports_its_header_and_nothing_else(installed):
     declared = set(re.findall(r"^\w[\w *]*\b(mfl_\w+)\(", installed("mfl.h").read_text(), re.MULTILINE))
     listing = output_of("nm", "--dynamic", "--defined-only", installed("libmfl.so"))
-    assert {line.split()[-1].partition("@")[0] for line in listing.splitlines()} == declared | {"MFL_1"}
+    assert {line.split()[-1].partition("@")[0] for line in listing.splitlines()} == declared | {"MFL_1", "MFL_1.1"}
     assert "mfl_publish_frame" in declared
 
 
@@ -130,6 +130,8 @@ def test_python_names_what_stands_in_the_way(mfl, mock, short_tmp):
                 poses.next(PATIENCE_S)
         bus.send(message("pose/r1", t=1, seq=1, state="searching", resets=0, p=None, from_a_later_release=1))
         assert poses.next(PATIENCE_S) == mfl.Pose(robot="r1", t=1, seq=1, state="searching", resets=0)
+        bus.send(message("pose/r1", t=1, seq=2, state="degraded", resets=0, bound_m=0.75))
+        assert poses.next(PATIENCE_S).bound_m == 0.75
     assert str(mfl.Error("failed", "a\x1b\nµ")) == r"a\x1b\nµ"
 
 
@@ -150,10 +152,19 @@ def test_python_publishes_frames_and_leaves_no_file(mfl, short_tmp):
         for t, readings in ((math.nan, [[1, 2, 3]]), (1, []), (1, [[1, 2]]), (1, [None] * 65)):
             with pytest.raises(ValueError):
                 frames.frame("r1", t, readings)
+        for rate, force in (([1, 2], None), ([1, 2, math.inf], None), ([1, 2, 3], [0, math.nan, 9])):
+            with pytest.raises(ValueError):
+                frames.imu("r1", 5, rate, force)
         frames.odometry("r1", 5, 0.5, -1)
+        frames.odometry("r1", 5, 0.5, -1, 0)
+        frames.imu("r1", 5, np.arange(3))
+        frames.imu("r1", 5, (0, 0, 1), (0, 0, 9.81))
         frames.frame("r1", np.float32(5), [np.arange(3), None])
-        got = [(topic, msgpack.unpackb(payload)) for topic, payload in (reader.recv().split(b" ", 1) for _ in "12")]
-    assert got == [(b"odom/r1", {"t": 5, "v": 0.5, "w": -1}), (b"mag/r1", {"t": 5, "b": [[0, 1, 2], None]})]
+        got = [(topic, msgpack.unpackb(payload)) for topic, payload in (reader.recv().split(b" ", 1) for _ in "12345")]
+    assert got == [
+        (b"odom/r1", {"t": 5, "v": 0.5, "w": -1}), (b"odom/r1", {"t": 5, "v": 0.5, "w": -1, "vy": 0}),
+        (b"imu/r1", {"t": 5, "w": [0, 1, 2]}), (b"imu/r1", {"t": 5, "w": [0, 0, 1], "a": [0, 0, 9.81]}),
+        (b"mag/r1", {"t": 5, "b": [[0, 1, 2], None]})]
     assert not list(short_tmp.iterdir())
 
 

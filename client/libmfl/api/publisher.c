@@ -57,17 +57,48 @@ int mfl_publish_frame(struct mfl_publisher *publisher, const char *robot, double
     return mfl_conclude(mfl_feed_send_frame(&publisher->feed, robot, &frame, sensor_count, &err), &err);
 }
 
-int mfl_publish_odometry(struct mfl_publisher *publisher, const char *robot, double t_s, double speed_mps,
-                         double yaw_rate_radps)
+static int publish_odometry(struct mfl_publisher *publisher, const char *robot, double t_s,
+                            struct mfl_odometry odometry)
 {
     struct mfl_err err;
     int status = check_robot(robot, &err);
-    if (!isfinite(t_s) || !isfinite(speed_mps) || !isfinite(yaw_rate_radps))
+    if (!isfinite(t_s + odometry.speed_mps + odometry.yaw_rate_radps + odometry.sideways_mps))
         status = mfl_fail(&err, -EINVAL, "the odometry holds a number that is not finite");
     if (status < 0)
         return mfl_conclude(status, &err);
 
     struct mfl_packet packet;
-    mfl_odom_encode(&packet, robot, t_s, (struct mfl_odometry){speed_mps, yaw_rate_radps});
+    mfl_odom_encode(&packet, robot, t_s, odometry);
+    return mfl_conclude(mfl_feed_send(&publisher->feed, &packet, &err), &err);
+}
+
+int mfl_publish_odometry(struct mfl_publisher *publisher, const char *robot, double t_s, double speed_mps,
+                         double yaw_rate_radps)
+{
+    return publish_odometry(publisher, robot, t_s, (struct mfl_odometry){speed_mps, yaw_rate_radps});
+}
+
+int mfl_publish_planar_odometry(struct mfl_publisher *publisher, const char *robot, double t_s, double speed_mps,
+                                double yaw_rate_radps, double sideways_mps)
+{
+    return publish_odometry(publisher, robot, t_s,
+                            (struct mfl_odometry){speed_mps, yaw_rate_radps, true, sideways_mps});
+}
+
+int mfl_publish_imu(struct mfl_publisher *publisher, const char *robot, double t_s, const double rate_radps[3],
+                    const double force_mps2[3])
+{
+    struct mfl_err err;
+    struct mfl_imu imu = {vec3_from(rate_radps), force_mps2 != NULL};
+    if (force_mps2)
+        imu.force_mps2 = vec3_from(force_mps2);
+    int status = check_robot(robot, &err);
+    if (!isfinite(t_s) || !vec3_is_finite(imu.rate_radps) || !vec3_is_finite(imu.force_mps2))
+        status = mfl_fail(&err, -EINVAL, "the IMU's reading holds a number that is not finite");
+    if (status < 0)
+        return mfl_conclude(status, &err);
+
+    struct mfl_packet packet;
+    mfl_imu_encode(&packet, robot, t_s, imu);
     return mfl_conclude(mfl_feed_send(&publisher->feed, &packet, &err), &err);
 }

@@ -55,6 +55,7 @@ static struct mfl_fix fix_of(const char *robot, const struct mfl_pose_message *m
         .reason = message->reason,
         .has_estimate = pose->has_estimate,
         .attitude = {known * q.x, known * q.y, known * q.z, known * q.w},
+        .bound_m = known * pose->bound_m,
     };
     for (int axis = 0; axis < 3; axis++) {
         fix.position_m[axis] = known * vec3_at(pose->body.position_m, axis);

@@ -1,4 +1,4 @@
-"""Client of mfld: publish magnetometer frames, receive poses, and send commands.
+"""Client of mfld: publish sensors' readings, receive poses, and send commands.
 
 Units are metres, seconds and radians; quaternions are x, y, z, w. An endpoint is ipc://PATH or tcp://HOST:PORT.
 A time-out of None waits for ever. One thread at a time may use an object; close it, or use it in a with statement.

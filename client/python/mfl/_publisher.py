@@ -2,8 +2,10 @@ import errno
 import fcntl
 import math
 import os
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from functools import lru_cache
 from pathlib import Path
 
 import msgpack
@@ -18,6 +20,25 @@ MAX_INPUT_BYTES = 8192
 MAX_SENSORS = 64
 MAX_SUBSCRIPTIONS = 4096
 FLUSH_MS = 1000
+NOTICES_PERIOD_S = 0.1  # Looking for them costs more than sending a message does.
+
+
+@lru_cache(MAX_SUBSCRIPTIONS)
+def topic_of(kind: str, robot: str) -> bytes:
+    return f"{kind}/{checked_name(robot)} ".encode()
+
+
+def finite(number: float) -> float:
+    if not math.isfinite(number := float(number)):
+        raise ValueError(f"{number} is not finite")
+    return number
+
+
+def finite_vector(axes: Iterable[float]) -> list[float]:
+    vector = [finite(axis) for axis in axes]
+    if len(vector) != 3:
+        raise ValueError(f"{vector} is not x, y, z")
+    return vector
 
 
 class Publisher(Socket):
@@ -26,6 +47,8 @@ class Publisher(Socket):
     def __init__(self, endpoint: str, *, access: Access = Access()) -> None:
         super().__init__(zmq.XPUB, endpoint, MAX_INPUT_BYTES)
         self._subscriptions: set[bytes] = set()
+        self._notices_due_s = 0.0
+        self._packer = msgpack.Packer()
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
             if self._take_own_key(access, bool(access.authorized_keys)):
@@ -58,7 +81,7 @@ class Publisher(Socket):
 
     def wait(self, robot: str, timeout_s: float | None = 30) -> None:
         """Returns once the daemon has connected, for earlier frames reach nobody."""
-        topic, deadline = f"mag/{checked_name(robot)} ".encode(), Deadline(timeout_s)
+        topic, deadline = topic_of("mag", robot), Deadline(timeout_s)
         self._note_subscriptions()
         while not any(topic.startswith(prefix) for prefix in self._subscriptions):
             if not self._socket.poll(deadline.left_ms):
@@ -71,18 +94,30 @@ class Publisher(Socket):
         b = [None if reading is None else [float(axis) for axis in reading] for reading in readings]
         if not 0 < len(b) <= MAX_SENSORS or any(reading is not None and len(reading) != 3 for reading in b):
             raise ValueError(f"a frame has 1 to {MAX_SENSORS} readings, each x, y, z or None")
-        self._send("mag", robot, {"t": float(t)}, b=b)
+        self._send("mag", robot, {"t": finite(t), "b": b})
 
-    def odometry(self, robot: str, t: float, speed_mps: float, yaw_rate_radps: float) -> None:
-        self._send("odom", robot, {"t": float(t), "v": float(speed_mps), "w": float(yaw_rate_radps)})
+    def odometry(self, robot: str, t: float, speed_mps: float, yaw_rate_radps: float,
+                 sideways_mps: float | None = None) -> None:
+        """`sideways_mps` is to the left, for a base that can move that way."""
+        keys = {"t": finite(t), "v": finite(speed_mps), "w": finite(yaw_rate_radps)}
+        if sideways_mps is not None:
+            keys["vy"] = finite(sideways_mps)
+        self._send("odom", robot, keys)
 
-    def _send(self, kind: str, robot: str, numbers: dict[str, float], **rest: object) -> None:
-        if not all(map(math.isfinite, numbers.values())):
-            raise ValueError(f"not all finite: {numbers}")
-        self._note_subscriptions()  # Unread, they would pile up.
-        self._socket.send(f"{kind}/{checked_name(robot)} ".encode() + msgpack.packb(rest | numbers))
+    def imu(self, robot: str, t: float, rate_radps: Iterable[float], force_mps2: Iterable[float] | None = None) -> None:
+        """x, y, z in the IMU's own frame. The specific force points up at rest; None for a gyroscope alone."""
+        keys = {"t": finite(t), "w": finite_vector(rate_radps)}
+        if force_mps2 is not None:
+            keys["a"] = finite_vector(force_mps2)
+        self._send("imu", robot, keys)
+
+    def _send(self, kind: str, robot: str, keys: Mapping[str, object]) -> None:
+        if time.monotonic() >= self._notices_due_s:
+            self._note_subscriptions()  # Unread, they would pile up.
+        self._socket.send(topic_of(kind, robot) + self._packer.pack(keys))
 
     def _note_subscriptions(self) -> None:
+        self._notices_due_s = time.monotonic() + NOTICES_PERIOD_S
         while self._socket.poll(0):
             notice = self._socket.recv()
             if notice.startswith(b"\0"):

@@ -29,6 +29,7 @@ class Pose:
     vel: tuple[float, float, float] | None = None
     omega: tuple[float, float, float] | None = None
     cov: tuple[float, ...] | None = None  #: 6 by 6, row by row: x, y, z, roll, pitch, yaw.
+    bound_m: float | None = None  #: The truth is this near, 999 times in 1,000. None where nothing can be said.
 
     @property
     def yaw(self) -> float | None:

@@ -9,9 +9,14 @@
 
 #define PATIENCE_S 60
 
+/* Released programs have these places compiled in. */
+_Static_assert(offsetof(struct mfl_fix, bound_m) == offsetof(struct mfl_fix, covariance) + sizeof(double[6][6]) &&
+                   (sizeof(void *) != 8 || offsetof(struct mfl_fix, covariance) == 176),
+               "new members go at the end");
+
 static struct mfl_err err;
 
-static void frames_and_odometry_reach_a_subscriber(void **state)
+static void frames_odometry_and_an_imu_reach_a_subscriber(void **state)
 {
     (void)state;
     const double readings[] = {1, 2, 3, NAN, 5, 6};
@@ -24,6 +29,7 @@ static void frames_and_odometry_reach_a_subscriber(void **state)
     struct mfl_link link;
     assert_int_equal(mfl_link_open(&link, MFL_LINK_BUS, "ipc://in", NULL, PATIENCE_S, &err), 0);
     mfl_socket_subscribe(&link.socket, MFL_TOPIC_ODOM, "r1");
+    mfl_socket_subscribe(&link.socket, MFL_TOPIC_IMU, "r1");
     mfl_socket_subscribe(&link.socket, MFL_TOPIC_MAG, "r1");
     assert_int_equal(mfl_publisher_wait(publisher, "r1", PATIENCE_S), 0);
     assert_int_equal(mfl_publish_frame(publisher, "r1", 7, readings, 65), -EINVAL);
@@ -32,14 +38,29 @@ static void frames_and_odometry_reach_a_subscriber(void **state)
     assert_null(strchr(mfl_last_error(), '\033'));
     assert_int_equal(mfl_publish_odometry(publisher, "r1", 7, INFINITY, 0), -EINVAL);
     assert_int_equal(mfl_publish_odometry(publisher, "r1", 7, 0.5, -1), 0);
+    assert_int_equal(mfl_publish_planar_odometry(publisher, "r1", 7, 0.5, -1, NAN), -EINVAL);
+    assert_int_equal(mfl_publish_planar_odometry(publisher, "r1", 7, 0.5, -1, 0.25), 0);
+    assert_int_equal(mfl_publish_imu(publisher, "r1", 7, readings + 3, NULL), -EINVAL);
+    assert_int_equal(mfl_publish_imu(publisher, "r1", 7, readings, readings + 3), -EINVAL);
+    assert_int_equal(mfl_publish_imu(publisher, "r1", 7, readings, NULL), 0);
+    assert_int_equal(mfl_publish_imu(publisher, "r1", 7, readings, (double[]){0, 0, 9.75}), 0);
     assert_int_equal(mfl_publish_frame(publisher, "r1", 7, readings, 2), 0);
 
     struct mfl_message message;
     struct mfl_frame frame;
     size_t count;
-    assert_int_equal(mfl_link_next(&link, PATIENCE_S, &message, &err), 0);
-    assert_int_equal(mfl_odom_decode(message.payload, &frame.t_s, &frame.odometry, &err), 0);
-    assert_true(frame.odometry.speed_mps == 0.5 && frame.odometry.yaw_rate_radps == -1);
+    for (int sideways = 0; sideways < 2; sideways++) {
+        assert_int_equal(mfl_link_next(&link, PATIENCE_S, &message, &err), 0);
+        assert_int_equal(mfl_odom_decode(message.payload, &frame.t_s, &frame.odometry, &err), 0);
+        assert_true(frame.odometry.speed_mps == 0.5 && frame.odometry.yaw_rate_radps == -1);
+        assert_int_equal(frame.odometry.has_sideways, sideways);
+    }
+    for (int force = 0; force < 2; force++) {
+        assert_int_equal(mfl_link_next(&link, PATIENCE_S, &message, &err), 0);
+        assert_int_equal(mfl_imu_decode(message.payload, &frame.t_s, &frame.imu, &err), 0);
+        assert_true(frame.imu.rate_radps.y == 2 && frame.imu.has_force == force);
+    }
+    assert_true(frame.odometry.sideways_mps == 0.25 && frame.imu.force_mps2.z == 9.75);
     assert_int_equal(mfl_link_next(&link, PATIENCE_S, &message, &err), 0);
     assert_int_equal(mfl_mag_decode(message.payload, &frame, &count, &err), 0);
     assert_true(frame.t_s == 7 && count == 2 && frame.present == 1 && frame.readings[0].z == 3);
@@ -67,15 +88,24 @@ static void poses_are_read_in_turn_or_skipped_to_the_newest(void **state)
     assert_int_equal(mfl_feed_wait(&feed, MFL_TOPIC_POSE, "r1", PATIENCE_S, &err), 0);
 
     publish_pose(&feed, &(struct mfl_pose_message){{.reason = MFL_REASON_NO_MAP}, .seq = 1});
-    struct mfl_pose_message message = {
-        {9, MFL_DEGRADED, MFL_REASON_POOR_FIT, 4, true, {{1, 2, 3}, QUAT_IDENTITY}, {4, 5, 6}, {7, 8, 9}, {{0, 0.5}}},
-        .map = "hall",
-        .map_version = 3};
+    struct mfl_pose_message message = {{9,
+                                        MFL_DEGRADED,
+                                        MFL_REASON_POOR_FIT,
+                                        4,
+                                        true,
+                                        {{1, 2, 3}, QUAT_IDENTITY},
+                                        {4, 5, 6},
+                                        {7, 8, 9},
+                                        0.75,
+                                        {{0, 0.5}}},
+                                       .map = "hall",
+                                       .map_version = 3};
     for (message.seq = 2; message.seq <= 5000; message.seq++)
         publish_pose(&feed, &message);
 
     assert_int_equal(mfl_subscriber_next(subscriber, PATIENCE_S, &fix), 0);
     assert_true(fix->seq == 1 && fix->state == MFL_FIX_SEARCHING && !fix->has_estimate && isnan(fix->position_m[0]));
+    assert_true(isnan(fix->bound_m));
     assert_string_equal(fix->reason, "no_map");
     int calls = 0;
     for (; fix->seq < 5000; calls++) {
@@ -85,6 +115,7 @@ static void poses_are_read_in_turn_or_skipped_to_the_newest(void **state)
     assert_true(calls < 4999 && fix->t_s == 9 && fix->resets == 4 && fix->map_version == 3);
     assert_true(fix->state == MFL_FIX_DEGRADED && fix->position_m[2] == 3 && fix->attitude[3] == 1);
     assert_true(fix->velocity_mps[0] == 4 && fix->angular_velocity_radps[1] == 8 && fix->covariance[0][1] == 0.5);
+    assert_true(fix->bound_m == 0.75);
     assert_string_equal(fix->robot, "r1");
     assert_string_equal(fix->map, "hall");
     mfl_subscriber_close(subscriber);
@@ -147,7 +178,7 @@ static void commands_and_refusals_travel(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        scratch_test(frames_and_odometry_reach_a_subscriber),
+        scratch_test(frames_odometry_and_an_imu_reach_a_subscriber),
         scratch_test(poses_are_read_in_turn_or_skipped_to_the_newest),
         scratch_test(commands_and_refusals_travel),
     };
