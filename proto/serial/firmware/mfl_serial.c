@@ -33,19 +33,32 @@ static uint32_t checksum(const uint8_t *bytes, const uint8_t *end)
     return ~crc;
 }
 
-size_t mfl_serial_encode(uint8_t *out, uint16_t sequence, uint32_t time_us, const float *field, size_t sensors,
-                         const float *odometry)
+size_t mfl_serial_encode_aided(uint8_t *out, uint16_t sequence, uint32_t time_us, const float *field, size_t sensors,
+                               const struct mfl_serial_aids *aids)
 {
+    uint8_t flags =
+        (uint8_t)((aids->odometry ? MFL_SERIAL_HAS_ODOMETRY : 0) | (aids->sideways ? MFL_SERIAL_HAS_SIDEWAYS : 0) |
+                  (aids->gyro ? MFL_SERIAL_HAS_GYRO : 0) | (aids->accel ? MFL_SERIAL_HAS_ACCEL : 0));
     uint8_t *end = out;
     *end++ = MFL_SERIAL_SYNC_0;
     *end++ = MFL_SERIAL_SYNC_1;
     *end++ = MFL_SERIAL_FORMAT;
-    *end++ = odometry ? MFL_SERIAL_HAS_ODOMETRY : 0;
-    end = put(end, (uint32_t)MFL_SERIAL_PAYLOAD_SIZE(sensors, odometry), 2);
+    *end++ = flags;
+    end = put(end, (uint32_t)(MFL_SERIAL_PAYLOAD_SIZE(sensors, 0) + MFL_SERIAL_AIDS_SIZE(flags)), 2);
     end = put(end, sequence, 2);
     end = put(end, time_us, 4);
     end = put_floats(end, field, 3 * sensors);
-    end = put_floats(end, odometry, odometry ? 2 : 0);
+    end = put_floats(end, aids->odometry, aids->odometry ? 2 : 0);
+    end = put_floats(end, aids->sideways, aids->sideways ? 1 : 0);
+    end = put_floats(end, aids->gyro, aids->gyro ? 3 : 0);
+    end = put_floats(end, aids->accel, aids->accel ? 3 : 0);
     end = put(end, checksum(out, end), 4);
     return (size_t)(end - out);
+}
+
+size_t mfl_serial_encode(uint8_t *out, uint16_t sequence, uint32_t time_us, const float *field, size_t sensors,
+                         const float *odometry)
+{
+    struct mfl_serial_aids aids = {odometry, NULL, NULL, NULL};
+    return mfl_serial_encode_aided(out, sequence, time_us, field, sensors, &aids);
 }
