@@ -18,7 +18,8 @@ struct replay {
     const char *log_path;
     struct mfl_log *log;
     struct mfl_estimator *estimator;
-    size_t frames, stale, gaps, clock_jumps, wrong_unit;
+    size_t frames, stale, gaps, clock_jumps, wrong_unit, tracked;
+    enum mfl_reason last_reason;
 };
 
 static int read_tuning(const struct mfl_args *args, struct mfl_tuning *tuning, struct mfl_err *err)
@@ -87,10 +88,41 @@ static int estimate(struct replay *replay, FILE *stream, enum mfl_poses_form for
         replay->gaps += step == MFL_STEP_GAP;
         replay->clock_jumps += step == MFL_STEP_CLOCK_JUMP;
         replay->wrong_unit += pose.reason == MFL_REASON_WRONG_UNIT;
+        replay->tracked += pose.state == MFL_TRACKING;
+        replay->last_reason = pose.reason;
         if (++replay->frames == UNIT_FRAMES && (status = check_unit(replay, err)) < 0)
             return status;
     }
     return status < 0 ? status : check_unit(replay, err);
+}
+
+static const char *advice_for(enum mfl_reason reason)
+{
+    switch (reason) {
+    case MFL_REASON_NO_READINGS:
+        return "no sensor gave a usable reading";
+    case MFL_REASON_BAD_CLOCK:
+        return "check the log's times and their unit";
+    case MFL_REASON_UNCONFIRMED:
+    case MFL_REASON_AMBIGUOUS:
+    case MFL_REASON_UNCERTAIN:
+        return "the drive may be too short, or the field too even; try a longer one, --odometry or --init";
+    default:
+        return "check that the log was made on this map and with this rig";
+    }
+}
+
+/* The poses are a true account all the same, so none of this is a failure. */
+static void warn_of_trouble(const struct replay *replay)
+{
+    if (replay->stale + replay->gaps + replay->clock_jumps > 0)
+        mfl_warn("%s: of %zu frames, %zu were repeated or out of order, %zu came after a gap and %zu after a step of "
+                 "the clock",
+                 replay->log_path, replay->frames, replay->stale, replay->gaps, replay->clock_jumps);
+    if (replay->tracked == 0)
+        mfl_warn("%s: the robot was never found: none of %zu frames is tracking, and the last says %s; %s",
+                 replay->log_path, replay->frames, mfl_reason_name(replay->last_reason),
+                 advice_for(replay->last_reason));
 }
 
 static int run_replay(const struct mfl_args *args, struct mfl_err *err)
@@ -98,10 +130,6 @@ static int run_replay(const struct mfl_args *args, struct mfl_err *err)
     const char *output_path = mfl_arg(args, "output") ? mfl_arg(args, "output") : "-";
     struct replay replay = {.log_path = args->operands[0]};
     struct mfl_output output = {0};
-    const char *inputs[] = {replay.log_path, mfl_arg(args, "rig"), mfl_arg(args, "db")};
-    for (size_t i = 0; i < COUNT(inputs); i++)
-        if (mfl_same_file(output_path, inputs[i]))
-            return mfl_fail(err, -MFL_EUSAGE, "the poses would overwrite %s, which is an input", inputs[i]);
     int status = set_up(&replay, args, err);
     if (status == 0)
         status = mfl_output_open(&output, output_path, err);
@@ -109,10 +137,8 @@ static int run_replay(const struct mfl_args *args, struct mfl_err *err)
         status = estimate(&replay, output.stream, mfl_poses_form_of(output_path), err);
     if (status == 0)
         status = mfl_output_commit(&output, err);
-    if (status == 0 && replay.stale + replay.gaps + replay.clock_jumps > 0)
-        mfl_warn("%s: of %zu frames, %zu were repeated or out of order, %zu came after a gap and %zu after a step of "
-                 "the clock",
-                 replay.log_path, replay.frames, replay.stale, replay.gaps, replay.clock_jumps);
+    if (status == 0)
+        warn_of_trouble(&replay);
     mfl_output_discard(&output);
     mfl_estimator_destroy(&replay.estimator);
     mfl_log_close(&replay.log);
@@ -133,7 +159,8 @@ const struct mfl_command replay_command = {
             {"db", "FILE", "The map database", .required = true},
             {"map", "NAME[@VERSION]", "The map; by default its active version", .required = true},
             {"rig", "FILE", "The robot's sensors", .required = true},
-            {"output", "FILE", "Where the poses go: CSV, or TUM for NAME.tum; by default stdout", 'o'},
+            {"output", "FILE", "Where the poses go: CSV, or TUM for NAME.tum; by default stdout", 'o',
+             .extensions = MFL_POSES_EXTENSIONS},
             {"init", "POSE", "Start from X,Y,YAW_DEG or X,Y,Z,QX,QY,QZ,QW instead of searching"},
             {"odometry", NULL, "Use the log's odom_v and odom_w, and odom_vy if it has one"},
             {"imu", NULL, "Use the log's gyro_x, gyro_y and gyro_z, and accel_x to accel_z if it has them"},

@@ -28,10 +28,21 @@ cairo_t *mfl_canvas_create(double width, double height, int width_px)
     return canvas;
 }
 
-/* Write errors stay in the stream. */
-static cairo_status_t write_bytes(void *stream, const unsigned char *bytes, unsigned size)
+struct png {
+    FILE *stream;
+    size_t written;
+};
+
+/* Names the maker in a chunk behind the header, which tells an earlier picture from a user's own. Write errors stay in
+ * the stream. */
+static cairo_status_t write_bytes(void *context, const unsigned char *bytes, unsigned size)
 {
-    fwrite(bytes, 1, size, stream);
+    static const char maker[] = "\0\0\0\15tEXtSoftware\0mfld\x3c\x2e\xbe\x2d";
+    const size_t header_bytes = 33;
+    struct png *png = context;
+    png->written += fwrite(bytes, 1, size, png->stream);
+    if (png->written == header_bytes)
+        png->written += fwrite(maker, 1, sizeof maker - 1, png->stream);
     return CAIRO_STATUS_SUCCESS;
 }
 
@@ -41,7 +52,7 @@ int mfl_canvas_finish(cairo_t *canvas, const char *path, struct mfl_err *err)
     int rc = mfl_output_open(&output, path, err);
     cairo_status_t status = cairo_status(canvas);
     if (rc == 0 && status == CAIRO_STATUS_SUCCESS)
-        status = cairo_surface_write_to_png_stream(cairo_get_target(canvas), write_bytes, output.stream);
+        status = cairo_surface_write_to_png_stream(cairo_get_target(canvas), write_bytes, &(struct png){output.stream});
     if (rc == 0 && status != CAIRO_STATUS_SUCCESS)
         rc = mfl_fail(err, -EIO, "cannot draw %s: %s", path, cairo_status_to_string(status));
     if (rc == 0)

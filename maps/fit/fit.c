@@ -1,7 +1,5 @@
 #include "maps/fit/fit.h"
 
-#include <cblas.h>
-
 #include "maps/fit/grid/grid.h"
 #include "maps/fit/learn/calibration.h"
 #include "maps/fit/learn/clock.h"
@@ -20,17 +18,6 @@
 #define ROUGH_STEPS 6
 #define ROUGH_UT 0.5
 #define FINE_PATCHES 256
-
-/* Only some builds of OpenBLAS have threads to stop. */
-extern int blas_thread_shutdown_(void) __attribute__((weak));
-
-/* OpenBLAS's own threads would make sums depend on their number. They also spin for a while after any start. */
-__attribute__((constructor)) static void stop_blas_threads(void)
-{
-    openblas_set_num_threads(1);
-    if (blas_thread_shutdown_)
-        blas_thread_shutdown_();
-}
 
 /* The main storey's sensors get a layer of the grid to themselves, so that their height needs no interpolation. */
 static struct mfl_map_traits traits_for(const struct mfl_job *job)

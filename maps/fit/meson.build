@@ -1,5 +1,6 @@
 fit_deps = [field_dep, file_dep, dependency('lapacke'), dependency('openblas')]
 fit_dep = declare_dependency(dependencies: fit_deps,
+  link_whole: static_library('blas', 'blas.c', dependencies: fit_deps),
   link_with: static_library('fit', 'fit.c', 'job.c',
     'survey/corrected.c', 'survey/screen.c', 'survey/squares.c', 'survey/strokes.c', 'survey/survey.c',
     'gp/bins.c', 'gp/gp.c', 'gp/kernel.c',

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "proto/base/interrupt.h"
 #include "proto/base/memory.h"
 
 /* How much shorter the file is than its header says. Reads through SQLite's descriptor, because closing another
@@ -46,7 +47,7 @@ int mfl_db_fail(struct mfl_store *store, struct mfl_err *err)
     case SQLITE_FULL:
         return mfl_fail(err, -ENOSPC, "cannot write %s: the disk is full", store->path);
     case SQLITE_READONLY:
-        return mfl_fail(err, -EACCES, "cannot write %s: it or its folder is read-only", store->path);
+        return mfl_db_deny(store->path, true, err);
     case SQLITE_BUSY:
         return mfl_fail(err, -EBUSY, "%s stays locked by another program", store->path);
     case SQLITE_NOTADB:
@@ -55,11 +56,10 @@ int mfl_db_fail(struct mfl_store *store, struct mfl_err *err)
         return mfl_fail(err, -ENOMEM, "out of memory while using %s", store->path);
     case SQLITE_CANTOPEN:
     case SQLITE_IOERR:
-        return mfl_fail(err,
-                        cause == ENOSPC || cause == EDQUOT ? -ENOSPC
-                        : cause == EACCES                  ? -EACCES
-                                                           : -EIO,
-                        "cannot use %s: %s", store->path, cause ? strerror(cause) : sqlite3_errmsg(store->db));
+        if (cause == EACCES)
+            return mfl_db_deny(store->path, false, err);
+        return mfl_fail(err, cause == ENOSPC || cause == EDQUOT ? -ENOSPC : -EIO, "cannot use %s: %s", store->path,
+                        cause ? strerror(cause) : sqlite3_errmsg(store->db));
     default: /* The statements are fixed and sound, so whatever else goes wrong is the file's fault. */
         return fail_as_damaged(store, err);
     }
@@ -106,17 +106,27 @@ int mfl_db_run(struct mfl_store *store, const char *sql, const struct mfl_map_re
 
 int mfl_db_begin_reading(struct mfl_store *store, struct mfl_err *err)
 {
-    return mfl_db_run(store, "BEGIN", NULL, NULL, err);
+    int rc = store->db ? 0 : mfl_db_connect(store, MFL_STORE_CREATE, err);
+    return rc < 0 ? rc : mfl_db_run(store, "BEGIN", NULL, NULL, err);
 }
 
 /* At once, since a reader that turned into a writer would fail rather than wait its turn. */
 int mfl_db_begin_writing(struct mfl_store *store, struct mfl_err *err)
 {
+    int rc = store->db ? 0 : mfl_db_connect(store, MFL_STORE_CREATE, err);
+    if (rc < 0)
+        return rc;
+    mfl_interrupt_hold();
+    store->holds_signals = true;
     return mfl_db_run(store, "BEGIN IMMEDIATE", NULL, NULL, err);
 }
 
 int mfl_db_end(struct mfl_store *store, int result, struct mfl_err *err)
 {
+    if (!store->db)
+        return result;
+    if (result == 0 && store->holds_signals && mfl_interrupt_waits())
+        result = mfl_fail(err, -EINTR, "interrupted");
     /* A reader has nothing to commit, and must be able to finish after it has met damage. */
     if (result == 0 && sqlite3_txn_state(store->db, NULL) == SQLITE_TXN_WRITE)
         result = mfl_db_run(store, "COMMIT", NULL, NULL, err);
@@ -125,6 +135,9 @@ int mfl_db_end(struct mfl_store *store, int result, struct mfl_err *err)
     /* After a failed write SQLite leaves the undoing to the next read, which might come from a user who cannot. */
     if (result < 0)
         sqlite3_exec(store->db, "PRAGMA user_version", NULL, NULL, NULL);
+    if (store->holds_signals)
+        mfl_interrupt_release();
+    store->holds_signals = false;
     return result;
 }
 

@@ -6,9 +6,18 @@
 #include "maps/store/store.h"
 
 struct mfl_store {
-    sqlite3 *db;
+    sqlite3 *db; /* NULL until a file that was left for later is made. */
     char *path;
+    bool holds_signals; /* While it writes. */
 };
+
+/* Opens the file, and makes sure that it is one of ours. */
+int mfl_db_connect(struct mfl_store *store, enum mfl_store_mode mode, struct mfl_err *err);
+/* Gives a new file that root made to the owner of its folder, as whom a daemon will run, and opens it to a group that
+ * may write there. */
+void mfl_db_share_with_folder(int fd, const char *path);
+/* Yields -EACCES, and says whose file or folder is in the way and how to mend that. */
+int mfl_db_deny(const char *path, bool to_write, struct mfl_err *err);
 
 /* Turns the connection's last error into err, and returns its code. */
 int mfl_db_fail(struct mfl_store *store, struct mfl_err *err);

@@ -1,14 +1,19 @@
 /* Opens a database, and makes sure that it is one of ours before anything in it is believed. */
+#include <fcntl.h>
+#include <libgen.h>
 #include <sodium.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "maps/store/database.h"
+#include "proto/base/interrupt.h"
 #include "proto/base/memory.h"
 
 #define APPLICATION_ID 0x4d464c44 /* "MFLD" */
 #define FORMAT_VERSION 1
 #define LOCK_WAIT_MS 120000
+#define LOCK_RETRY_MS 10
 #define MAX_ROW_BYTES (96 << 20)
 
 /* Stored files are compared with these texts, so a change to one is a new format version. */
@@ -22,13 +27,26 @@ static const char *const tables[] = {
 /* The journal stays a rollback journal: a write-ahead log needs write access even to read, and is lost by a copy. */
 static const char settings[] = "PRAGMA synchronous = EXTRA; PRAGMA cell_size_check = ON; PRAGMA cache_size = -1024";
 
+/* Returns 1 if a file can be made there. */
+static int check_folder(const char *path, struct mfl_err *err)
+{
+    char *copy = mfl_strdup(path);
+    int cause = euidaccess(dirname(copy), W_OK | X_OK) == 0 ? 0 : errno;
+    free(copy);
+    if (cause == EACCES)
+        return mfl_db_deny(path, true, err);
+    return cause ? mfl_fail(err, -cause, "cannot make map database %s: %s", path, strerror(cause)) : 1;
+}
+
 static int check_path(const char *path, enum mfl_store_mode mode, struct mfl_err *err)
 {
     struct stat status;
     if (stat(path, &status) != 0) {
         int cause = errno;
-        if (cause == ENOENT && mode == MFL_STORE_CREATE && *path)
-            return 0;
+        if (cause == ENOENT && mode >= MFL_STORE_CREATE && *path)
+            return check_folder(path, err);
+        if (cause == EACCES)
+            return mfl_db_deny(path, false, err);
         return mfl_fail(err, -cause, "cannot open map database %s: %s", path, strerror(cause));
     }
     if (!S_ISREG(status.st_mode))
@@ -36,10 +54,21 @@ static int check_path(const char *path, enum mfl_store_mode mode, struct mfl_err
     return 0;
 }
 
+static int wait_for_lock(void *context, int attempts)
+{
+    (void)context;
+    return attempts < LOCK_WAIT_MS / LOCK_RETRY_MS && !mfl_interrupt_waits() && sqlite3_sleep(LOCK_RETRY_MS);
+}
+
 /* Even readers ask for write access, which SQLite forgoes where there is none: with it they can undo the change
  * that a killed writer left behind. */
 static int connect_to_file(struct mfl_store *store, enum mfl_store_mode mode, struct mfl_err *err)
 {
+    int fd = mode == MFL_STORE_CREATE ? open(store->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644) : -1;
+    if (fd >= 0) {
+        mfl_db_share_with_folder(fd, store->path);
+        close(fd);
+    }
     /* To SQLite, ":memory:" and "file:..." are not paths. */
     char *plain_path = mfl_format("%s%s", store->path[0] == '/' ? "" : "./", store->path);
     int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | (mode == MFL_STORE_CREATE ? SQLITE_OPEN_CREATE : 0);
@@ -48,7 +77,7 @@ static int connect_to_file(struct mfl_store *store, enum mfl_store_mode mode, st
     if (code != SQLITE_OK)
         return mfl_db_fail(store, err);
 
-    sqlite3_busy_timeout(store->db, LOCK_WAIT_MS);
+    sqlite3_busy_handler(store->db, wait_for_lock, NULL);
     sqlite3_limit(store->db, SQLITE_LIMIT_LENGTH, MAX_ROW_BYTES);
     sqlite3_db_config(store->db, SQLITE_DBCONFIG_DEFENSIVE, 1, NULL);
     sqlite3_db_config(store->db, SQLITE_DBCONFIG_TRUSTED_SCHEMA, 0, NULL);
@@ -127,7 +156,7 @@ static int check_tables(struct mfl_store *store, struct mfl_err *err)
     return MFL_MIN(rc, 0);
 }
 
-static int open_checked(struct mfl_store *store, enum mfl_store_mode mode, struct mfl_err *err)
+int mfl_db_connect(struct mfl_store *store, enum mfl_store_mode mode, struct mfl_err *err)
 {
     bool blank = false;
     int rc = connect_to_file(store, mode, err);
@@ -157,7 +186,10 @@ int mfl_store_open(const char *path, enum mfl_store_mode mode, struct mfl_store 
         return rc;
     struct mfl_store *store = mfl_alloc(1, sizeof *store);
     store->path = mfl_strdup(path);
-    rc = open_checked(store, mode, err);
+    if (mode == MFL_STORE_CREATE_LATER)
+        rc = rc > 0 ? 0 : mfl_db_connect(store, MFL_STORE_CREATE, err);
+    else
+        rc = mfl_db_connect(store, mode, err);
     if (rc < 0)
         mfl_store_close(&store);
     else

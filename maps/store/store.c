@@ -105,7 +105,7 @@ int mfl_store_load_from(const char *path, const char *ref_text, struct mfl_map *
 {
     struct mfl_map_ref ref;
     struct mfl_store *store = NULL;
-    int rc = mfl_map_ref_parse(ref_text, &ref, err);
+    int rc = mfl_map_ref_parse(ref_text, &ref, err) < 0 ? -MFL_EUSAGE : 0;
     if (rc == 0)
         rc = mfl_store_open(path, MFL_STORE_READ, &store, err);
     if (rc == 0)

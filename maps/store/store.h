@@ -13,6 +13,7 @@
 
 #define MFL_CHECKSUM_SIZE 65    /* 64 hexadecimal digits and a NUL. */
 #define MFL_STORE_MAX_NOTE 4096 /* Bytes. */
+#define MFL_STORE_EXTENSIONS ".mflmap .db .sqlite"
 
 /* What the maker of a version says about it. All of it is optional, and borrowed. */
 struct mfl_provenance {
@@ -34,9 +35,10 @@ struct mfl_version {
 };
 
 enum mfl_store_mode {
-    MFL_STORE_READ,   /* Also works on read-only media. */
-    MFL_STORE_WRITE,  /* The file must exist. */
-    MFL_STORE_CREATE, /* Makes the file if need be. */
+    MFL_STORE_READ,         /* Also works on read-only media. */
+    MFL_STORE_WRITE,        /* The file must exist. */
+    MFL_STORE_CREATE,       /* Makes the file if need be. */
+    MFL_STORE_CREATE_LATER, /* The same at the first use, so that work which fails leaves no empty file. */
 };
 
 struct mfl_store;

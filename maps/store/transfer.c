@@ -1,5 +1,7 @@
 /* Export and import. Both load the version, which checks all of it, and store it afresh, so that an export's bytes do
  * not depend on the history of the database that it came from. */
+#include <unistd.h>
+
 #include "maps/store/record.h"
 #include "maps/store/tiles.h"
 #include "proto/base/output.h"
@@ -46,6 +48,24 @@ static int write_export(const struct mfl_output *output, const char *path, const
     return rc == -ENOSPC ? mfl_fail(err, rc, "cannot write %s: the disk is full", path) : rc;
 }
 
+/* Whether a file is a database whose every version the store has too, as with an earlier export. */
+static bool holds_nothing_else(struct mfl_store *store, const char *path)
+{
+    struct mfl_store *file = NULL;
+    struct mfl_err ignored;
+    struct mfl_version here, there;
+    mfl_ref_list refs = {0};
+    bool spare =
+        mfl_store_open(path, MFL_STORE_READ, &file, &ignored) == 0 && mfl_record_list(file, NULL, &refs, &ignored) == 0;
+    for (size_t i = 0; spare && i < refs.count; i++)
+        spare = mfl_store_find(file, &refs.items[i], &there, &ignored) == 0 &&
+                mfl_store_find(store, &refs.items[i], &here, &ignored) == 0 &&
+                strcmp(here.checksum, there.checksum) == 0;
+    free(refs.items);
+    mfl_store_close(&file);
+    return spare;
+}
+
 int mfl_store_export(struct mfl_store *store, const struct mfl_map_ref *ref, const char *path,
                      struct mfl_version *exported, struct mfl_err *err)
 {
@@ -55,9 +75,13 @@ int mfl_store_export(struct mfl_store *store, const struct mfl_map_ref *ref, con
     struct mfl_output output = {0};
     int rc = read_parcel(store, ref, 0, &parcel, err);
     if (rc == 0)
-        rc = mfl_output_open(&output, path, err);
+        rc = mfl_output_open_named(&output, path, err);
     if (rc == 0 && !output.partial_path)
         rc = mfl_fail(err, -EINVAL, "cannot export to %s: an export must be a regular file", path);
+    if (rc == 0 && access(output.path, F_OK) < 0)
+        mfl_db_share_with_folder(fileno(output.stream), path);
+    else if (rc == 0)
+        output.old_is_spare = holds_nothing_else(store, path);
     if (rc == 0)
         rc = write_export(&output, path, &parcel, err);
     if (rc == 0)

@@ -6,12 +6,14 @@
 
 #include "proto/base/error.h"
 
+/* An option named "output", "plot" or "...-out" names a file to write, and comes under the rule in guard.h. */
 struct mfl_option {
     const char *name;  /* Without the dashes. */
     const char *value; /* What help calls its value, or NULL for a switch. */
     const char *help;
     char letter; /* The short form, if any. */
     bool required, repeatable;
+    const char *extensions; /* Of the formats that an output can have, as in ".csv .tum". */
 };
 
 struct mfl_args {
@@ -44,6 +46,7 @@ struct mfl_program {
 };
 
 /* Runs the command that argv names, shows its error, and returns the exit status: 0, 1, or 2 for wrong usage.
+ * With --json, a failure that has printed nothing on stdout is also given there.
  * Options may stand anywhere, also before the command's name. */
 int mfl_cli_main(const struct mfl_program *program, int argc, char **argv);
 

@@ -2,6 +2,32 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
+
+#include "proto/base/memory.h"
+
+static const struct {
+    const char *code;
+    int number;
+} codes[] = {{"invalid", EINVAL},   {"bad_request", EINVAL}, {"unknown_command", ENOSYS},   {"denied", EACCES},
+             {"not_found", ENOENT}, {"damaged", EBADMSG},    {"too_large", EFBIG},          {"busy", EBUSY},
+             {"no_space", ENOSPC},  {"timeout", ETIMEDOUT},  {"unreachable", ECONNREFUSED}, {"usage", MFL_EUSAGE}};
+
+const char *mfl_error_code(int status)
+{
+    for (size_t i = 0; i < COUNT(codes); i++)
+        if (status == -codes[i].number)
+            return codes[i].code;
+    return "failed";
+}
+
+int mfl_error_status(const char *code)
+{
+    for (size_t i = 0; code && i < COUNT(codes); i++)
+        if (strcmp(code, codes[i].code) == 0)
+            return -codes[i].number;
+    return -EIO;
+}
 
 void mfl_err_set(struct mfl_err *err, const char *format, ...)
 {

@@ -1,15 +1,23 @@
 #include "proto/base/memory.h"
 
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
+#include "proto/base/interrupt.h"
+
+void mfl_out_of_memory(void)
+{
+    fprintf(stderr, "%s: out of memory\n", program_invocation_short_name);
+    mfl_interrupt_clean_up();
+    _Exit(EXIT_FAILURE);
+}
+
 static void *checked(void *memory)
 {
-    if (!memory) {
-        fputs("out of memory\n", stderr);
-        _Exit(EXIT_FAILURE);
-    }
+    if (!memory)
+        mfl_out_of_memory();
     return memory;
 }
 

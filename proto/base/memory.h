@@ -7,6 +7,8 @@
 #define MFL_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MFL_MAX(a, b) ((a) > (b) ? (a) : (b))
 
+_Noreturn void mfl_out_of_memory(void);
+
 /* Zeroed. Release with free(). */
 __attribute__((returns_nonnull)) void *mfl_alloc(size_t count, size_t size);
 __attribute__((returns_nonnull)) void *mfl_alloc_aligned(size_t count, size_t size); /* On a cache line. */

@@ -100,6 +100,23 @@ char *mfl_escape(char *out, size_t size, const char *text)
     return out;
 }
 
+void mfl_print_json_string(FILE *out, const char *text)
+{
+    fputc('"', out);
+    for (size_t length; *text; text += MFL_MAX(length, 1)) {
+        uint32_t code;
+        length = decode(text, strnlen(text, 4), &code);
+        code = length ? code : 0xfffd;
+        if (code > 0xffff)
+            fprintf(out, "\\u%04x\\u%04x", 0xd7c0 + (code >> 10), 0xdc00 + (code & 0x3ff));
+        else if (code < 0x20 || code >= 0x7f)
+            fprintf(out, "\\u%04x", code);
+        else
+            fprintf(out, code == '"' || code == '\\' ? "\\%c" : "%c", (int)code);
+    }
+    fputc('"', out);
+}
+
 static locale_t c_locale;
 
 static void make_c_locale(void)

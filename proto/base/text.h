@@ -19,6 +19,8 @@ bool mfl_utf8_valid(const char *text, size_t size);
 void mfl_print_escaped(FILE *out, const char *text);
 /* The same into a buffer, cut to fit. Returns out. */
 char *mfl_escape(char *out, size_t size, const char *text);
+/* The same in quotes and in ASCII, as JSON. */
+void mfl_print_json_string(FILE *out, const char *text);
 
 /* All of text as one finite number. */
 bool mfl_parse_number(const char *text, double *out);

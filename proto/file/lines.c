@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "proto/base/guard.h"
 #include "proto/base/memory.h"
 #include "proto/base/text.h"
 
@@ -123,7 +124,9 @@ int mfl_lines_open(const char *path, struct mfl_lines **out, struct mfl_err *err
     struct mfl_lines *lines = mfl_alloc(1, sizeof *lines);
     lines->path = mfl_strdup(path);
     lines->fd = fd;
-    int rc = find_encoding(lines, err);
+    int rc = mfl_guard_input(fd, path, err);
+    if (rc == 0)
+        rc = find_encoding(lines, err);
     if (rc < 0)
         mfl_lines_close(&lines);
     else

@@ -6,6 +6,8 @@
 #include "proto/base/error.h"
 #include "proto/pose.h"
 
+#define MFL_POSES_EXTENSIONS ".csv .tum"
+
 enum mfl_poses_form { MFL_POSES_CSV, MFL_POSES_TUM };
 
 enum mfl_poses_form mfl_poses_form_of(const char *path);

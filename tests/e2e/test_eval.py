@@ -92,13 +92,6 @@ def test_the_plot_shows_the_states_in_their_shares_over_the_map(mflctl, truth, t
     assert count("2690a3") > 100000
 
 
-def test_the_plot_replaces_none_of_its_inputs(mflctl, truth, troubled):
-    for path in (truth, troubled):
-        before = path.read_bytes()
-        assert "replace" in mflctl("eval", troubled, truth, "--plot", path, status=1).stderr
-        assert path.read_bytes() == before
-
-
 @pytest.mark.parametrize("wild_m", [1e15, -1e300])
 def test_a_wild_pose_is_drawn_but_a_wild_truth_is_refused(mflctl, truth, tmp_path, wild_m):
     rows = np.loadtxt(truth)

@@ -158,10 +158,6 @@ def test_mistakes_are_explained_and_write_nothing(run, tmp_path, whole, options,
     assert not list(tmp_path.iterdir())
 
 
-def test_the_bag_is_never_its_own_output(mflctl, whole):
-    assert "would replace" in mflctl("import", whole, *BOTH, "-o", whole, status=2).stderr
-
-
 def test_names_in_a_bag_stay_text(mflctl, tmp_path):
     topics = ["/a'; echo $(x) '/mag", "/imu/mag", "/imu/magnetic_field"]
     path = write_ros1(tmp_path / "my drive.bag", [field(topic, 0, [0, 0, 5e-5], "\x1b[2J") for topic in topics])

@@ -71,7 +71,6 @@ def test_mixed_up_endpoints_are_named(mflctl, mock):
     (["relocalize", "--radius", 3], "--near"), (["relocalize", "--near", "1"], "X,Y"),
     (["status", "--timeout", 0], "--timeout"), (["status", "--control", "/run/x"], "not an endpoint"),
     (["play", "log.csv"], "--config"), (["play", "log.csv", "--speed", "fast"], "max"),
-    (["play", "log.csv", "-o", "./log.csv"], "would replace the log"),
     (["watch", "--robot", "a b"], "robot name"), (["keygen", "x", "--role", "root"], "operator"),
 ])
 def test_wrong_usage_is_refused_before_connecting(mflctl, tmp_path, args, cause):

@@ -50,9 +50,10 @@ def test_bad_options_leave_the_output_alone(replay, tmp_path, option, status, ca
     assert (tmp_path / "poses.csv").read_text() == "earlier"
 
 
-def test_an_input_is_never_overwritten(replay, site):
-    for path in site.log, site.rig, site.db:
-        assert "is an input" in replay("-o", path, status=2).stderr
+def test_it_says_so_when_the_robot_is_never_found(replay, init, site, tmp_path):
+    (tmp_path / "brief.csv").write_text("".join(site.log.read_text().splitlines(True)[:3]))
+    assert "never found: none of 2 frames" in replay(log=tmp_path / "brief.csv").stderr
+    assert replay(init).stderr == ""
 
 
 def test_a_wrong_unit_is_named(replay, site, tmp_path):

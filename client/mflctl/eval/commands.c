@@ -5,8 +5,6 @@
 #include "client/mflctl/eval/plot.h"
 #include "client/mflctl/json.h"
 #include "maps/store/store.h"
-#include "proto/base/memory.h"
-#include "proto/base/output.h"
 
 static void show_metrics(const struct mfl_args *args, const struct mfl_evaluation *evaluation)
 {
@@ -29,24 +27,13 @@ static int load_backdrop(const struct mfl_args *args, struct mfl_map **map, stru
     return db ? mfl_store_load_from(db, name, map, NULL, err) : 0;
 }
 
-static int check_plot_path(const struct mfl_args *args, const char *plot, struct mfl_err *err)
-{
-    const char *inputs[] = {args->operands[0], args->operands[1], mfl_arg(args, "db")};
-    for (size_t i = 0; plot && i < COUNT(inputs); i++)
-        if (inputs[i] && mfl_same_file(plot, inputs[i]))
-            return mfl_fail(err, -EINVAL, "the picture would replace %s, which is an input", plot);
-    return 0;
-}
-
 static int run_eval(const struct mfl_args *args, struct mfl_err *err)
 {
     struct mfl_trajectory truth = {0};
     struct mfl_evaluation evaluation = {0};
     struct mfl_map *map = NULL;
     const char *plot = mfl_arg(args, "plot"), *title = mfl_arg(args, "title");
-    int rc = check_plot_path(args, plot, err);
-    if (rc == 0)
-        rc = load_backdrop(args, &map, err);
+    int rc = load_backdrop(args, &map, err);
     if (rc == 0)
         rc = mfl_trajectory_read(args->operands[1], &truth, err);
     if (rc == 0)
@@ -74,7 +61,8 @@ static const struct mfl_command eval_command = {
     .options =
         (const struct mfl_option[]){
             JSON_OPTION,
-            {"plot", "FILE.png", "Draw the paths, the error against the claimed uncertainty, the states and the speed"},
+            {"plot", "FILE.png", "Draw the paths, the error against the claimed uncertainty, the states and the speed",
+             .extensions = ".png"},
             {"db", "FILE", "With --map: the database"},
             {"map", "NAME[@VERSION]", "The map to draw under the paths"},
             {"title", "TEXT", "Of the picture"},

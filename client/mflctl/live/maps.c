@@ -134,7 +134,8 @@ const struct mfl_command pull_command = {
     .details =
         "The file is an export, for 'mflctl map import' or 'mflctl push'. It appears only if its checksum holds.",
     .example = "mflctl pull hall@3 -o hall.map",
-    .options = (const struct mfl_option[]){{"output", "FILE", "Where to write it", 'o', .required = true},
+    .options = (const struct mfl_option[]){{"output", "FILE", "Where to write it", 'o', .required = true,
+                                            .extensions = MFL_STORE_EXTENSIONS},
                                            CONTROL_OPTIONS,
                                            {0}},
     .run = run_pull,

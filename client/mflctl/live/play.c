@@ -125,8 +125,6 @@ static int run_play(const struct mfl_args *args, struct mfl_err *err)
     struct remote remote = {0};
     struct playback playback = {.on_pose = keep_pose};
     const char *output = mfl_arg(args, "output");
-    if (output && mfl_same_file(output, args->operands[0]))
-        return mfl_fail(err, -MFL_EUSAGE, "the poses would replace the log %s", output);
     if (output && strcmp(output, "-") == 0 && mfl_arg(args, "json"))
         return mfl_fail(err, -MFL_EUSAGE, "--json and the poses cannot both go to stdout");
     int status = read_speed(args, &playback.speed, err);
@@ -157,7 +155,8 @@ const struct mfl_command play_command = {
         (const struct mfl_option[]){
             {"speed", "FACTOR", "A multiple of the log's own pace, or max (default: 1)"},
             {"odometry", NULL, "Also send the log's odometry"},
-            {"output", "FILE", "Keep the poses as CSV, or as TUM if the name ends in .tum", 'o'},
+            {"output", "FILE", "Keep the poses as CSV, or as TUM if the name ends in .tum", 'o',
+             .extensions = MFL_POSES_EXTENSIONS},
             ROBOT_OPTION,
             {"rig", "FILE", "The robot's rig (default: as configured)"},
             {"input", "ENDPOINT", "The robot's input, to bind (default: as configured)"},

@@ -4,6 +4,7 @@
 #include "client/mflctl/live/interrupt.h"
 #include "client/mflctl/show/members.h"
 #include "maps/store/store.h"
+#include "proto/base/interrupt.h"
 
 #define MAX_CHUNK_BYTES (1 << 20)
 
@@ -28,6 +29,7 @@ static int open_export(struct parcel *parcel, struct mfl_store *store, const str
     const char *parent = getenv("TMPDIR");
     parent = parent && *parent ? parent : "/tmp";
     char *folder = mfl_format("%s/mflctl-XXXXXX", parent);
+    mfl_interrupt_hold();
     int status = mkdtemp(folder) ? 0 : mfl_fail(err, -EIO, "cannot make a folder in %s: %s", parent, strerror(errno));
     if (status == 0) {
         char *path = mfl_format("%s/export", folder);
@@ -37,6 +39,7 @@ static int open_export(struct parcel *parcel, struct mfl_store *store, const str
         rmdir(folder);
         free(path);
     }
+    mfl_interrupt_release();
     free(folder);
     return status;
 }

@@ -13,7 +13,9 @@ int open_database(const struct mfl_args *args, enum mfl_store_mode mode, struct 
                   struct mfl_map_ref *ref, struct mfl_err *err)
 {
     int rc = ref ? parse_map_operand(args->operands[0], ref, err) : 0;
-    return rc < 0 ? rc : mfl_store_open(mfl_arg(args, "db"), mode, store, err);
+    return rc < 0 ? rc
+                  : mfl_store_open(mfl_arg(args, "db"), mode == MFL_STORE_CREATE ? MFL_STORE_CREATE_LATER : mode, store,
+                                   err);
 }
 
 int load_named_map(const struct mfl_args *args, struct mfl_map **out, struct mfl_version *version, struct mfl_err *err)

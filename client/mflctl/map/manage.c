@@ -89,9 +89,11 @@ const struct mfl_command map_export_command = {
     .summary = "Write one version to a file of its own",
     .details = "The file is a database too, so --db and mfld take it as it is, also on read-only media.",
     .example = "mflctl map export hall --db maps.db -o hall.mflmap",
-    .options =
-        (const struct mfl_option[]){
-            DB_OPTION, {"output", "FILE", "Where to write it", 'o', .required = true}, JSON_OPTION, {0}},
+    .options = (const struct mfl_option[]){DB_OPTION,
+                                           {"output", "FILE", "Where to write it", 'o', .required = true,
+                                            .extensions = MFL_STORE_EXTENSIONS},
+                                           JSON_OPTION,
+                                           {0}},
     .run = run_export,
 };
 
@@ -103,23 +105,12 @@ static int read_import_options(const struct mfl_args *args, struct mfl_import *o
     return mfl_arg(args, "map") ? parse_map_operand(mfl_arg(args, "map"), &out->pick, err) : 0;
 }
 
-/* Looked at first, so that a wrong file leaves no empty database behind. */
-static int check_source(const char *path, struct mfl_err *err)
-{
-    struct mfl_store *source = NULL;
-    int rc = mfl_store_open(path, MFL_STORE_READ, &source, err);
-    mfl_store_close(&source);
-    return rc;
-}
-
 static int run_import(const struct mfl_args *args, struct mfl_err *err)
 {
     struct mfl_store *store = NULL;
     struct mfl_import options;
     struct mfl_version version;
     int rc = read_import_options(args, &options, err);
-    if (rc == 0)
-        rc = check_source(args->operands[0], err);
     if (rc == 0)
         rc = open_database(args, MFL_STORE_CREATE, &store, NULL, err);
     if (rc == 0)

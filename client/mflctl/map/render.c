@@ -5,7 +5,6 @@
 #include "maps/draw/accuracy.h"
 #include "maps/draw/picture.h"
 #include "proto/base/memory.h"
-#include "proto/base/output.h"
 #include "proto/file/poses.h"
 #include "proto/file/rig.h"
 
@@ -109,24 +108,11 @@ static int read_track(const char *path, struct mfl_track *track, struct mfl_err 
     return rc;
 }
 
-static int check_output(const struct mfl_args *args, struct mfl_err *err)
-{
-    static const char *const inputs[] = {"db", "rig", "track"};
-    const char *output = mfl_arg(args, "output"), *input;
-    for (size_t i = 0; i < COUNT(inputs); i++)
-        for (size_t n = 0; (input = mfl_arg_nth(args, inputs[i], n)); n++)
-            if (mfl_same_file(output, input))
-                return mfl_fail(err, -EINVAL, "the picture would replace %s, which --%s names", output, inputs[i]);
-    return 0;
-}
-
 static int set_scene(const struct mfl_args *args, struct scene *scene, struct mfl_err *err)
 {
     struct mfl_picture *picture = &scene->picture;
     const char *path;
     int rc = read_options(args, picture, err);
-    if (rc == 0)
-        rc = check_output(args, err);
     if (rc == 0 && (path = mfl_arg(args, "rig"))) {
         picture->layer.rig = &scene->rig;
         rc = mfl_rig_read(path, &scene->rig, err);
@@ -165,7 +151,7 @@ const struct mfl_command map_render_command = {
     .options =
         (const struct mfl_option[]){
             DB_OPTION,
-            {"output", "FILE.png", "Where to write it", 'o', .required = true},
+            {"output", "FILE.png", "Where to write it", 'o', .required = true, .extensions = ".png"},
             {"layer", "LAYER", "strength (the default), x, y, z, uncertainty, accuracy or change"},
             {"rig", "FILE", "For accuracy: the robot's rig"},
             {"since", "NAME@VERSION", "For change: what to compare with (the parent, or else the version before)"},

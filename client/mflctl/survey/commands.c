@@ -152,7 +152,7 @@ static const struct mfl_option options[] = {
     {"rig", "FILE", "The rig that recorded the logs"},
     {"poses", "FILE", "The trajectory, once for all logs or once for each (LOG.tum)", .repeatable = true},
     {"points", "FILE", "Take x,y,z,bx,by,bz rows in the map frame, in place of logs", .repeatable = true},
-    {"rig-out", "FILE", "Write the rig with the calibration that the survey showed"},
+    {"rig-out", "FILE", "Write the rig with the calibration that the survey showed", .extensions = ".conf"},
     {"trust-rig", NULL, "Solve for no bias, gain, mounting or clock offset"},
     {"length", "M[,M]", "Over which the fine and the broad part of the field change (from the data)"},
     {"sigma", "UT[,UT]", "The size of those parts (from the data)"},

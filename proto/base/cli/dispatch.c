@@ -1,12 +1,14 @@
 /* Finds the command that a command line names, and runs it. */
 #include <stdarg.h>
 #include <stdio.h>
+#include <wchar.h>
 
 #include "proto/base/cli.h"
 #include "proto/base/cli/args.h"
 #include "proto/base/cli/help.h"
 #include "proto/base/cli/reference.h"
 #include "proto/base/cli/table.h"
+#include "proto/base/guard.h"
 #include "proto/base/memory.h"
 #include "proto/base/text.h"
 
@@ -132,12 +134,34 @@ static int refuse_command(const struct mfl_program *program, const struct outlin
     return mfl_fail(err, -MFL_EUSAGE, "unknown command '%.80s'", typed);
 }
 
+static void print_json_failure(int status, const char *message)
+{
+    printf("{\n  \"ok\": false,\n  \"error\": {\n    \"code\": \"%s\",\n    \"message\": ", mfl_error_code(status));
+    mfl_print_json_string(stdout, message);
+    puts("\n  }\n}");
+}
+
+/* Also where the command line could not be read to its end. */
+static bool wants_json(const struct mfl_command *command, char **argv)
+{
+    const char *attached;
+    while (*argv && strcmp(*argv, "--json") != 0 && strcmp(*argv, "--") != 0)
+        argv++;
+    return *argv && strcmp(*argv, "--json") == 0 && mfl_cli_option(command, *argv, &attached);
+}
+
 static int run_command(const struct mfl_command *command, char **argv, struct mfl_err *err)
 {
     struct mfl_args args = {.command = command};
     int result = mfl_args_parse(&args, argv, err);
     if (result == 0)
+        result = mfl_guard_begin(&args, err);
+    if (result == 0)
         result = command->run(&args, err);
+    mfl_guard_end();
+    /* A stream has no orientation until it is first written to. */
+    if (result < 0 && wants_json(command, argv) && fwide(stdout, 0) == 0)
+        print_json_failure(result, *err->text ? err->text : strerror(-result));
     mfl_args_free(&args);
     return result;
 }

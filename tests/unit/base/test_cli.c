@@ -108,7 +108,10 @@ static void wrong_usage_is_explained(void **state)
     };
     for (size_t i = 0; i < COUNT(cases); i++) {
         assert_int_equal(run(cases[i][0], "out"), 2);
-        assert_string_equal(read_text("out"), "");
+        if (strstr(cases[i][0], "--db --json"))
+            assert_contains(read_text("out"), "\"code\": \"usage\"");
+        else
+            assert_string_equal(read_text("out"), "");
         assert_contains(read_text("err"), cases[i][1]);
     }
 }

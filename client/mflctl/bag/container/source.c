@@ -4,6 +4,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "proto/base/guard.h"
+
 /* No whole bag ends in so many zeros. */
 #define ZERO_TAIL_BYTES 512
 
@@ -57,7 +59,7 @@ int source_open_file(const char *path, struct source **out, struct mfl_err *err)
     file->fd = fd;
     file->end = fstat(fd, &info) == 0 && S_ISREG(info.st_mode) ? written_size(file, info.st_size) : SOURCE_TO_END;
     *out = &file->source;
-    return 0;
+    return mfl_guard_input(fd, path, err);
 }
 
 void source_close(struct source **source)

@@ -21,6 +21,7 @@ struct source {
 
 enum codec { CODEC_NONE, CODEC_BZ2, CODEC_LZ4, CODEC_ZSTD };
 
+/* Close *out, which starts as NULL, even after a failure. */
 int source_open_file(const char *path, struct source **out, struct mfl_err *err);
 /* Unpacks the next packed_size bytes of the parent, which may be SOURCE_TO_END. A CRC-32 of the unpacked bytes,
  * unless 0, is checked on reaching their end. */

@@ -26,8 +26,6 @@ static int run_export(const struct mfl_args *args, struct mfl_err *err)
     int rc = frame_option(args, "world", &exporter.world, err);
     if (rc == 0)
         rc = frame_option(args, "body", &exporter.body, err);
-    if (rc == 0)
-        rc = check_output_is_no_operand(args, err);
     if (rc == 0 && rig_path)
         rc = mfl_rig_read(rig_path, &rig, err);
     if (rc == 0)
@@ -60,7 +58,7 @@ const struct mfl_command export_command = {
     .example = "mflctl export poses.csv -o poses.mcap",
     .options =
         (const struct mfl_option[]){
-            {"output", "FILE.mcap", "The recording to write", 'o', .required = true},
+            {"output", "FILE.mcap", "The recording to write", 'o', .required = true, .extensions = ".mcap"},
             {"rig", "RIG", "The rig that the log was made with"},
             {"body", "FRAME", "The robot's frame (default: base_link)"},
             {"world", "FRAME", "The frame of the poses (default: map)"},

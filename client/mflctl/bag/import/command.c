@@ -69,8 +69,6 @@ static int run_import(const struct mfl_args *args, struct mfl_err *err)
         rc = parse_choices(args, &request, err);
     if (rc == 0)
         rc = check_request(&request, err);
-    if (rc == 0)
-        rc = check_output_is_no_operand(args, err);
     if (rc < 0)
         return rc;
 
@@ -100,8 +98,9 @@ const struct mfl_command import_command = {
             {"mag", "[NAME=]TOPIC", "A sensor's MagneticField topic, or a pattern for several", .repeatable = true},
             {"poses", "TOPIC", "Where the poses come from: tf, Odometry or PoseStamped"},
             {"odom", "TOPIC", "Wheel odometry: Odometry or TwistStamped"},
-            {"output", "LOG.csv", "The log; the poses go to LOG.tum, or here if there is no --mag", 'o'},
-            {"rig-out", "FILE", "Write a first rig from tf_static, unless FILE exists"},
+            {"output", "LOG.csv", "The log; the poses go to LOG.tum, or here if there is no --mag", 'o',
+             .extensions = ".csv .tum"},
+            {"rig-out", "FILE", "Write a first rig from tf_static, unless FILE exists", .extensions = ".conf"},
             {"motion", "KIND", "The rig's motion: differential, planar (default) or free"},
             {"body", "FRAME", "The robot's frame (default: base_link)"},
             {"world", "FRAME", "The frame of the poses (default: map, or the topic's own)"},

@@ -7,6 +7,7 @@
 #include "client/mflctl/bag/import/merge.h"
 #include "client/mflctl/bag/import/review.h"
 #include "proto/base/cli.h"
+#include "proto/base/interrupt.h"
 #include "proto/base/output.h"
 #include "proto/file/rig.h"
 #include "proto/file/trajectory.h"
@@ -125,6 +126,9 @@ int results_write(const struct contents *contents, struct mfl_err *err)
         rc = write_files(&results, err);
     if (spool_check(contents->spool, err) < 0)
         rc = -EIO;
+    for (size_t i = 0; i < FILE_COUNT && rc == 0; i++)
+        rc = results.summaries[i] ? mfl_output_flush(&results.files[i], err) : 0;
+    mfl_interrupt_hold();
     for (size_t i = 0; i < FILE_COUNT; i++) {
         if (rc == 0 && results.summaries[i] && (rc = mfl_output_commit(&results.files[i], err)) == 0) {
             mfl_print_escaped(stderr, results.summaries[i]);
@@ -133,5 +137,6 @@ int results_write(const struct contents *contents, struct mfl_err *err)
         mfl_output_discard(&results.files[i]);
         free(results.summaries[i]);
     }
+    mfl_interrupt_release();
     return rc;
 }

@@ -64,14 +64,8 @@ static int check_options(const struct mfl_args *args, struct mfl_err *err)
     if (is_drive && (mfl_arg(args, "field") || mfl_arg(args, "columns")))
         return mfl_fail(err, -MFL_EUSAGE, "--field and --columns are for a tumble, not for a drive on a map");
     const char *out = mfl_arg(args, "rig-out");
-    if (!out)
-        return 0;
-    const char *inputs[] = {args->operands[0], mfl_arg(args, "db"), mfl_arg(args, "poses")};
-    for (size_t i = 0; i < COUNT(inputs); i++)
-        if (inputs[i] && mfl_same_file(inputs[i], out))
-            return mfl_fail(err, -MFL_EUSAGE, "--rig-out would overwrite the input %s", inputs[i]);
     struct stat info;
-    if (!mfl_arg(args, "rig") && stat(out, &info) == 0 && S_ISREG(info.st_mode))
+    if (out && !mfl_arg(args, "rig") && stat(out, &info) == 0 && S_ISREG(info.st_mode))
         return mfl_fail(err, -MFL_EUSAGE,
                         "--rig-out would replace %s with a new rig; to calibrate a rig, give it as --rig", out);
     return 0;
@@ -83,7 +77,7 @@ static int load_rig(const char *path, const char *sensor, struct mfl_rig *rig, s
     if (path)
         return mfl_rig_read(path, rig, err);
     *rig = (struct mfl_rig){MFL_MOTION_FREE, 1, .sensor_count = 1, {mfl_sensor_default(sensor ? sensor : "m0")}};
-    return sensor ? mfl_name_check("sensor", sensor, err) : 0;
+    return sensor && mfl_name_check("sensor", sensor, err) < 0 ? -MFL_EUSAGE : 0;
 }
 
 /* Calibrates the sensor that was named, as a rig of its own, or else all. */
@@ -156,7 +150,7 @@ const struct mfl_command calibrate_command = {
     .options =
         (const struct mfl_option[]){
             {"rig", "FILE", "The rig to calibrate; its comments and other keys stay"},
-            {"rig-out", "FILE", "Write the rig here instead"},
+            {"rig-out", "FILE", "Write the rig here instead", .extensions = ".conf"},
             {"dry-run", NULL, "Show the calibration and write nothing"},
             {"sensor", "NAME", "Calibrate only this sensor"},
             {"field", "UT", "The field's strength at the site of a tumble, in microtesla"},
