@@ -66,11 +66,18 @@ static void close_fd(int *fd)
     *fd = -1;
 }
 
+static void close_device(struct mfl_port *port)
+{
+    if (port->tty_fd >= 0)
+        mfl_tty_close(port->tty_fd);
+    port->tty_fd = -1;
+}
+
 void mfl_port_destroy(struct mfl_port **port)
 {
     if (!*port)
         return;
-    close_fd(&(*port)->tty_fd);
+    close_device(*port);
     close_fd(&(*port)->timer_fd);
     close_fd(&(*port)->epoll_fd);
     mfl_serial_decoder_destroy(&(*port)->decoder);
@@ -92,7 +99,7 @@ const struct mfl_port_status *mfl_port_status(const struct mfl_port *port)
 static enum mfl_port_news back_off(struct mfl_port *port, const struct mfl_err *why)
 {
     bool is_news = strcmp(why->text, port->status.why_closed.text) != 0;
-    close_fd(&port->tty_fd);
+    close_device(port);
     port->status.open = false;
     port->status.why_closed = *why;
     retry_in(port, port->wait_s);

@@ -29,16 +29,28 @@ static double next_float(const uint8_t **bytes)
     return value;
 }
 
-static void read_payload(const uint8_t *bytes, size_t sensor_count, bool with_odometry, struct mfl_frame *frame)
+static double next_float_if(bool sent, const uint8_t **bytes)
+{
+    return sent ? next_float(bytes) : NAN;
+}
+
+static struct vec3 next_vec3_if(bool sent, const uint8_t **bytes)
+{
+    double x = next_float_if(sent, bytes), y = next_float_if(sent, bytes), z = next_float_if(sent, bytes);
+    return (struct vec3){x, y, z};
+}
+
+static void read_payload(const uint8_t *bytes, size_t sensor_count, uint8_t flags, struct mfl_frame *frame)
 {
     frame->present = 0;
-    for (size_t i = 0; i < sensor_count; i++) {
-        double x = next_float(&bytes), y = next_float(&bytes), z = next_float(&bytes);
-        mfl_frame_set(frame, i, (struct vec3){x, y, z});
-    }
-    frame->odometry.speed_mps = with_odometry ? next_float(&bytes) : NAN;
-    frame->odometry.yaw_rate_radps = with_odometry ? next_float(&bytes) : NAN;
-    frame->has_odometry = isfinite(frame->odometry.speed_mps) && isfinite(frame->odometry.yaw_rate_radps);
+    for (size_t i = 0; i < sensor_count; i++)
+        mfl_frame_set(frame, i, next_vec3_if(true, &bytes));
+    frame->odometry.speed_mps = next_float_if(flags & MFL_SERIAL_HAS_ODOMETRY, &bytes);
+    frame->odometry.yaw_rate_radps = next_float_if(flags & MFL_SERIAL_HAS_ODOMETRY, &bytes);
+    frame->odometry.sideways_mps = next_float_if(flags & MFL_SERIAL_HAS_SIDEWAYS, &bytes);
+    frame->imu.rate_radps = next_vec3_if(flags & MFL_SERIAL_HAS_GYRO, &bytes);
+    frame->imu.force_mps2 = next_vec3_if(flags & MFL_SERIAL_HAS_ACCEL, &bytes);
+    mfl_scan_mark_aids(frame);
 }
 
 struct mfl_scan mfl_binary_scan(const uint8_t *bytes, size_t size, size_t sensor_count, struct mfl_frame *frame,
@@ -57,8 +69,8 @@ struct mfl_scan mfl_binary_scan(const uint8_t *bytes, size_t size, size_t sensor
                         MFL_SERIAL_FORMAT);
 
     /* The rig fixes the length, so a garbled one never makes the frames behind it wait. */
-    bool with_odometry = header.flags & MFL_SERIAL_HAS_ODOMETRY;
-    size_t length = le16toh(header.length), wanted = MFL_SERIAL_PAYLOAD_SIZE(sensor_count, with_odometry);
+    size_t length = le16toh(header.length),
+           wanted = MFL_SERIAL_PAYLOAD_SIZE(sensor_count, 0) + MFL_SERIAL_AIDS_SIZE(header.flags);
     if (length != wanted)
         return mfl_fail(err, bad, "a frame's length is %zu, but the rig's %zu sensors make %zu", length, sensor_count,
                         wanted);
@@ -68,7 +80,7 @@ struct mfl_scan mfl_binary_scan(const uint8_t *bytes, size_t size, size_t sensor
     if (crc32_z(0, bytes, checked) != word_at(bytes + checked))
         return mfl_fail(err, bad, "a frame has the wrong CRC");
 
-    frame->t_s = le32toh(header.time_us) * 1e-6;
-    read_payload(bytes + sizeof header, sensor_count, with_odometry, frame);
+    frame->t_s = le32toh(header.time_us) * MFL_BINARY_TICK_S;
+    read_payload(bytes + sizeof header, sensor_count, header.flags, frame);
     return (struct mfl_scan){MFL_SCAN_FRAME, checked + sizeof(uint32_t), le16toh(header.sequence)};
 }

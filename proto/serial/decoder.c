@@ -5,7 +5,7 @@
 
 #include "proto/base/memory.h"
 #include "proto/serial/binary.h"
-#include "proto/serial/board_clock.h"
+#include "proto/serial/pace.h"
 #include "proto/serial/text.h"
 
 #define BITS_PER_BYTE 10 /* With the start and stop bits. */
@@ -22,6 +22,7 @@ struct mfl_serial_decoder {
     bool mid_line;
 
     struct mfl_board_clock clock;
+    struct mfl_pace pace;
     double last_t_s;
     bool has_sequence;
     uint16_t sequence;
@@ -71,8 +72,10 @@ void mfl_serial_decoder_restart(struct mfl_serial_decoder *decoder)
     decoder->start = decoder->end = 0;
     decoder->mid_line = true;
     decoder->has_sequence = false;
-    decoder->clock =
-        mfl_board_clock_start(decoder->framing == MFL_FRAMING_BINARY ? MFL_BINARY_WRAP_S : decoder->columns.wrap_s);
+    bool binary = decoder->framing == MFL_FRAMING_BINARY;
+    decoder->clock = mfl_board_clock_start(binary ? MFL_BINARY_WRAP_S : decoder->columns.wrap_s);
+    decoder->pace = mfl_pace_start(binary ? MFL_BINARY_TICK_S : decoder->columns.tick_s, decoder->clock.wrap_s);
+    decoder->counts.clock_fault = NULL;
 }
 
 const struct mfl_serial_counts *mfl_serial_decoder_counts(const struct mfl_serial_decoder *decoder)
@@ -108,8 +111,14 @@ static struct mfl_scan scan_front(struct mfl_serial_decoder *decoder, struct mfl
 /* Moves the frame that was just taken from the buffer onto the host's clock. */
 static void stamp(struct mfl_serial_decoder *decoder, struct mfl_frame *frame)
 {
+    if (!isnan(frame->t_s))
+        mfl_pace_observe(&decoder->pace, frame->t_s, decoder->arrival_s);
+    if (decoder->counts.clock_fault != decoder->pace.fault)
+        decoder->clock = mfl_board_clock_start(decoder->clock.wrap_s);
+    decoder->counts.clock_fault = decoder->pace.fault;
+
     double t_s;
-    if (isnan(frame->t_s)) {
+    if (isnan(frame->t_s) || decoder->pace.fault) {
         /* Lines that one read brought came one after the other, at the speed of the wire. */
         t_s = decoder->arrival_s - decoder->byte_s * (double)(decoder->end - decoder->start);
     } else {

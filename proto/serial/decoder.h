@@ -13,6 +13,7 @@ struct mfl_serial_counts {
     uint64_t bad_frames;       /* A wrong checksum or number of sensors; a line that does not match the columns. */
     uint64_t lost_frames;      /* Gaps in the binary framing's sequence numbers. */
     uint64_t clock_resets;     /* The board's clock jumped, as when it restarts. */
+    const char *clock_fault;   /* What is wrong with that clock now, as a static clause; or NULL. */
     struct mfl_err last_fault; /* What was wrong with the latest bad frame, for people; empty if none was. */
 };
 

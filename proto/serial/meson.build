@@ -1,7 +1,7 @@
 zlib_dep = dependency('zlib')
 serial_dep = declare_dependency(dependencies: [proto_dep, zlib_dep],
-  link_with: static_library('serial', 'binary.c', 'board_clock.c', 'decoder.c', 'settings.c', 'text.c', 'tty.c',
-    dependencies: [proto_dep, zlib_dep]))
+  link_with: static_library('serial', 'binary.c', 'board_clock.c', 'decoder.c', 'pace.c', 'settings.c', 'text.c',
+    'tty.c', dependencies: [proto_dep, zlib_dep]))
 
 # Built as firmware would build it, and for the tests only.
 firmware_dep = declare_dependency(

@@ -16,3 +16,17 @@ struct mfl_scan {
     size_t size;       /* Bytes to drop from the buffer. */
     uint16_t sequence; /* Of a binary frame. */
 };
+
+/* A framing writes NaN for the aids that it lacks; this then says which are there, and clears the rest. */
+static inline void mfl_scan_mark_aids(struct mfl_frame *frame)
+{
+    struct mfl_odometry *odometry = &frame->odometry;
+    frame->has_odometry = isfinite(odometry->speed_mps) && isfinite(odometry->yaw_rate_radps);
+    odometry->has_sideways = frame->has_odometry && isfinite(odometry->sideways_mps);
+    if (!odometry->has_sideways)
+        odometry->sideways_mps = 0;
+    frame->has_imu = vec3_is_finite(frame->imu.rate_radps);
+    frame->imu.has_force = frame->has_imu && vec3_is_finite(frame->imu.force_mps2);
+    if (!frame->imu.has_force)
+        frame->imu.force_mps2 = (struct vec3){0};
+}

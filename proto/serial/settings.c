@@ -4,7 +4,6 @@
 #include <strings.h>
 
 #include "proto/base/text.h"
-#include "proto/serial/tty.h"
 
 struct mfl_serial_settings mfl_serial_settings_default(void)
 {
@@ -14,10 +13,9 @@ struct mfl_serial_settings mfl_serial_settings_default(void)
 static int set_baud(struct mfl_serial_settings *settings, const char *value, struct mfl_err *err)
 {
     double baud;
-    if (!mfl_parse_number(value, &baud) || baud < 1 || baud > 1e9 || baud != (unsigned)baud ||
-        !mfl_tty_baud_known((unsigned)baud))
-        return mfl_fail(err, -EINVAL, "serial_baud must be a standard rate such as 9600, 115200 or 921600, not '%s'",
-                        value);
+    if (!mfl_parse_number(value, &baud) || baud < 300 || baud > 1e8 || baud != (unsigned)baud)
+        return mfl_fail(err, -EINVAL,
+                        "serial_baud must be a whole number from 300 to 100000000, such as 115200, not '%s'", value);
     settings->baud = (unsigned)baud;
     return 0;
 }

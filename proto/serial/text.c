@@ -6,7 +6,17 @@
 #include "proto/base/memory.h"
 
 /* The roles below ROLE_TIME are 3 * sensor + axis. */
-enum { ROLE_TIME = 3 * MFL_MAX_SENSORS, ROLE_SPEED, ROLE_YAW_RATE, ROLE_NUMBER, ROLE_WORD, ROLE_COUNT };
+enum {
+    ROLE_TIME = 3 * MFL_MAX_SENSORS,
+    ROLE_SPEED,
+    ROLE_YAW_RATE,
+    ROLE_SIDEWAYS,
+    ROLE_GYRO,
+    ROLE_ACCEL = ROLE_GYRO + 3,
+    ROLE_NUMBER = ROLE_ACCEL + 3,
+    ROLE_WORD,
+    ROLE_COUNT
+};
 
 static const struct keyword {
     const char *name;
@@ -18,6 +28,7 @@ static const struct keyword {
     {"t_us", ROLE_TIME, 1e-6, 0x1p32 * 1e-6},
     {"odom_v", ROLE_SPEED},
     {"odom_w", ROLE_YAW_RATE},
+    {"odom_vy", ROLE_SIDEWAYS},
     {"-", ROLE_NUMBER},
     {"*", ROLE_WORD},
 };
@@ -44,19 +55,22 @@ static int add_roles(struct mfl_text_columns *columns, const char *name, size_t 
     return 0;
 }
 
+/* A sensor of the rig that is called gyro or accel comes first, and so keeps its meaning. */
 static int add_column(struct mfl_text_columns *columns, const char *name, const struct mfl_rig *rig,
                       struct mfl_err *err)
 {
-    static const char *const suffixes[] = {"_x", "_y", "_z"};
-    for (size_t i = 0; i < rig->sensor_count; i++) {
-        size_t length = strlen(rig->sensors[i].name);
-        if (strncasecmp(name, rig->sensors[i].name, length) != 0)
+    static const char *const suffixes[] = {"_x", "_y", "_z"}, *const imu[] = {"gyro", "accel"};
+    for (size_t i = 0; i < rig->sensor_count + COUNT(imu); i++) {
+        bool of_rig = i < rig->sensor_count;
+        const char *triple = of_rig ? rig->sensors[i].name : imu[i - rig->sensor_count];
+        size_t length = strlen(triple), first = of_rig ? 3 * i : ROLE_GYRO + 3 * (i - rig->sensor_count);
+        if (strncasecmp(name, triple, length) != 0)
             continue;
         if (!name[length])
-            return add_roles(columns, name, 3 * i, 3, err);
+            return add_roles(columns, name, first, 3, err);
         for (size_t axis = 0; axis < 3; axis++) {
             if (strcasecmp(name + length, suffixes[axis]) == 0)
-                return add_roles(columns, name, 3 * i + axis, 1, err);
+                return add_roles(columns, name, first + axis, 1, err);
         }
     }
     for (const struct keyword *k = keywords; k < keywords + COUNT(keywords); k++) {
@@ -70,7 +84,7 @@ static int add_column(struct mfl_text_columns *columns, const char *name, const 
     }
     return mfl_fail(err, -EINVAL,
                     "serial_columns: unknown column '%s'; use a sensor of the rig (%s or %s_x), t, t_ms, t_us, "
-                    "odom_v, odom_w, - or *",
+                    "odom_v, odom_w, odom_vy, gyro, accel, - or *",
                     name, rig->sensors[0].name, rig->sensors[0].name);
 }
 
@@ -82,6 +96,15 @@ static int check_complete(const struct mfl_text_columns *columns, const struct m
     }
     if (has_role(columns, ROLE_SPEED) != has_role(columns, ROLE_YAW_RATE))
         return mfl_fail(err, -EINVAL, "serial_columns needs both odom_v and odom_w, or neither");
+    if (has_role(columns, ROLE_SIDEWAYS) && !has_role(columns, ROLE_SPEED))
+        return mfl_fail(err, -EINVAL, "serial_columns needs odom_v and odom_w beside odom_vy");
+    size_t gyro = 0, accel = 0;
+    for (size_t axis = 0; axis < 3; axis++) {
+        gyro += has_role(columns, ROLE_GYRO + axis);
+        accel += has_role(columns, ROLE_ACCEL + axis);
+    }
+    if (gyro % 3 || accel % 3 || accel > gyro)
+        return mfl_fail(err, -EINVAL, "serial_columns needs all three axes of gyro, with all or none of accel");
     return 0;
 }
 
@@ -160,13 +183,16 @@ static int read_frame(const uint8_t *bytes, size_t length, const struct mfl_text
     line[length] = '\0';
 
     double values[ROLE_COUNT];
-    values[ROLE_TIME] = values[ROLE_SPEED] = values[ROLE_YAW_RATE] = NAN;
+    for (size_t role = ROLE_TIME; role < ROLE_NUMBER; role++)
+        values[role] = NAN;
     int rc = parse_line(line, columns, values, err);
     if (rc < 0)
         return rc;
     frame->t_s = values[ROLE_TIME] * columns->tick_s;
-    frame->odometry = (struct mfl_odometry){values[ROLE_SPEED], values[ROLE_YAW_RATE]};
-    frame->has_odometry = !isnan(values[ROLE_SPEED]) && !isnan(values[ROLE_YAW_RATE]);
+    frame->odometry =
+        (struct mfl_odometry){values[ROLE_SPEED], values[ROLE_YAW_RATE], .sideways_mps = values[ROLE_SIDEWAYS]};
+    frame->imu = (struct mfl_imu){vec3_from(&values[ROLE_GYRO]), .force_mps2 = vec3_from(&values[ROLE_ACCEL])};
+    mfl_scan_mark_aids(frame);
     frame->present = 0;
     for (size_t i = 0; i < columns->sensor_count; i++)
         mfl_frame_set(frame, i, vec3_from(&values[3 * i]));

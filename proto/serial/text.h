@@ -14,7 +14,8 @@ struct mfl_text_columns {
 };
 
 /* The names are parted by commas or blanks: SENSOR_x, SENSOR_y, SENSOR_z, or SENSOR for all three; t, t_ms or t_us;
- * odom_v and odom_w; "-" for a number to ignore and "*" for a word. No names at all means each sensor in turn. */
+ * odom_v, odom_w and odom_vy; gyro and accel, like a sensor; "-" for a number to ignore and "*" for a word.
+ * No names at all means each sensor in turn. */
 int mfl_text_columns_parse(const char *names, const struct mfl_rig *rig, struct mfl_text_columns *out,
                            struct mfl_err *err);
 /* size is at least 1. Where the bytes may start in mid-line, that line is noise. */

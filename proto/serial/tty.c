@@ -1,52 +1,40 @@
 #include "proto/serial/tty.h"
 
+#include <asm/termbits.h> /* Not termios.h, which knows only the standard rates. */
 #include <fcntl.h>
+#include <math.h>
 #include <string.h>
 #include <sys/file.h>
-#include <termios.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "proto/base/memory.h"
+#define MAX_RATE_ERROR 0.03 /* More, and a byte's last bit is sampled outside its time. */
 
-static const struct {
-    unsigned baud;
-    speed_t speed;
-} rates[] = {
-    {1200, B1200},       {2400, B2400},       {4800, B4800},       {9600, B9600},       {19200, B19200},
-    {38400, B38400},     {57600, B57600},     {115200, B115200},   {230400, B230400},   {460800, B460800},
-    {500000, B500000},   {576000, B576000},   {921600, B921600},   {1000000, B1000000}, {1152000, B1152000},
-    {1500000, B1500000}, {2000000, B2000000}, {2500000, B2500000}, {3000000, B3000000}, {4000000, B4000000},
-};
-
-static speed_t speed_of(unsigned baud)
+static int fail_as_busy(const char *path, struct mfl_err *err)
 {
-    for (size_t i = 0; i < COUNT(rates); i++) {
-        if (rates[i].baud == baud)
-            return rates[i].speed;
-    }
-    return B0;
-}
-
-bool mfl_tty_baud_known(unsigned baud)
-{
-    return speed_of(baud) != B0;
+    return mfl_fail(err, -EBUSY, "%s is in use by another program; close it (`mflctl doctor` names it)", path);
 }
 
 static int take_over(int fd, const char *path, unsigned baud, struct mfl_err *err)
 {
-    struct termios mode;
-    if (tcgetattr(fd, &mode) < 0)
+    struct termios2 mode;
+    if (ioctl(fd, TCGETS2, &mode) < 0)
         return mfl_fail(err, -ENOTTY, "%s is not a serial port", path);
-    /* Two readers would each get half of the bytes. */
+    /* Two readers would each get half of the bytes. The lock keeps out those who ask for it, and the exclusive mode
+     * all others but root. */
     if (flock(fd, LOCK_EX | LOCK_NB) < 0 && errno == EWOULDBLOCK)
-        return mfl_fail(err, -EBUSY, "%s is in use by another program", path);
+        return fail_as_busy(path, err);
 
-    cfmakeraw(&mode);
-    mode.c_iflag &= ~(tcflag_t)(IXOFF | IXANY);
-    mode.c_cflag &= ~(tcflag_t)(CSTOPB | CRTSCTS);
-    mode.c_cflag |= CLOCAL | CREAD;
-    if (cfsetspeed(&mode, speed_of(baud)) < 0 || tcsetattr(fd, TCSANOW, &mode) < 0 || tcflush(fd, TCIFLUSH) < 0)
+    mode.c_iflag = mode.c_oflag = mode.c_lflag = 0;
+    mode.c_cflag = (mode.c_cflag & HUPCL) | CS8 | CLOCAL | CREAD | BOTHER;
+    mode.c_ispeed = mode.c_ospeed = baud;
+    mode.c_cc[VMIN] = 1;
+    mode.c_cc[VTIME] = 0;
+    if (ioctl(fd, TCSETS2, &mode) < 0 || ioctl(fd, TCGETS2, &mode) < 0 || ioctl(fd, TCFLSH, TCIFLUSH) < 0)
         return mfl_fail(err, -EIO, "cannot set %s to %u baud: %s", path, baud, strerror(errno));
+    if (fabs((double)mode.c_ospeed / baud - 1) > MAX_RATE_ERROR)
+        return mfl_fail(err, -EIO, "%s cannot do %u baud, and chose %u; change serial_baud", path, baud, mode.c_ospeed);
+    ioctl(fd, TIOCEXCL);
     return 0;
 }
 
@@ -55,6 +43,8 @@ int mfl_tty_open(const char *path, unsigned baud, struct mfl_err *err)
     int fd = open(path, O_RDONLY | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0) {
         int cause = errno;
+        if (cause == EBUSY)
+            return fail_as_busy(path, err);
         return mfl_fail(err, -cause, "cannot open %s: %s%s", path, strerror(cause),
                         cause == EACCES ? "; the user needs the device's group, usually dialout" : "");
     }
@@ -64,4 +54,10 @@ int mfl_tty_open(const char *path, unsigned baud, struct mfl_err *err)
         return rc;
     }
     return fd;
+}
+
+void mfl_tty_close(int fd)
+{
+    ioctl(fd, TIOCNXCL); /* The mode would last for as long as anything else holds the device. */
+    close(fd);
 }

@@ -67,6 +67,26 @@ static void what_firmware_encodes_is_decoded_however_it_is_split(void **state)
         round_trip(&random, sensors);
 }
 
+static void every_mix_of_aids_is_decoded(void **state)
+{
+    (void)state;
+    static const float values[] = {1, 2, 3, 4, 5, 6, 7, 8, 9};
+    struct bench bench = bench_start(mfl_serial_settings_default(), 1);
+    for (uint16_t mix = 0; mix < 16; mix++) {
+        struct mfl_serial_aids aids = {mix & 1 ? values : NULL, mix & 2 ? values + 2 : NULL,
+                                       mix & 4 ? values + 3 : NULL, mix & 8 ? values + 6 : NULL};
+        uint8_t bytes[MFL_SERIAL_MAX_FRAME_SIZE(1)];
+        bench_feed(&bench, bytes, mfl_serial_encode_aided(bytes, mix, mix * 10000U, values, 1, &aids), mix * 0.01);
+        assert_int_equal(bench.frames.count, mix + 1);
+        const struct mfl_frame *frame = &bench.frames.items[mix];
+        assert_int_equal(frame->has_odometry && frame->odometry.yaw_rate_radps == 2, mix & 1);
+        assert_int_equal(frame->odometry.has_sideways && frame->odometry.sideways_mps == 3, (mix & 3) == 3);
+        assert_int_equal(frame->has_imu && frame->imu.rate_radps.x == 4, (mix & 4) == 4);
+        assert_int_equal(frame->imu.has_force && frame->imu.force_mps2.z == 9, (mix & 12) == 12);
+    }
+    bench_finish(&bench);
+}
+
 static void expect_only_that_frame_lost(const uint8_t *damaged, size_t size)
 {
     struct bench bench = bench_start(mfl_serial_settings_default(), 2);
@@ -137,6 +157,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_documented_example_is_what_the_encoder_writes),
         cmocka_unit_test(what_firmware_encodes_is_decoded_however_it_is_split),
+        cmocka_unit_test(every_mix_of_aids_is_decoded),
         cmocka_unit_test(any_flipped_bit_costs_one_frame),
         cmocka_unit_test(any_run_of_lost_bytes_costs_one_frame),
         cmocka_unit_test(a_restart_of_the_board_loses_no_frames),

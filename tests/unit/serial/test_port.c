@@ -1,8 +1,10 @@
 #include "tests/unit/serial/bench.h"
 
+#include <asm/termbits.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "daemon/serial/port.h"
@@ -131,6 +133,25 @@ static void a_second_reader_and_a_plain_file_are_refused(void **state)
     assert_int_equal(mfl_tty_open(cable->folder, 9600, &err), -ENOTTY);
 }
 
+static void any_rate_is_set_and_the_port_is_exclusive_until_closed(void **state)
+{
+    static const unsigned rates[] = {9600, 74880, 250000, 3500000};
+    struct cable *cable = *state;
+    struct mfl_err err;
+    plug(cable);
+    int bystander = open(cable->path, O_RDONLY | O_NOCTTY), exclusive = 0;
+    for (size_t i = 0; i < COUNT(rates); i++) {
+        struct termios2 mode;
+        int fd = mfl_tty_open(cable->path, rates[i], &err);
+        assert_int_equal(ioctl(fd, TCGETS2, &mode), 0);
+        assert_int_equal(mode.c_ispeed, rates[i]);
+        assert_true(ioctl(bystander, TIOCGEXCL, &exclusive) == 0 && exclusive);
+        mfl_tty_close(fd);
+        assert_true(ioctl(bystander, TIOCGEXCL, &exclusive) == 0 && !exclusive);
+    }
+    close(bystander);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -138,6 +159,7 @@ int main(void)
         cmocka_unit_test_setup_teardown(the_device_may_come_late_vanish_and_return, set_up, tear_down),
         cmocka_unit_test_setup_teardown(attempts_grow_rarer_and_are_told_once, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_second_reader_and_a_plain_file_are_refused, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(any_rate_is_set_and_the_port_is_exclusive_until_closed, set_up, tear_down),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -147,13 +147,86 @@ static void a_bad_setting_changes_nothing(void **state)
     (void)state;
     struct mfl_serial_settings settings = mfl_serial_settings_default(), before = settings;
     struct mfl_err err;
-    assert_int_equal(mfl_serial_settings_set(&settings, "serial_baud", "115201", &err), -EINVAL);
+    assert_int_equal(mfl_serial_settings_set(&settings, "serial_baud", "9600.5", &err), -EINVAL);
     assert_int_equal(mfl_serial_settings_set(&settings, "serial_baud", "-9600", &err), -EINVAL);
     assert_int_equal(mfl_serial_settings_set(&settings, "serial_framing", "json", &err), -EINVAL);
     assert_int_equal(mfl_serial_settings_set(&settings, "baud", "9600", &err), -ENOENT);
     assert_true(mfl_serial_settings_equal(&settings, &before));
     assert_int_equal(mfl_serial_settings_set(&settings, "serial_baud", "9600", &err), 0);
     assert_false(mfl_serial_settings_equal(&settings, &before));
+}
+
+static void aids_have_columns_of_their_own(void **state)
+{
+    (void)state;
+    struct bench bench = decode("m0 odom_v odom_w odom_vy gyro accel_z accel_y accel_x", 1,
+                                "1,2,3,4,5,6,7,8,9,12,11,10\n1,2,3,4,5,nan,7,8,9,,,nan\n1,2,3,,,6,,,,12,11,10\n");
+    assert_int_equal(bench.frames.count, 3);
+    const struct mfl_frame *all = bench.frames.items, *some = all + 1, *none = all + 2;
+    assert_true(all->odometry.has_sideways && all->odometry.sideways_mps == 6 && all->has_imu && all->imu.has_force);
+    assert_near(vec3_distance(all->imu.rate_radps, (struct vec3){7, 8, 9}), 0, 0);
+    assert_near(vec3_distance(all->imu.force_mps2, (struct vec3){10, 11, 12}), 0, 0);
+    assert_true(some->has_odometry && !some->odometry.has_sideways && some->has_imu && !some->imu.has_force);
+    assert_false(none->has_odometry || none->has_imu);
+    bench_finish(&bench);
+
+    static const char *const partial[] = {"m0 odom_vy", "m0 gyro_z", "m0 accel", "m0 gyro accel_x"};
+    struct mfl_rig rig = rig_of(1);
+    struct mfl_err err;
+    for (size_t i = 0; i < COUNT(partial); i++) {
+        struct mfl_serial_settings settings = text_settings(partial[i]);
+        assert_int_equal(mfl_serial_check(&settings, &rig, &err), -EINVAL);
+    }
+    strcpy(rig.sensors[0].name, "gyro");
+    struct mfl_serial_settings settings = text_settings("gyro");
+    assert_int_equal(mfl_serial_check(&settings, &rig, &err), 0);
+}
+
+/* Lines at 100 Hz from then until then, whose clock runs at this rate. Returns the largest error of their times. */
+static double run_clock(struct bench *bench, double from_s, double until_s, double rate)
+{
+    double worst_s = 0;
+    for (long n = lround(100 * from_s); n < lround(100 * until_s); n++) {
+        char line[64];
+        double now_s = (double)n / 100;
+        bench_feed(bench, line, (size_t)sprintf(line, "%.6f,1,2,3\n", 5000 + rate * now_s), now_s);
+        worst_s = fmax(worst_s, fabs(bench->frames.items[bench->frames.count - 1].t_s - now_s));
+    }
+    return worst_s;
+}
+
+static void a_clock_that_cannot_be_believed_is_named_and_arrivals_stand_in(void **state)
+{
+    (void)state;
+    static const struct {
+        double rate;
+        const char *word;
+    } cases[] = {{0, "stands still"},   {-1, "backwards"}, {1e3, "milliseconds"},
+                 {1e6, "microseconds"}, {0.5, "slow"},     {2, "fast"}};
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        struct bench bench = decode("t m0", 1, "");
+        run_clock(&bench, 1, 5, 1.01);
+        assert_null(bench.counts->clock_fault);
+        assert_near(run_clock(&bench, 5, 7, cases[i].rate), 0, 0.5);
+        assert_true(bench.counts->clock_fault && strstr(bench.counts->clock_fault, cases[i].word));
+        assert_near(run_clock(&bench, 7, 9, cases[i].rate), 0, 0.001);
+        assert_near(run_clock(&bench, 9, 13, 1), 0, 0.01);
+        assert_null(bench.counts->clock_fault);
+        bench_finish(&bench);
+    }
+}
+
+static void stalls_and_bursts_are_no_fault_of_the_clock(void **state)
+{
+    (void)state;
+    struct bench bench = decode("t m0", 1, "");
+    for (int n = 100; n < 3000; n++) {
+        char line[64];
+        int arrival = n % 500 < 200 ? n - n % 500 + 200 : n;
+        bench_feed(&bench, line, (size_t)sprintf(line, "%.2f,1,2,3\n", n / 100.0), arrival / 100.0 + n * 1e-7);
+        assert_null(bench.counts->clock_fault);
+    }
+    bench_finish(&bench);
 }
 
 int main(void)
@@ -165,6 +238,9 @@ int main(void)
         cmocka_unit_test(a_sensor_without_a_number_is_missing),
         cmocka_unit_test(lines_of_one_read_are_spread_at_the_speed_of_the_wire),
         cmocka_unit_test(a_time_column_beats_the_arrival_and_may_wrap),
+        cmocka_unit_test(aids_have_columns_of_their_own),
+        cmocka_unit_test(a_clock_that_cannot_be_believed_is_named_and_arrivals_stand_in),
+        cmocka_unit_test(stalls_and_bursts_are_no_fault_of_the_clock),
         cmocka_unit_test(wrong_columns_are_named),
         cmocka_unit_test(a_bad_setting_changes_nothing),
     };
