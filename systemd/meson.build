@@ -5,3 +5,4 @@ configure_file(input: 'mfld.service.in', output: 'mfld.service', install_dir: 'l
   configuration: {'MFLD': get_option('prefix') / get_option('bindir') / 'mfld', 'CONFIG': config_path})
 install_data('mfld.sysusers', rename: 'mfld.conf', install_dir: 'lib/sysusers.d')
 install_data('70-mfld.rules', install_dir: 'lib/udev/rules.d')
+install_data('mfld.tmpfiles', rename: 'mfld.conf', install_dir: 'lib/tmpfiles.d')

@@ -33,17 +33,19 @@ static bool same_rig(const struct mfl_rig *a, const struct mfl_rig *b)
 
 static bool same_tuning(const struct mfl_tuning *a, const struct mfl_tuning *b)
 {
-    return a->method == b->method && a->seed == b->seed && a->idf.samples == b->idf.samples &&
-           a->idf.lambda_ut2 == b->idf.lambda_ut2 && a->idf.outlier_ut == b->idf.outlier_ut &&
-           a->idf.acceleration_mps2 == b->idf.acceleration_mps2 && a->idf.turn_rate_radps == b->idf.turn_rate_radps;
+    return a->method == b->method && a->seed == b->seed && a->alert_limit_m == b->alert_limit_m &&
+           a->idf.samples == b->idf.samples && a->idf.lambda_ut2 == b->idf.lambda_ut2 &&
+           a->idf.outlier_ut == b->idf.outlier_ut && a->idf.acceleration_mps2 == b->idf.acceleration_mps2 &&
+           a->idf.turn_rate_radps == b->idf.turn_rate_radps;
 }
 
 bool same_robot(const struct mfl_robot_config *a, const struct mfl_robot_config *b)
 {
-    return same_text(a->input, b->input) && same_text(a->security.server_key, b->security.server_key) &&
+    return same_text(a->input, b->input) && same_text(a->aid_input, b->aid_input) &&
+           same_text(a->security.server_key, b->security.server_key) &&
            same_text(a->security.secret_key, b->security.secret_key) && a->odometry == b->odometry &&
-           mfl_serial_settings_equal(&a->serial, &b->serial) && same_tuning(&a->tuning, &b->tuning) &&
-           same_rig(&a->rig, &b->rig);
+           a->imu == b->imu && mfl_serial_settings_equal(&a->serial, &b->serial) &&
+           same_tuning(&a->tuning, &b->tuning) && same_rig(&a->rig, &b->rig);
 }
 
 static bool same_endpoints(const struct mfl_endpoints *a, const struct mfl_endpoints *b)

@@ -36,16 +36,27 @@ static int check_bound_once(const struct draft *draft, const char *key, const st
     return 0;
 }
 
+/* NULL for a serial input with no aid_input. */
+static const char *endpoint_of(const struct mfl_robot_config *robot, const char **key)
+{
+    *key = robot->serial_device ? "aid_input" : "input";
+    return robot->serial_device ? robot->aid_input : robot->input;
+}
+
 static int check_robot(const struct draft *draft, size_t index, struct mfl_err *err)
 {
     const struct mfl_robot_config *robots = draft->config.robots, *robot = &robots[index];
     if (!robot->rig_path || !robot->input)
         return refuse(draft, index, "", err, "[robot %s] lacks the key '%s'", robot->name,
                       robot->rig_path ? "input" : "rig");
-    if (times_bound(&draft->config, robot->input))
-        return refuse(draft, index, "input", err, "mfld itself binds %s; input is where the sensors' driver publishes",
-                      robot->input);
-    if (robot->security.server_key && strncmp(robot->input, "tcp://", 6) != 0)
+    if (robot->aid_input && !robot->serial_device)
+        return refuse(draft, index, "aid_input", err,
+                      "aid_input goes with a serial input; on the bus, aids come with the frames");
+    const char *key, *endpoint = endpoint_of(robot, &key);
+    if (endpoint && times_bound(&draft->config, endpoint))
+        return refuse(draft, index, key, err, "mfld itself binds %s; %s is where the sensors' driver publishes",
+                      endpoint, key);
+    if (robot->security.server_key && (!endpoint || strncmp(endpoint, "tcp://", 6) != 0))
         return refuse(draft, index, "input_key", err, "input_key protects only a tcp:// input");
     if (robot->security.server_key && !robot->security.secret_key)
         return refuse(draft, index, "input_key", err, "input_key needs a secret_key under [daemon]");
@@ -86,8 +97,9 @@ static int load_robot(struct draft *draft, size_t index, struct mfl_err *err)
         return blame(draft, index, "rig", err);
     if (robot->serial_device && mfl_serial_check(&robot->serial, &robot->rig, err) < 0)
         return blame(draft, index, "serial_columns", err);
-    if (!robot->serial_device && mfl_security_check(&robot->security, robot->input, MFL_CONNECT, err) < 0)
-        return blame(draft, index, "input", err);
+    const char *key, *endpoint = endpoint_of(robot, &key);
+    if (endpoint && mfl_security_check(&robot->security, endpoint, MFL_CONNECT, err) < 0)
+        return blame(draft, index, key, err);
     return 0;
 }
 

@@ -18,7 +18,7 @@ static int add_robot(struct draft *draft, const char *name, struct mfl_err *err)
         mfl_reserve(config->robots, &draft->robot_capacity, config->robot_count + 1, sizeof *config->robots);
     struct mfl_robot_config *robot = &config->robots[config->robot_count++];
     *robot = (struct mfl_robot_config){
-        .serial = mfl_serial_settings_default(), .odometry = true, .tuning = mfl_tuning_default()};
+        .serial = mfl_serial_settings_default(), .odometry = true, .imu = true, .tuning = mfl_tuning_default()};
     snprintf(robot->name, sizeof robot->name, "%s", name);
     return 0;
 }

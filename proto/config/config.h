@@ -24,9 +24,10 @@ struct mfl_robot_config {
     const char *map;              /* NAME or NAME@VERSION, or NULL. */
     const char *input;            /* An endpoint to connect to, or serial:DEVICE. Robots may share an endpoint. */
     const char *serial_device;    /* NULL unless the input is serial. */
-    struct mfl_security security; /* For connecting to the input. */
+    const char *aid_input;        /* Beside a serial input, an endpoint for odometry and an IMU; or NULL. */
+    struct mfl_security security; /* For connecting to whichever of those is an endpoint. */
     struct mfl_serial_settings serial;
-    bool odometry;
+    bool odometry, imu;
     bool has_initial_pose;
     struct transform initial_pose; /* A hint for a start with no saved pose. A z of NaN means on the floor. */
     struct mfl_tuning tuning;

@@ -139,6 +139,11 @@ static int set_input(const struct setting *s, struct mfl_err *err)
     return 0;
 }
 
+static int set_aid_input(const struct setting *s, struct mfl_err *err)
+{
+    return read_endpoint(s->draft, s->entry->value, MFL_CONNECT, s->field, err);
+}
+
 /* A file, or else the key's own characters. */
 static int set_public_key(const struct setting *s, struct mfl_err *err)
 {
@@ -223,9 +228,12 @@ static const struct key robot_keys[] = {
     {"rig", set_path, ROBOT(rig_path)},
     {"map", set_map, ROBOT(map)},
     {"input", set_input, ROBOT(input)},
+    {"aid_input", set_aid_input, ROBOT(aid_input)},
     {"input_key", set_public_key, ROBOT(security.server_key)},
     {"insecure", set_switch, ROBOT(security.insecure)},
     {"odometry", set_switch, ROBOT(odometry)},
+    {"imu", set_switch, ROBOT(imu)},
+    {"alert_limit_m", set_tuning_number, ROBOT(tuning)},
     {"initial_pose", set_initial_pose, ROBOT(initial_pose)},
     {"serial_baud", set_serial, ROBOT(serial)},
     {"serial_framing", set_serial, ROBOT(serial)},

@@ -60,7 +60,7 @@ class Robot:
         path.write_text(path.read_text().replace(old, new, 1))
 
     @contextlib.contextmanager
-    def sending(self, spoil=lambda frame: frame, name="r1"):
+    def sending(self, spoil=lambda frame: frame, name="r1", aids=None):
         with zmq.Context() as context, context.socket(zmq.PUB) as socket:
             socket.linger = 0
             socket.bind(f"ipc://{self.folder}/input")
@@ -68,6 +68,9 @@ class Robot:
             def send(index):
                 frame = spoil({"t": index / 100, "b": self.readings[index % len(self.readings)].copy()})
                 socket.send(f"mag/{name} ".encode() + msgpack.packb(frame, default=np.ndarray.tolist))
+                for topic, keys in (aids or {}).items():
+                    late = {"t": frame["t"] - keys.get("late_s", 0)}
+                    socket.send(f"{topic}/{name} ".encode() + msgpack.packb({**keys, **late}))
 
             with repeating(send):
                 yield
@@ -162,6 +165,23 @@ def set_sensor(frame, change):
 ], ids=["tesla", "microseconds", "no clock", "slow", "missing", "frozen", "upside down"])
 def test_faults_of_the_frames(robot, spoil, expected):
     with robot.sending(spoil):
+        robot.expect(*expected, listen=PATIENT_S)
+
+
+@pytest.mark.parametrize("aids, expected", [
+    ({"odom": {"v": 1, "w": 0.5, "late_s": 0.2}}, ["ok odometry", "100 Hz"]),
+    ({"odom": {"v": 1, "w": 29}}, ["problem odometry", "degrees"]),
+    ({"odom": {"v": 800, "w": 0}}, ["problem odometry", "metres per second"]),
+    ({"odom": {"v": 1, "w": 0, "vy": 0.5}}, ["warning odometry", "planar"]),
+    ({"odom": {"v": 1, "w": 0, "late_s": 5}}, ["problem odometry", "5 s behind"]),
+    ({"imu": {"w": [0, 0, 0.5], "a": [0, 0, 9.8]}}, ["ok imu", "100 Hz"]),
+    ({"imu": {"w": [0, 0, 29]}}, ["problem imu", "degrees"]),
+    ({"imu": {"w": [0, 0, 0], "a": [0, 0, 1]}}, ["problem imu", "looks like g"]),
+    ({"imu": {"w": [0, 0, 0], "a": [0, 0, -9.8]}}, ["problem imu", "180 degrees", "[imu]"]),
+    ({"imu": {"w": 0}}, ["warning input", "the IMU"]),
+])
+def test_faults_of_the_aids(robot, aids, expected):
+    with robot.sending(aids=aids):
         robot.expect(*expected, listen=PATIENT_S)
 
 

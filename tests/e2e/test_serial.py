@@ -7,15 +7,16 @@ import zlib
 
 import numpy as np
 import pytest
-from daemon import wait_until
+from daemon import Source, wait_until
+from test_service_aids import recorded_aids
 
 BANNER = b"\x00\xffboot v1.2\r\nfound 7 sensors\r\n"
 FRAMINGS = ["binary", "text"]
 
 
-def binary(sequence, time_us, readings):
+def binary(sequence, time_us, readings, flags=0):
     payload = np.array(readings, "<f4").tobytes()
-    frame = b"\xb7\x4d\x01\x00" + struct.pack("<HHI", len(payload), sequence % 2**16, time_us % 2**32) + payload
+    frame = b"\xb7\x4d\x01" + struct.pack("<BHHI", flags, len(payload), sequence % 2**16, time_us % 2**32) + payload
     return frame + struct.pack("<I", zlib.crc32(frame))
 
 
@@ -179,6 +180,58 @@ def test_wrong_settings_are_explained_and_a_reload_mends_them(mfld, make_board, 
     board.track()
     daemon.ask("reload")
     assert board.tracks(board.go(3)[-1]) and port(daemon)["reopens"] == 0
+
+
+@pytest.mark.parametrize("framing", FRAMINGS)
+def test_a_board_sends_its_aids(make_board, framing):
+    columns = {"serial_columns": "t_us m0 m1 m2 m3 m4 m5 m6 odom_v odom_w odom_vy gyro accel"}
+    board = make_board(framing, serial_baud=250000, **(columns if framing == "text" else {}))
+    aids, plain = [0.5, 0.25, -0.25, 0, 0, 0.25, 0, 0, 9.75], board.encode
+    flags = {"flags": 0x0f} if framing == "binary" else {}
+    board.encode = lambda sequence, time_us, readings: plain(sequence, time_us, [*np.ravel(readings), *aids], **flags)
+    board.boot()
+    path = board.daemon.ask("record")["recording"]["path"]
+    board.go(3)
+    board.daemon.ask("record", stop=True)
+    assert recorded_aids(path).tolist() == [aids] * 12 and board.daemon.status()["input"]["imu"] == 12
+
+
+def test_aids_come_by_the_bus_beside_a_board(make_board, short_tmp):
+    board = make_board("binary", aid_input=f"ipc://{short_tmp}/wheels")
+    board.boot()
+    wheels = Source(board.daemon, f"ipc://{short_tmp}/wheels")
+    wheels.send("mag/r1", t=time.time(), b=[None] * 7)
+    wheels.send("odom/r1", t=time.time(), v=0.5, w=0)
+    wait_until(lambda: board.daemon.status()["input"]["odometry"] == 1, "the odometry")
+    board.go(2)
+    assert board.daemon.status()["input"]["frames"] == 8
+
+
+def test_a_boards_clock_that_stands_still_is_named_and_tracking_goes_on(make_board):
+    board = make_board("binary")
+    board.boot()
+    board.track()
+    board.encode = lambda sequence, _, readings: binary(sequence, 12345, readings)
+    wait_until(lambda: board.go(5) and board.daemon.status()["inputs"]["clock"]["health"] == "set_aside", "the verdict")
+    assert "stands still" in board.bus.next("event/r1", event="aid", input="clock")["message"]
+    assert "clock stands still" in board.daemon.status()["advice"]
+    board.track()
+
+
+def test_a_program_that_shares_the_port_is_named(make_board, cable, mflctl):
+    board = make_board("binary")
+    board.cable.plug()
+    cable.plug = lambda: None
+    board.daemon.stop()
+    with open(os.open(cable.link, os.O_RDONLY | os.O_NOCTTY)):
+        board.daemon.start()
+        board.boot()
+
+        def lose_frames():
+            cable.write(b"".join(board.bunch()[::2]))
+            return "another program" in (board.daemon.status()["advice"] or "")
+        wait_until(lose_frames, "the advice")
+        assert f"(pid {os.getpid()}) has" in mflctl("doctor", "-c", board.daemon.config, status=None).stdout
 
 
 def test_what_a_real_arduino_printed(serve, cable, shared_data, tmp_path):

@@ -229,7 +229,7 @@ def test_a_recording_replays_and_keeps_to_its_size(serve, drive, site, mfld, tmp
     recording = daemon.ask("record", stop=True)["recording"]
     assert (recording["active"], recording["frames"], recording["bytes"]) == (False, 400, os.path.getsize(path))
     with open(path) as log:
-        assert log.readlines()[1].endswith(",0.25,0\n")
+        assert log.readlines()[1].endswith(",0.25,0,,,,,,,\n")
     mfld("replay", "--db", site.db, "--map", site.map, "--rig", site.rig, path, "-o", tmp_path / "poses.csv",
          "--init=" + ",".join(map(str, start["p"] + start["q"])))
     rows = (tmp_path / "poses.csv").read_text().splitlines()

@@ -265,10 +265,11 @@ def test_pose_biases_and_map_survive(serve, drive, versions, ending):
 
 
 def test_robots_that_were_moved_while_off_are_not_believed(serve, drive):
-    daemon = serve([f"r{number}" for number in range(8)])
-    for name in daemon.robots:
-        daemon.ask("set_pose", robot=name, **drive.start)
-    daemon.stop()
+    daemon = serve([f"r{number}" for number in range(8)], start=False)
+    record = {"pose": {"map": "site", **drive.start}}
+    daemon.state_file.parent.mkdir()
+    daemon.state_file.write_text(json.dumps(
+        {"format": "mfld-state", "version": 1, "robots": dict.fromkeys(daemon.robots, record)}))
     daemon.start()
     source, bus = Source(daemon), daemon.subscribe("pose/")
     robots = [Robot(daemon, drive, name, source, bus) for name in daemon.robots]

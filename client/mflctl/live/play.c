@@ -54,13 +54,12 @@ static int read_speed(const struct mfl_args *args, double *speed, struct mfl_err
 static int open_log(const struct mfl_args *args, const char *rig_path, struct playback *playback, struct mfl_err *err)
 {
     struct mfl_rig rig;
-    bool odometry = mfl_arg(args, "odometry");
+    unsigned aids = (mfl_arg(args, "odometry") ? MFL_LOG_ODOMETRY : 0) | (mfl_arg(args, "imu") ? MFL_LOG_IMU : 0);
     int status = mfl_rig_read(rig_path, &rig, err);
-    if (status < 0 || (status = mfl_log_open(args->operands[0], &rig, odometry, &playback->log, err)) < 0)
+    if (status < 0 || (status = mfl_log_open(args->operands[0], &rig, aids, &playback->log, err)) < 0)
         return status;
     playback->sensor_count = rig.sensor_count;
-    if (odometry && !mfl_log_has_odometry(playback->log))
-        mfl_warn("%s has no odom_v and odom_w, so no odometry is sent", args->operands[0]);
+    mfl_log_warn_of_absent_aids(playback->log);
     return 0;
 }
 
@@ -155,6 +154,7 @@ const struct mfl_command play_command = {
         (const struct mfl_option[]){
             {"speed", "FACTOR", "A multiple of the log's own pace, or max (default: 1)"},
             {"odometry", NULL, "Also send the log's odometry"},
+            {"imu", NULL, "Also send the log's gyroscope and accelerometer"},
             {"output", "FILE", "Keep the poses as CSV, or as TUM if the name ends in .tum", 'o',
              .extensions = MFL_POSES_EXTENSIONS},
             ROBOT_OPTION,

@@ -18,8 +18,6 @@ static void show_record(const json_t *reply)
         show_line("%s is not being recorded.", robot);
     if (json_number_at(recording, "skipped") > 0)
         mfl_warn("%.0f frames came faster than the disk took them", json_number_at(recording, "skipped"));
-    if (*json_text_at(recording, "error"))
-        mfl_warn("%s", json_text_at(recording, "error"));
 }
 
 static int run_record(const struct mfl_args *args, struct mfl_err *err)
@@ -34,7 +32,17 @@ static int run_record(const struct mfl_args *args, struct mfl_err *err)
         json_object_set_new(request, "stop", json_true());
     if (max_mib > 0)
         json_object_set_new(request, "max_bytes", json_integer((json_int_t)(max_mib * MIB)));
-    return remote_command(args, request, show_record, err);
+    struct remote remote;
+    int status = remote_open(&remote, MFL_LINK_CONTROL, args, err);
+    if (status == 0)
+        status = remote_request(&remote, json_incref(request), err);
+    json_decref(request);
+    const json_t *recording = json_object_get(remote.reply, "recording");
+    if (status == 0 && *json_text_at(recording, "error"))
+        status = mfl_fail(err, -EIO, "the recording broke off: %s; its first %.0f frames are in %s",
+                          json_text_at(recording, "error"), json_number_at(recording, "frames"),
+                          json_text_at(recording, "path"));
+    return remote_finish(&remote, args, status, show_record, err);
 }
 
 const struct mfl_command record_command = {

@@ -31,6 +31,21 @@ static void show_sensors(const json_t *sensors)
     columns_print(&table);
 }
 
+static void show_inputs(json_t *inputs)
+{
+    struct columns table = {"llrr"};
+    columns_add_all(&table, "INPUT\tHEALTH\tHZ\tTEST_RATIO");
+    for (void *at = json_object_iter(inputs); at; at = json_object_iter_next(inputs, at)) {
+        const json_t *input = json_object_iter_value(at);
+        columns_add(&table, "%s", json_object_iter_key(at));
+        columns_add(&table, "%s", json_text_at(input, "health"));
+        columns_add_number(&table, 0, json_number_at(input, "rate_hz"));
+        columns_add_number(&table, 2, json_number_at(input, "test_ratio"));
+    }
+    columns_print(&table);
+    putchar('\n');
+}
+
 static void show_details(const json_t *robot)
 {
     const json_t *input = json_object_get(robot, "input"), *recording = json_object_get(robot, "recording");
@@ -43,9 +58,14 @@ static void show_details(const json_t *robot)
         show_line("Fit:       misfit %.2f (1 is as expected), field changed by %.1f uT, %.0f jumps",
                   json_number_at(robot, "misfit"), json_number_at(robot, "field_change_ut"),
                   json_number_at(robot, "resets"));
+    if (json_number_at(robot, "bound_m") >= 0)
+        show_line("Bound:     %.2f m; the alert limit is %g m", json_number_at(robot, "bound_m"),
+                  json_number_at(robot, "alert_limit_m"));
     if (json_is_true(json_object_get(recording, "active")))
         show_line("Recording: %s", json_text_at(recording, "path"));
     putchar('\n');
+    if (json_object_get(robot, "inputs"))
+        show_inputs(json_object_get(robot, "inputs"));
     show_sensors(json_object_get(robot, "sensors"));
 }
 
@@ -86,7 +106,7 @@ static int run_status(const struct mfl_args *args, struct mfl_err *err)
 const struct mfl_command status_command = {
     .name = "status",
     .summary = "Show the daemon and each robot's state, pose and health",
-    .details = "For a single robot it also shows the input and each sensor.",
+    .details = "For a single robot it also shows the bound, each input and each sensor.",
     .example = "mflctl status --robot r1",
     .options = (const struct mfl_option[]){{"robot", "NAME", "Only this robot", 'r'}, CONTROL_OPTIONS, {0}},
     .run = run_status,

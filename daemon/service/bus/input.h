@@ -10,9 +10,9 @@ struct round {
     double cost_s;
 };
 
-static inline void round_add_frame(struct round *round, struct robot *robot, struct mfl_frame *frame)
+/* For each frame that a robot has taken, with the turn that came back, if any. */
+static inline void round_add(struct round *round, const struct robot *robot, struct task *turn)
 {
-    struct task *turn = robot_take_frame(robot, frame);
     if (turn)
         *MFL_PUSH(&round->turns) = turn;
     round->cost_s += robot_frame_cost_s(robot);

@@ -21,7 +21,7 @@ static bool read_port(struct input *input, struct round *round)
     struct mfl_frame frame = {0};
     for (enum mfl_port_news news; (news = mfl_port_read(self->port, &frame)) != MFL_PORT_IDLE;) {
         if (news == MFL_PORT_FRAME)
-            round_add_frame(round, self->robot, &frame);
+            round_add(round, self->robot, robot_take_frame(self->robot, &frame));
         else
             robot_note_fault(self->robot, 0, news == MFL_PORT_CLOSED ? status->why_closed.text : NULL);
     }
@@ -30,7 +30,8 @@ static bool read_port(struct input *input, struct round *round)
     self->bad_frames = status->counts->bad_frames;
     robot_note_port(self->robot, &(struct port_counts){status->open, status->reopens, status->counts->bytes,
                                                        status->counts->skipped_bytes, status->counts->bad_frames,
-                                                       status->counts->lost_frames, status->counts->clock_resets});
+                                                       status->counts->lost_frames, status->counts->clock_resets,
+                                                       status->counts->clock_fault});
     return false;
 }
 

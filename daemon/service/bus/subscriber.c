@@ -40,7 +40,8 @@ static struct robot *find_robot(const struct subscriber *self, const char *name)
 static void change_subscriptions(struct subscriber *self, int option, const struct robot *robot)
 {
     char topic[MFL_TOPIC_SIZE];
-    /* Frames last: a source that waits for that subscription then has both. */
+    /* Frames last: a source that waits for that subscription then has all. */
+    zmq_setsockopt(self->socket.handle, option, topic, mfl_topic(topic, MFL_TOPIC_IMU, robot_name(robot)));
     zmq_setsockopt(self->socket.handle, option, topic, mfl_topic(topic, MFL_TOPIC_ODOM, robot_name(robot)));
     zmq_setsockopt(self->socket.handle, option, topic, mfl_topic(topic, MFL_TOPIC_MAG, robot_name(robot)));
 }
@@ -70,32 +71,6 @@ static bool leave_subscriber(struct input *input, const struct robot *robot)
     return self->robots.count == 0;
 }
 
-static int take_frame(struct robot *robot, struct mfl_bytes payload, struct round *round, struct mfl_err *err)
-{
-    struct mfl_frame frame;
-    frame.has_odometry = false;
-    size_t sensor_count = 0;
-    int code = mfl_mag_decode(payload, &frame, &sensor_count, err);
-    if (code)
-        return mfl_fail_within(err, code, "a bad frame");
-    if (sensor_count != robot_sensor_count(robot))
-        return mfl_fail(err, -EBADMSG, "a frame has %zu readings, and the rig has %zu sensors", sensor_count,
-                        robot_sensor_count(robot));
-    round_add_frame(round, robot, &frame);
-    return 0;
-}
-
-static int take_odometry(struct robot *robot, struct mfl_bytes payload, struct mfl_err *err)
-{
-    double t_s = 0;
-    struct mfl_odometry odometry;
-    int code = mfl_odom_decode(payload, &t_s, &odometry, err);
-    if (code)
-        return mfl_fail_within(err, code, "bad odometry");
-    robot_take_odometry(robot, t_s, odometry);
-    return 0;
-}
-
 static void take_message(struct subscriber *self, struct mfl_bytes bytes, struct round *round)
 {
     struct mfl_message message;
@@ -104,10 +79,9 @@ static void take_message(struct subscriber *self, struct mfl_bytes bytes, struct
     struct robot *robot = mfl_message_split(bytes, &message, &err) == 0 ? find_robot(self, message.robot) : NULL;
     if (!robot)
         return;
-    int code = message.kind == MFL_TOPIC_MAG ? take_frame(robot, message.payload, round, &err)
-                                             : take_odometry(robot, message.payload, &err);
-    if (code)
-        robot_note_fault(robot, 1, err.text);
+    struct task *turn = robot_take_message(robot, &message);
+    if (message.kind == MFL_TOPIC_MAG)
+        round_add(round, robot, turn);
 }
 
 static void note_fault_of_all(const struct subscriber *self, uint64_t malformed, const char *text)

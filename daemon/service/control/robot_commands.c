@@ -41,27 +41,16 @@ static int load_map(void *context, struct mfl_err *err)
     return library_borrow(call->service->fleet.library, call->database, &call->ref, &call->map, err);
 }
 
-static int put_on_map(struct call *call, struct mfl_err *err)
-{
-    struct fleet *fleet = &call->service->fleet;
-    struct member *member = fleet_find(fleet, call->robot_name);
-    if (!member)
-        return mfl_fail(err, -ENOENT, "a reload has removed robot %s", call->robot_name);
-    call_reply_map(call, &call->map->version.ref);
-    return fleet_choose_map(fleet, member, &call->ref, call->map, call->has_hint ? &call->hint : NULL, err);
-}
-
-/* The reply waits for the disk, so that a choice that was confirmed outlasts a power cut. */
-static void use_loaded_map(void *context, int code, const struct mfl_err *load_err)
+static void use_loaded_map(void *context, int code, const struct mfl_err *err)
 {
     struct call *call = context;
-    struct mfl_err err = *load_err;
-    if (!code)
-        code = put_on_map(call, &err);
-    if (code)
-        call_finish(call, code, &err);
-    else
-        saver_save(call->service->fleet.saver, (struct waiter){call_finish, call});
+    if (code) {
+        call_finish(call, code, err);
+        return;
+    }
+    call_reply_map(call, &call->map->version.ref);
+    struct map_choice choice = {call->robot_name, &call->ref, call->map, call->has_hint ? &call->hint : NULL};
+    fleet_choose_map(&call->service->fleet, choice, (struct waiter){call_finish, call});
 }
 
 static int read_use_map(struct call *call, struct mfl_err *err)

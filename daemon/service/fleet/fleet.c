@@ -52,6 +52,13 @@ void fleet_attach(struct fleet *fleet, struct member *member)
     if (member->attached)
         return;
     member->attached = bus_attach(fleet->bus, member->robot, member->config, &err) == 0;
+    if (member->attached && member->config->aid_input) {
+        struct mfl_robot_config aids = *member->config;
+        aids.input = aids.aid_input;
+        aids.serial_device = NULL;
+        if (bus_attach(fleet->bus, member->robot, &aids, &err))
+            robot_note_fault(member->robot, 0, err.text);
+    }
     if (!member->attached)
         robot_note_fault(member->robot, 0, err.text);
 }
@@ -83,6 +90,7 @@ static struct member enlist(struct fleet *fleet, const struct mfl_robot_config *
 {
     struct member member = {config, robot_create(config, fleet->pool, fleet->outbox)};
     memo_read(saver_recall(fleet->saver, config->name), config, &member.memo);
+    member.chosen = member.memo.chosen;
     robot_set_biases(member.robot, member.memo.findings.biases_ut);
     return member;
 }
@@ -95,13 +103,15 @@ static struct member carry_over(struct fleet *fleet, struct member *old, const s
         *old = (struct member){old->config};
     } else {
         member = enlist(fleet, config);
+        member.chosen = old->chosen;
+        member.choices_out = old->choices_out;
         if (old->map) {
             member_take_map(&member, old->map, "reload");
             fleet_attach(fleet, &member);
         }
     }
     if (!same_text(old->config->map, config->map)) {
-        member.memo.chosen = (struct mfl_map_ref){0};
+        member.chosen = member.memo.chosen = (struct mfl_map_ref){0};
         fleet_remember(fleet, &member, true);
     }
     return member;

@@ -16,6 +16,8 @@ struct member {
     struct lent_map *map; /* Or NULL. */
     bool waits_for_map;   /* The one that it should be on could not be loaded. */
     bool attached;
+    struct mfl_map_ref chosen; /* The choice in force. The memo's is ahead of it while one is being saved, */
+    size_t choices_out;        /* as so many are. */
 };
 
 /* The owner fills in the first six, and they outlive the members. */
@@ -61,8 +63,16 @@ enum map_round {
 void fleet_load_maps(struct fleet *fleet, enum map_round round, struct waiter waiter);
 /* Does that for the robots that wait, if the database has changed. */
 void fleet_watch_database(struct fleet *fleet);
-/* Puts a robot on a map by command, and keeps to `choice` from now on. The hint may be NULL. */
-int fleet_choose_map(struct fleet *fleet, struct member *member, const struct mfl_map_ref *choice, struct lent_map *map,
-                     const struct mfl_hint *hint, struct mfl_err *err);
-/* The same with no new choice, starting from the saved or configured pose if the robot has had no map yet. */
+/* Puts a robot on a map by command, and keeps to `ref` from now on. The choice is saved first, so one that is confirmed
+ * outlasts a power cut, and one that fails changes nothing. All is borrowed until the waiter has been told. */
+struct map_choice {
+    const char *robot;
+    const struct mfl_map_ref *ref;
+    struct lent_map *map;
+    const struct mfl_hint *hint; /* May be NULL. */
+};
+
+void fleet_choose_map(struct fleet *fleet, struct map_choice choice, struct waiter waiter);
+/* Puts a robot on a map with no new choice, starting from the saved or configured pose if the robot has had no map yet.
+ */
 void member_take_map(struct member *member, struct lent_map *map, const char *reason);

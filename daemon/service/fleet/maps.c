@@ -23,17 +23,23 @@ struct delivery {
 /* With no name where there is none. */
 static struct mfl_map_ref wanted_map(const struct member *member)
 {
-    struct mfl_map_ref ref = member->memo.chosen;
+    struct mfl_map_ref ref = member->chosen;
     struct mfl_err ignored; /* The configuration has been checked. */
     if (!*ref.name && member->config->map)
         mfl_map_ref_parse(member->config->map, &ref, &ignored);
     return ref;
 }
 
+static bool has_saved_pose(const struct member *member, const struct lent_map *map)
+{
+    return member->memo.findings.has_pose && strcmp(member->memo.pose_map, map->version.ref.name) == 0;
+}
+
 static int switch_map(struct member *member, struct lent_map *map, const struct mfl_hint *hint, const char *reason,
                       struct mfl_err *err)
 {
-    int code = robot_use_map(member->robot, &(struct map_change){map->map, map->version.ref, hint, reason}, err);
+    bool saved = hint && hint->doubtful && has_saved_pose(member, map);
+    int code = robot_use_map(member->robot, &(struct map_change){map->map, map->version.ref, hint, reason, saved}, err);
     if (code)
         return code;
     struct lent_map *old = member->map;
@@ -47,7 +53,7 @@ static int switch_map(struct member *member, struct lent_map *map, const struct 
 static bool first_hint(const struct member *member, const struct lent_map *map, struct mfl_hint *out)
 {
     const struct memo *memo = &member->memo;
-    bool saved = memo->findings.has_pose && strcmp(memo->pose_map, map->version.ref.name) == 0;
+    bool saved = has_saved_pose(member, map);
     *out = (struct mfl_hint){saved ? memo->findings.pose : member->config->initial_pose, .doubtful = true};
     return !member->map && (saved || member->config->has_initial_pose);
 }
@@ -65,24 +71,76 @@ void member_take_map(struct member *member, struct lent_map *map, const char *re
     switch_map(member, map, NULL, reason, &err);
 }
 
-int fleet_choose_map(struct fleet *fleet, struct member *member, const struct mfl_map_ref *choice, struct lent_map *map,
-                     const struct mfl_hint *hint, struct mfl_err *err)
+static bool same_ref(const struct mfl_map_ref *a, const struct mfl_map_ref *b)
 {
-    int code = hint ? switch_map(member, map, hint, "command", err) : 0;
+    return a->version == b->version && strcmp(a->name, b->name) == 0;
+}
+
+struct choosing {
+    struct fleet *fleet;
+    struct map_choice choice;
+    struct waiter waiter;
+};
+
+static int find_chooser(const struct fleet *fleet, const char *robot, struct member **out, struct mfl_err *err)
+{
+    *out = fleet_find(fleet, robot);
+    return *out ? 0 : mfl_fail(err, -ENOENT, "a reload has removed robot %s", robot);
+}
+
+static int obey_choice(struct member *member, const struct map_choice *choice, struct mfl_err *err)
+{
+    int code = choice->hint ? switch_map(member, choice->map, choice->hint, "command", err) : 0;
+    if (!choice->hint)
+        member_take_map(member, choice->map, "command");
+    if (!code)
+        member->chosen = *choice->ref;
+    return code;
+}
+
+static void finish_choosing(void *context, int code, const struct mfl_err *save_err)
+{
+    struct choosing *choosing = context;
+    struct member *member = NULL;
+    struct mfl_err err;
+    int found = find_chooser(choosing->fleet, choosing->choice.robot, &member, &err);
     if (code)
-        return code;
-    if (!hint)
-        member_take_map(member, map, "command");
-    member->memo.chosen = *choice;
+        mfl_err_set(&err, "the robot stays on its map, since the choice cannot be saved: %s", save_err->text);
+    else
+        code = found ? found : obey_choice(member, &choosing->choice, &err);
+    if (member && member->choices_out && --member->choices_out == 0 &&
+        !same_ref(&member->memo.chosen, &member->chosen)) {
+        member->memo.chosen = member->chosen;
+        fleet_remember(choosing->fleet, member, true);
+    }
+    waiter_tell(choosing->waiter, code, &err);
+    free(choosing);
+}
+
+void fleet_choose_map(struct fleet *fleet, struct map_choice choice, struct waiter waiter)
+{
+    struct member *member = NULL;
+    struct mfl_err err;
+    int code = find_chooser(fleet, choice.robot, &member, &err);
+    if (!code && choice.hint)
+        code = mfl_hint_check(choice.hint, &member->config->rig, choice.map->map, &err);
+    if (code) {
+        waiter_tell(waiter, code, &err);
+        return;
+    }
+    member->memo.chosen = *choice.ref;
+    member->choices_out++;
     fleet_remember(fleet, member, true);
-    return 0;
+    struct choosing *choosing = mfl_alloc(1, sizeof *choosing);
+    *choosing = (struct choosing){fleet, choice, waiter};
+    saver_save(fleet->saver, (struct waiter){finish_choosing, choosing});
 }
 
 static struct order *find_order(const struct delivery *delivery, const struct mfl_map_ref *ref)
 {
     for (size_t i = 0; i < delivery->orders.count; i++) {
         struct order *order = &delivery->orders.items[i];
-        if (order->ref.version == ref->version && strcmp(order->ref.name, ref->name) == 0)
+        if (same_ref(&order->ref, ref))
             return order;
     }
     return NULL;
@@ -108,9 +166,10 @@ static int load_orders(void *context, struct mfl_err *err)
 static void wait_for_map(struct member *member, const struct order *order)
 {
     struct mfl_err advice;
-    mfl_err_set(&advice, "waiting for map %s: %s; %s", order->ref.name, order->err.text,
-                order->code == -ENOENT ? "make it with `mflctl map build`, or send it with `mflctl push`"
-                                       : "see `mflctl map verify`, or choose another with `mflctl use-map`");
+    mfl_err_set(&advice, "waiting for map %s: %s%s", order->ref.name, order->err.text,
+                order->code == -EACCES   ? "" /* The store has named the mend. */
+                : order->code == -ENOENT ? "; make it with `mflctl map build`, or send it with `mflctl push`"
+                                         : "; see `mflctl map verify`, or choose another with `mflctl use-map`");
     robot_lacks_map(member->robot, advice.text);
     member->waits_for_map = true;
 }

@@ -107,7 +107,7 @@ static void finish_writing(void *context, int code, const struct mfl_err *err)
     if (saver->next.count)
         start_writing(saver);
     for (size_t i = 0; i < told.count; i++)
-        waiter_tell(told.items[i], 0, err);
+        waiter_tell(told.items[i], code, err);
     free(told.items);
 }
 

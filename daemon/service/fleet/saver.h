@@ -15,7 +15,7 @@ void saver_close(struct saver **saver);
 const json_t *saver_recall(const struct saver *saver, const char *robot);
 /* Takes the record over; it must not change after that. */
 void saver_note(struct saver *saver, const char *robot, json_t *record);
-/* Writes what has been noted, if anything. The waiter is told of success either way. */
+/* Writes what has been noted, if anything. The waiter hears how a write of all that went. */
 void saver_save(struct saver *saver, struct waiter waiter);
 /* The same on this thread, for when the chores have been cancelled. */
 void saver_save_now(struct saver *saver);

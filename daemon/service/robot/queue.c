@@ -4,62 +4,72 @@
 
 #include "proto/base/memory.h"
 
-/* A slot holds the time of arrival, then the start of a struct mfl_frame. */
-static char *slot(const struct frame_queue *queue, size_t place)
+#define FIRST_CAPACITY 4
+
+struct queue queue_of_frames(size_t sensor_count, size_t limit)
 {
-    return queue->slots + (queue->first + place) % QUEUE_FRAMES * (sizeof(double) + queue->frame_bytes);
+    return (struct queue){offsetof(struct mfl_frame, readings) + sensor_count * sizeof(struct vec3), limit};
 }
 
-void queue_init(struct frame_queue *queue, size_t sensor_count)
+struct queue queue_of_aids(void)
 {
-    size_t frame_bytes = offsetof(struct mfl_frame, readings) + sensor_count * sizeof(struct vec3);
-    *queue = (struct frame_queue){
-        .frame_bytes = frame_bytes,
-        .slots = mfl_realloc(NULL, QUEUE_FRAMES, sizeof(double) + frame_bytes), /* Zeroing would touch it all. */
-    };
+    return (struct queue){sizeof(struct aid), QUEUE_AIDS};
 }
 
-void queue_free(struct frame_queue *queue)
+void queue_clear(struct queue *queue)
 {
-    free(queue->slots);
-    *queue = (struct frame_queue){0};
+    free(queue->items);
+    *queue = (struct queue){queue->item_bytes, queue->limit};
 }
 
-static void drop_first(struct frame_queue *queue)
+static char *item_at(const struct queue *queue, size_t place)
 {
-    queue->count--;
-    queue->first = queue->count ? (queue->first + 1) % QUEUE_FRAMES : 0;
+    return queue->items + (queue->first + place) % queue->capacity * queue->item_bytes;
 }
 
-bool queue_push(struct frame_queue *queue, const struct mfl_frame *frame, double arrival_s)
+static void grow(struct queue *queue)
 {
-    bool had_room = queue->count < QUEUE_FRAMES;
+    size_t capacity = MFL_MIN(MFL_MAX(2 * queue->capacity, FIRST_CAPACITY), queue->limit);
+    char *items = mfl_realloc(NULL, capacity, queue->item_bytes);
+    for (size_t i = 0; i < queue->capacity; i++)
+        memcpy(items + i * queue->item_bytes, item_at(queue, i), queue->item_bytes);
+    free(queue->items);
+    queue->items = items;
+    queue->capacity = capacity;
+    queue->first = 0;
+}
+
+bool queue_push(struct queue *queue, const void *item)
+{
+    bool had_room = queue->count < queue->limit;
     if (!had_room)
-        drop_first(queue);
-    char *last = slot(queue, queue->count++);
-    memcpy(last, &arrival_s, sizeof arrival_s);
-    memcpy(last + sizeof arrival_s, frame, queue->frame_bytes);
+        queue_pop(queue, NULL);
+    else if (queue->count == queue->capacity)
+        grow(queue);
+    memcpy(item_at(queue, queue->count++), item, queue->item_bytes);
     return had_room;
 }
 
-bool queue_pop(struct frame_queue *queue, struct mfl_frame *out)
+const void *queue_front(const struct queue *queue)
+{
+    return queue->count ? item_at(queue, 0) : NULL;
+}
+
+bool queue_pop(struct queue *queue, void *out)
 {
     if (!queue->count)
         return false;
-    memcpy(out, slot(queue, 0) + sizeof(double), queue->frame_bytes);
-    drop_first(queue);
+    if (out)
+        memcpy(out, item_at(queue, 0), queue->item_bytes);
+    queue->count--;
+    queue->first = queue->count ? (queue->first + 1) % queue->capacity : 0;
     return true;
 }
 
-size_t queue_drop_older(struct frame_queue *queue, double arrival_s)
+size_t queue_drop_older(struct queue *frames, double arrival_s)
 {
     size_t dropped = 0;
-    for (; queue->count > 1; dropped++) {
-        double first_s;
-        memcpy(&first_s, slot(queue, 0), sizeof first_s);
-        if (first_s >= arrival_s)
-            break;
-        drop_first(queue);
-    }
+    while (frames->count > 1 && ((const struct mfl_frame *)queue_front(frames))->arrival_s < arrival_s)
+        dropped += queue_pop(frames, NULL);
     return dropped;
 }

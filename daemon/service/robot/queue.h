@@ -1,21 +1,37 @@
-/* Frames waiting, oldest first. It stores only the sensors in use, and touches only as much memory as its longest
- * backlog needed. The caller does the locking. */
+/* Items of one size, oldest first. It takes only as much memory as its longest backlog needed. The caller does the
+ * locking. */
 #pragma once
 
 #include "proto/frame.h"
 
 #define QUEUE_FRAMES 1024
+#define QUEUE_AIDS 4096
 
-struct frame_queue {
-    size_t frame_bytes, first, count;
-    char *slots;
+struct queue {
+    size_t item_bytes, limit, capacity, first, count;
+    char *items;
 };
 
-void queue_init(struct frame_queue *queue, size_t sensor_count);
-void queue_free(struct frame_queue *queue);
+/* Odometry or an IMU's sample that came apart from the frames. */
+struct aid {
+    double t_s, arrival_s;
+    bool is_imu;
+    union {
+        struct mfl_odometry odometry;
+        struct mfl_imu imu;
+    };
+};
 
-/* False if the oldest frame had to go to make room. */
-bool queue_push(struct frame_queue *queue, const struct mfl_frame *frame, double arrival_s);
-bool queue_pop(struct frame_queue *queue, struct mfl_frame *out);
+/* Of frames it stores only the sensors in use. */
+struct queue queue_of_frames(size_t sensor_count, size_t limit);
+struct queue queue_of_aids(void);
+void queue_clear(struct queue *queue); /* Also gives its memory back. */
+
+/* False if the oldest item had to go to make room. */
+bool queue_push(struct queue *queue, const void *item);
+/* The oldest item, which holds until the next push; or NULL. */
+const void *queue_front(const struct queue *queue);
+/* False if it is empty. out may be NULL. */
+bool queue_pop(struct queue *queue, void *out);
 /* Drops the frames that arrived before then, but never the newest. Returns how many. */
-size_t queue_drop_older(struct frame_queue *queue, double arrival_s);
+size_t queue_drop_older(struct queue *frames, double arrival_s);

@@ -7,13 +7,15 @@
 #include <unistd.h>
 
 #include "daemon/service/folder.h"
-#include "daemon/service/robot/queue.h"
+#include "daemon/service/robot/rows.h"
 #include "daemon/service/threads/thread.h"
 #include "daemon/service/values.h"
+#include "proto/base/clock.h"
 #include "proto/base/memory.h"
 #include "proto/file/log.h"
 
 #define WRITE_EVERY_MS 200
+#define WAKE_EVERY_FRAMES 128
 #define MAX_ROW_BYTES 16384 /* Enough for the header of 64 sensors with the longest names. */
 
 struct recorder {
@@ -28,7 +30,7 @@ struct recorder {
     bool joined;
 
     pthread_mutex_t lock; /* Guards the rest. */
-    struct frame_queue queue;
+    struct rows rows;
     bool active, stop_wanted;
     size_t bytes;
     uint64_t frames, skipped;
@@ -60,10 +62,11 @@ static int write_until_stopped(struct recorder *recorder)
     for (;;) {
         struct mfl_frame frame;
         pthread_mutex_lock(&recorder->lock);
-        bool got = queue_pop(&recorder->queue, &frame), stop = recorder->stop_wanted;
+        bool stop = recorder->stop_wanted,
+             got = rows_next(&recorder->rows, stop ? INFINITY : mfl_monotonic_s(), &frame);
         pthread_mutex_unlock(&recorder->lock);
         if (got) {
-            mfl_log_write_frame(recorder->row_stream, recorder->rig, true, &frame);
+            mfl_log_write_frame(recorder->row_stream, recorder->rig, MFL_LOG_ALL, &frame);
             int code = write_row(recorder, 1);
             if (code)
                 return code;
@@ -94,7 +97,7 @@ static void *record(void *argument)
 
     pthread_mutex_lock(&recorder->lock);
     recorder->active = false;
-    queue_free(&recorder->queue);
+    rows_clear(&recorder->rows);
     if (failed)
         mfl_err_set(&recorder->error, "%s", strerror(-code));
     pthread_mutex_unlock(&recorder->lock);
@@ -132,7 +135,7 @@ static int begin_log(struct recorder *recorder, const char *folder, struct mfl_e
     int code = create_file(recorder, folder, err);
     if (code)
         return code;
-    mfl_log_write_header(recorder->row_stream, recorder->rig, true);
+    mfl_log_write_header(recorder->row_stream, recorder->rig, MFL_LOG_ALL);
     code = write_row(recorder, 0);
     if (!code)
         return 0;
@@ -158,7 +161,7 @@ int recorder_start(const char *folder, size_t max_bytes, const struct mfl_rig *r
         recorder_destroy(&recorder);
         return code;
     }
-    queue_init(&recorder->queue, rig->sensor_count);
+    recorder->rows = rows_start(rig->sensor_count);
     recorder->active = true;
     announce(recorder, "started", LOG_INFO, "started");
     recorder->thread = thread_start("mfld-record", record, recorder);
@@ -196,10 +199,18 @@ void recorder_add(struct recorder *recorder, const struct mfl_frame *frame)
 {
     pthread_mutex_lock(&recorder->lock);
     if (recorder->active && !recorder->stop_wanted) {
-        recorder->skipped += !queue_push(&recorder->queue, frame, 0);
-        if (recorder->queue.count == QUEUE_FRAMES / 8)
+        recorder->skipped += !rows_add_frame(&recorder->rows, frame);
+        if (recorder->rows.frames.count % WAKE_EVERY_FRAMES == 0)
             bell_ring(recorder->bell);
     }
+    pthread_mutex_unlock(&recorder->lock);
+}
+
+void recorder_add_aid(struct recorder *recorder, const struct aid *aid)
+{
+    pthread_mutex_lock(&recorder->lock);
+    if (recorder->active && !recorder->stop_wanted)
+        rows_add_aid(&recorder->rows, aid);
     pthread_mutex_unlock(&recorder->lock);
 }
 

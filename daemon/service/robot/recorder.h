@@ -3,8 +3,8 @@
 #pragma once
 
 #include "daemon/service/robot/herald.h"
+#include "daemon/service/robot/queue.h"
 #include "proto/base/error.h"
-#include "proto/frame.h"
 
 struct recorder;
 
@@ -17,5 +17,6 @@ void recorder_destroy(struct recorder **recorder);
 
 /* These are safe on any thread. */
 void recorder_add(struct recorder *recorder, const struct mfl_frame *frame);
+void recorder_add_aid(struct recorder *recorder, const struct aid *aid);
 bool recorder_is_active(struct recorder *recorder);
 json_t *recorder_status(struct recorder *recorder);

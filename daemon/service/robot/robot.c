@@ -11,8 +11,9 @@ struct robot *robot_create(const struct mfl_robot_config *config, struct pool *p
     memcpy(robot->name, config->name, sizeof robot->name);
     robot->endpoint = mfl_strdup(config->input);
     robot->rig = config->rig;
-    robot->method = config->tuning.method;
+    robot->tuning = config->tuning;
     robot->uses_odometry = config->odometry;
+    robot->uses_imu = config->imu;
     robot->has_port = config->serial_device != NULL;
     robot->pool = pool;
     robot->herald = (struct herald){.robot = robot->name, .outbox = outbox, .frame_t_s = NAN};
@@ -23,19 +24,23 @@ struct robot *robot_create(const struct mfl_robot_config *config, struct pool *p
 
     robot->intake = (struct intake){
         .lock = PTHREAD_MUTEX_INITIALIZER,
+        .queue = queue_of_frames(robot->rig.sensor_count, QUEUE_FRAMES),
+        .aids = queue_of_aids(),
         .max_delay_s = INFINITY,
         .last_arrival_s = NAN,
-        .odometry_t_s = NAN,
-        .watched.at_s = mfl_monotonic_s(),
+        .odometry.last_arrival_s = NAN,
+        .imu.last_arrival_s = NAN,
+        .longest_delay_s = NAN,
+        .watched = {.at_s = mfl_monotonic_s(), .delay_s = NAN},
     };
-    queue_init(&robot->intake.queue, robot->rig.sensor_count);
     robot->tracker = (struct tracker){
         .turnstile = PTHREAD_MUTEX_INITIALIZER,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .estimator = mfl_estimator_create(&robot->rig, &config->tuning, pool_executor(pool)),
+        .raw_size = NAN,
         .map_advice = {"the map is still being loaded"},
         .last.pose = {.t_s = NAN, .state = MFL_SEARCHING, .reason = MFL_REASON_NO_MAP},
-        .announced = {.state = MFL_SEARCHING, .reason = MFL_REASON_NO_MAP, .sensors_t_s = NAN},
+        .announced = {.state = MFL_SEARCHING, .reason = MFL_REASON_NO_MAP, .report_t_s = NAN},
     };
     return robot;
 }
@@ -47,7 +52,8 @@ void robot_release(struct robot **robot)
     if (!self || --self->references)
         return;
     recorder_destroy(&self->intake.recorder);
-    queue_free(&self->intake.queue);
+    queue_clear(&self->intake.queue);
+    queue_clear(&self->intake.aids);
     mfl_estimator_destroy(&self->tracker.estimator);
     mfl_map_release(&self->tracker.map);
     free(self->endpoint);
@@ -59,11 +65,6 @@ const char *robot_name(const struct robot *robot)
     return robot->name;
 }
 
-size_t robot_sensor_count(const struct robot *robot)
-{
-    return robot->rig.sensor_count;
-}
-
 /* Mutexes are not fair, and a busy worker would take this one back before a waiting command woke. Whoever waits
  * holds the turnstile, so the worker queues behind. */
 struct tracker *robot_lock_tracker(struct robot *robot)
@@ -72,6 +73,11 @@ struct tracker *robot_lock_tracker(struct robot *robot)
     pthread_mutex_lock(&robot->tracker.lock);
     pthread_mutex_unlock(&robot->tracker.turnstile);
     return &robot->tracker;
+}
+
+struct tracker *robot_try_tracker(struct robot *robot)
+{
+    return pthread_mutex_trylock(&robot->tracker.lock) == 0 ? &robot->tracker : NULL;
 }
 
 void robot_unlock_tracker(struct robot *robot)
@@ -93,8 +99,6 @@ static int give_hint(struct tracker *tracker, const struct mfl_hint *hint, struc
     if (code)
         return code;
     forget_pose(tracker, hint->doubtful ? MFL_SEARCHING : MFL_DEGRADED, MFL_REASON_UNCONFIRMED);
-    tracker->has_trusted = true;
-    tracker->trusted = (struct transform){hint->body.position_m, quat_normalized(hint->body.attitude)};
     return 0;
 }
 
@@ -116,6 +120,10 @@ int robot_use_map(struct robot *robot, const struct map_change *change, struct m
         forget_pose(tracker, MFL_SEARCHING, MFL_REASON_NO_READINGS);
     if (change->hint)
         code = give_hint(tracker, change->hint, err);
+    if (change->hint && change->hint_was_saved) {
+        tracker->has_trusted = true;
+        tracker->trusted = change->hint->body;
+    }
     json_t *details = json_pack("{ss si}", "map", change->ref.name, "map_version", change->ref.version);
     herald_announce(&robot->herald, (struct event){"map", change->reason, LOG_INFO, details}, "using map %s@%d",
                     change->ref.name, change->ref.version);

@@ -8,12 +8,14 @@
 #include "maps/estimator/estimator.h"
 #include "proto/config/config.h"
 #include "proto/map_ref.h"
+#include "proto/wire/topic.h"
 
 struct robot;
 
 struct port_counts {
     bool open;
     uint64_t reopens, bytes, skipped_bytes, bad_frames, lost_frames, clock_resets;
+    const char *clock_fault; /* Static; NULL while the board's clock can be believed. */
 };
 
 /* Copies what it needs of the configuration. The pool and the outbox must outlive the robot. */
@@ -21,11 +23,11 @@ struct robot *robot_create(const struct mfl_robot_config *config, struct pool *p
 /* Once no input feeds it. It goes when the work that it has in the pool is done. */
 void robot_release(struct robot **robot);
 const char *robot_name(const struct robot *robot);
-size_t robot_sensor_count(const struct robot *robot);
 
 /* Input. A task that comes back is the robot's turn, which the caller must run or hand to the pool. */
 struct task *robot_take_frame(struct robot *robot, struct mfl_frame *frame);
-void robot_take_odometry(struct robot *robot, double t_s, struct mfl_odometry odometry);
+/* A frame, odometry or an IMU's sample from the bus. One that cannot be read is noted as a fault. */
+struct task *robot_take_message(struct robot *robot, const struct mfl_message *message);
 /* The input met a fault, which cost so many messages. A NULL text says that it is well again. */
 void robot_note_fault(struct robot *robot, uint64_t malformed, const char *text);
 void robot_note_port(struct robot *robot, const struct port_counts *counts);
@@ -39,6 +41,7 @@ struct map_change {
     struct mfl_map_ref ref;      /* With its version's number. */
     const struct mfl_hint *hint; /* May be NULL. */
     const char *reason;          /* For the event. */
+    bool hint_was_saved;         /* It then stays the pose to save, until the robot tracks. */
 };
 
 int robot_use_map(struct robot *robot, const struct map_change *change, struct mfl_err *err);
@@ -55,7 +58,7 @@ json_t *robot_recording_status(struct robot *robot);
 /* What is worth keeping over a restart. */
 struct robot_findings {
     bool has_pose;
-    struct transform pose; /* The last one that was trusted. */
+    struct transform pose; /* The last one that was tracking. */
     struct vec3 biases_ut[MFL_MAX_SENSORS];
 };
 

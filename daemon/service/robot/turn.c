@@ -1,6 +1,7 @@
 /* A robot's work in the pool: frames become poses, and searches run beside them. */
 #include "daemon/service/robot/parts.h"
 #include "proto/base/clock.h"
+#include "proto/base/memory.h"
 
 /* Turns are equal in time, so under overload a robot that sends more, or costs more, loses only its own frames. */
 #define TURN_S 0.0002
@@ -20,29 +21,52 @@ static void line_up_for_search(struct robot *robot)
 
 /* The estimator is asked only now. Had it been asked on joining the line, a whole fleet that starts at once would run
  * searches that are no longer needed, or whose readings are too old to use. */
-bool robot_run_search(struct task *search_task)
+static void take_search(void *argument)
 {
-    struct robot *robot = ROBOT_OF(search_task, search_task);
+    struct robot *robot = argument;
     struct tracker *tracker = robot_lock_tracker(robot);
-    struct mfl_search *search = pool_is_stopping(robot->pool) ? NULL : mfl_estimator_take_search(tracker->estimator);
-    if (search) {
-        robot_unlock_tracker(robot);
-        mfl_search_run(search, pool_background_executor(robot->pool));
-        robot_lock_tracker(robot);
-        if (pool_is_stopping(robot->pool))
-            mfl_search_destroy(&search);
-        else
-            mfl_estimator_finish_search(tracker->estimator, &search);
-    }
+    robot->search = pool_is_stopping(robot->pool) ? NULL : mfl_estimator_take_search(tracker->estimator);
+    robot_unlock_tracker(robot);
+}
+
+static void finish_search(void *argument)
+{
+    struct robot *robot = argument;
+    struct tracker *tracker = robot_lock_tracker(robot);
+    if (pool_is_stopping(robot->pool))
+        mfl_search_destroy(&robot->search);
+    else if (robot->search)
+        mfl_estimator_finish_search(tracker->estimator, &robot->search);
     tracker->in_line = false;
     robot_unlock_tracker(robot);
     robot_release(&robot);
+}
+
+bool robot_run_search(struct task *search_task)
+{
+    struct robot *robot = ROBOT_OF(search_task, search_task);
+    pool_call(robot->pool, take_search, robot);
+    if (robot->search)
+        mfl_search_run(robot->search, pool_background_executor(robot->pool));
+    pool_call(robot->pool, finish_search, robot);
     return false;
+}
+
+static void note_readings(struct robot *robot, const struct mfl_frame *frame)
+{
+    struct tracker *tracker = &robot->tracker;
+    for (size_t i = 0; i < robot->rig.sensor_count; i++)
+        tracker->missing[i] += !mfl_frame_has(frame, i);
+    size_t sensor = tracker->last.seq % MFL_MAX(robot->rig.sensor_count, 1);
+    if (mfl_frame_has(frame, sensor)) {
+        double size = vec3_norm(mat3_apply(&robot->rig.sensors[sensor].gain, frame->readings[sensor]));
+        tracker->raw_size = isfinite(tracker->raw_size) ? tracker->raw_size + (size - tracker->raw_size) / 8 : size;
+    }
 }
 
 static void answer_frame(struct robot *robot, const struct mfl_frame *frame)
 {
-    struct tracker *tracker = robot_lock_tracker(robot);
+    struct tracker *tracker = &robot->tracker;
     struct mfl_pose *pose = &tracker->last.pose;
     enum mfl_step step = mfl_estimator_step(tracker->estimator, frame, pose);
     tracker->last.seq++;
@@ -51,31 +75,44 @@ static void answer_frame(struct robot *robot, const struct mfl_frame *frame)
     outbox_put(robot->herald.outbox, (struct mfl_bytes){packet.data, packet.size});
 
     tracker->stale += step == MFL_STEP_STALE;
-    for (size_t i = 0; i < robot->rig.sensor_count; i++)
-        tracker->missing[i] += !mfl_frame_has(frame, i);
-    if (pose->has_estimate && (pose->state == MFL_TRACKING || pose->state == MFL_DEGRADED)) {
+    note_readings(robot, frame);
+    if (pose->state == MFL_TRACKING) {
         tracker->has_trusted = true;
         tracker->trusted = pose->body;
     }
     robot_announce_changes(robot, step);
     line_up_for_search(robot);
-    robot->has_work = mfl_estimator_has_work(tracker->estimator);
-    robot_unlock_tracker(robot);
+    tracker->has_work = mfl_estimator_has_work(tracker->estimator);
+}
+
+/* With both locks. Those that came after the frame wait, so that a backlog changes nothing of what it is given. */
+static void hand_over_aids(struct robot *robot, const struct mfl_frame *frame)
+{
+    struct queue *aids = &robot->intake.aids;
+    for (const struct aid *aid; (aid = queue_front(aids)) && aid->arrival_s <= frame->arrival_s;
+         queue_pop(aids, NULL)) {
+        if (aid->is_imu)
+            mfl_estimator_add_imu(robot->tracker.estimator, aid->t_s, &aid->imu);
+        else
+            mfl_estimator_add_odometry(robot->tracker.estimator, aid->t_s, &aid->odometry);
+    }
 }
 
 enum next { NEXT_FRAME, NEXT_TURN, NEXT_REST };
 
+/* *frame comes in with the arrival of the one just answered, or NaN. */
 static enum next next_frame(struct robot *robot, double now_s, bool time_is_up, struct mfl_frame *frame)
 {
     struct intake *intake = &robot->intake;
     pthread_mutex_lock(&intake->lock);
+    intake->longest_delay_s = fmax(intake->longest_delay_s, now_s - frame->arrival_s);
     intake->dropped += queue_drop_older(&intake->queue, now_s - intake->max_delay_s);
     bool idle = !intake->queue.count;
-    enum next next = (idle && !robot->has_work) || pool_is_stopping(robot->pool) ? NEXT_REST
-                     : idle || time_is_up                                        ? NEXT_TURN
-                                                                                 : NEXT_FRAME;
-    if (next == NEXT_FRAME)
-        queue_pop(&intake->queue, frame);
+    enum next next = (idle && !robot->tracker.has_work) || pool_is_stopping(robot->pool) ? NEXT_REST
+                     : idle || time_is_up                                                ? NEXT_TURN
+                                                                                         : NEXT_FRAME;
+    if (next == NEXT_FRAME && queue_pop(&intake->queue, frame))
+        hand_over_aids(robot, frame);
     intake->has_turn = next != NEXT_REST;
     pthread_mutex_unlock(&intake->lock);
     return next;
@@ -92,16 +129,20 @@ static void note_cost(struct robot *robot, double cost_s)
 bool robot_run_turn(struct task *turn)
 {
     struct robot *robot = ROBOT_OF(turn, turn);
+    /* The bus thread serves every robot, so it waits for none: the turn then goes to a worker. */
+    struct tracker *tracker = pool_owns_this_thread() ? robot_lock_tracker(robot) : robot_try_tracker(robot);
+    if (!tracker)
+        return true;
     double now_s = mfl_monotonic_s(), until_s = now_s + TURN_S;
-    if (robot->has_work) {
+    if (tracker->has_work) {
         double began_s = now_s;
-        mfl_estimator_work(robot_lock_tracker(robot)->estimator);
-        robot_unlock_tracker(robot);
-        robot->has_work = false;
+        mfl_estimator_work(tracker->estimator);
+        tracker->has_work = false;
         now_s = mfl_monotonic_s();
         robot->frame_cost_s = robot->frame_cost_s + (now_s - began_s) / COST_FRAMES;
     }
     struct mfl_frame frame;
+    frame.arrival_s = NAN;
     enum next next;
     while ((next = next_frame(robot, now_s, now_s >= until_s, &frame)) == NEXT_FRAME) {
         double began_s = now_s;
@@ -109,6 +150,7 @@ bool robot_run_turn(struct task *turn)
         now_s = mfl_monotonic_s();
         note_cost(robot, now_s - began_s);
     }
+    robot_unlock_tracker(robot);
     if (next == NEXT_REST)
         robot_release(&robot);
     return next == NEXT_TURN;

@@ -1,6 +1,7 @@
 #include "daemon/service/threads/pool.h"
 
 #include <sched.h>
+#include <semaphore.h>
 #include <stdatomic.h>
 #include <stdint.h>
 #include <unistd.h>
@@ -33,9 +34,11 @@ struct crew {
     struct pool *pool;
     bool background;
     struct worker *workers;
+    _Atomic(struct task *) incoming; /* Newest first. */
+    sem_t work_came;
 
     pthread_mutex_t lock; /* Guards the rest, the workers' fields and the spreads. */
-    pthread_cond_t work_came, part_finished;
+    pthread_cond_t part_finished;
     struct task *first, *last;
     struct spread *spreads;
     bool closing;
@@ -47,11 +50,35 @@ struct pool {
     struct crew urgent, background;
 };
 
+static _Thread_local bool is_worker;
+
+static void wake(struct crew *crew, size_t count)
+{
+    int pending = 0;
+    sem_getvalue(&crew->work_came, &pending);
+    for (size_t i = 0; i < count && (size_t)pending + i < crew->pool->worker_count; i++)
+        sem_post(&crew->work_came);
+}
+
 static void line_up(struct crew *crew, struct task *task)
 {
     task->next = NULL;
     *(crew->first ? &crew->last->next : &crew->first) = task;
     crew->last = task;
+}
+
+static void line_up_incoming(struct crew *crew)
+{
+    struct task *newest = atomic_exchange(&crew->incoming, NULL), *oldest = NULL;
+    if (!newest)
+        return;
+    for (struct task *task = newest, *older; task; task = older) {
+        older = task->next;
+        task->next = oldest;
+        oldest = task;
+    }
+    *(crew->first ? &crew->last->next : &crew->first) = oldest;
+    crew->last = newest;
 }
 
 static void count_piece(struct crew *crew)
@@ -70,6 +97,7 @@ static void run_turn(struct crew *crew)
     pthread_mutex_unlock(&crew->lock);
     bool again = task->run(task);
     pthread_mutex_lock(&crew->lock);
+    line_up_incoming(crew);
     if (again)
         line_up(crew, task);
 }
@@ -92,7 +120,7 @@ static void execute(void *context, size_t count, mfl_part_fn *part, void *job)
     pthread_mutex_lock(&crew->lock);
     struct spread spread = {part, job, count, .next = crew->spreads}, **link = &crew->spreads;
     crew->spreads = &spread;
-    pthread_cond_broadcast(&crew->work_came);
+    wake(crew, count);
     while (spread.claimed < count)
         run_part(crew, &spread);
     while (spread.finished < count)
@@ -105,6 +133,7 @@ static void execute(void *context, size_t count, mfl_part_fn *part, void *job)
 
 static bool find_work(struct crew *crew)
 {
+    line_up_incoming(crew);
     if (crew->first) {
         run_turn(crew);
         return true;
@@ -122,6 +151,7 @@ static void *work(void *argument)
 {
     struct worker *worker = argument;
     struct crew *crew = worker->crew;
+    is_worker = true;
     if (crew->background) {
         int niceness = nice(SEARCH_NICENESS); /* On Linux, of this thread alone. A refusal only costs some delay. */
         (void)niceness;
@@ -134,7 +164,9 @@ static void *work(void *argument)
         if (crew->closing)
             break;
         worker->asleep = true;
-        pthread_cond_wait(&crew->work_came, &crew->lock);
+        pthread_mutex_unlock(&crew->lock);
+        sem_wait(&crew->work_came);
+        pthread_mutex_lock(&crew->lock);
     }
     pthread_mutex_unlock(&crew->lock);
     return NULL;
@@ -154,9 +186,9 @@ static void start_crew(struct pool *pool, struct crew *crew, const char *name)
         .background = crew == &pool->background,
         .workers = mfl_alloc(pool->worker_count, sizeof *crew->workers),
         .lock = PTHREAD_MUTEX_INITIALIZER,
-        .work_came = PTHREAD_COND_INITIALIZER,
         .part_finished = PTHREAD_COND_INITIALIZER,
     };
+    sem_init(&crew->work_came, 0, 0);
     pthread_mutex_lock(&crew->lock);
     for (struct worker *worker = crew->workers; worker < crew->workers + pool->worker_count; worker++) {
         *worker = (struct worker){.crew = crew, .asleep = true};
@@ -188,11 +220,11 @@ static void finish_crew(struct crew *crew)
 {
     pthread_mutex_lock(&crew->lock);
     crew->closing = true;
-    pthread_cond_broadcast(&crew->work_came);
     pthread_mutex_unlock(&crew->lock);
     for (size_t i = 0; i < crew->pool->worker_count; i++)
+        sem_post(&crew->work_came);
+    for (size_t i = 0; i < crew->pool->worker_count; i++)
         pthread_join(crew->workers[i].thread, NULL);
-    free(crew->workers);
 }
 
 void pool_destroy(struct pool **pool)
@@ -200,8 +232,17 @@ void pool_destroy(struct pool **pool)
     if (!*pool)
         return;
     pool_stop(*pool);
-    finish_crew(&(*pool)->urgent); /* First, since its tasks hand work to the other. */
-    finish_crew(&(*pool)->background);
+    struct crew *background = &(*pool)->background;
+    finish_crew(background); /* First, since its tasks may be waiting for the other. */
+    finish_crew(&(*pool)->urgent);
+    for (line_up_incoming(background); background->first; line_up_incoming(background)) {
+        struct task *late = background->first;
+        background->first = late->next;
+        while (late->run(late))
+            continue;
+    }
+    free(background->workers);
+    free((*pool)->urgent.workers);
     free(*pool);
     *pool = NULL;
 }
@@ -213,12 +254,15 @@ size_t pool_size(const struct pool *pool)
 
 static void submit(struct crew *crew, struct task *const *tasks, size_t count)
 {
-    pthread_mutex_lock(&crew->lock);
-    for (size_t i = 0; i < count; i++)
-        line_up(crew, tasks[i]);
-    pthread_mutex_unlock(&crew->lock);
-    for (size_t i = 0; i < MFL_MIN(count, crew->pool->worker_count); i++)
-        pthread_cond_signal(&crew->work_came);
+    if (!count)
+        return;
+    for (size_t i = 1; i < count; i++)
+        tasks[i]->next = tasks[i - 1];
+    struct task *older = crew->incoming;
+    do
+        tasks[0]->next = older;
+    while (!atomic_compare_exchange_weak(&crew->incoming, &older, tasks[count - 1]));
+    wake(crew, count);
 }
 
 void pool_submit(struct pool *pool, struct task *const *tasks, size_t count)
@@ -229,6 +273,40 @@ void pool_submit(struct pool *pool, struct task *const *tasks, size_t count)
 void pool_submit_background(struct pool *pool, struct task *task)
 {
     submit(&pool->background, &task, 1);
+}
+
+struct errand {
+    struct task task;
+    void (*call)(void *argument);
+    void *argument;
+    sem_t done;
+};
+
+static bool run_errand(struct task *task)
+{
+    struct errand *errand = (struct errand *)task;
+    errand->call(errand->argument);
+    sem_post(&errand->done);
+    return false;
+}
+
+void pool_call(struct pool *pool, void (*call)(void *argument), void *argument)
+{
+    if (pool->stopping) { /* The urgent threads may have ended, and no frame waits any more. */
+        call(argument);
+        return;
+    }
+    struct errand errand = {{run_errand}, call, argument};
+    sem_init(&errand.done, 0, 0);
+    pool_submit(pool, (struct task *[]){&errand.task}, 1);
+    while (sem_wait(&errand.done) != 0)
+        continue;
+    sem_destroy(&errand.done);
+}
+
+bool pool_owns_this_thread(void)
+{
+    return is_worker;
 }
 
 const struct mfl_executor *pool_executor(const struct pool *pool)
@@ -251,7 +329,7 @@ static bool is_advancing(struct crew *crew)
         any_moved |= moved;
         any_stuck |= !moved && !worker->asleep;
     }
-    bool neglected = !any_moved && crew->first;
+    bool neglected = !any_moved && (crew->first || crew->incoming);
     pthread_mutex_unlock(&crew->lock);
     return !any_stuck && !neglected;
 }

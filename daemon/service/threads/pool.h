@@ -1,5 +1,6 @@
 /* The workers. Urgent tasks (robots with frames) take turns on one set of threads. Background tasks (searches) have as
- * many threads again, of a lower priority, so frames go first. */
+ * many threads again, of a lower priority, so frames go first. Handing a task over takes no lock, so a thread
+ * that the kernel has put aside holds up none of a higher priority. */
 #pragma once
 
 #include <stdbool.h>
@@ -25,6 +26,10 @@ size_t pool_size(const struct pool *pool);
 
 void pool_submit(struct pool *pool, struct task *const *tasks, size_t count);
 void pool_submit_background(struct pool *pool, struct task *task);
+/* For a background task: has an urgent thread make the call, and waits for it. That is how such a task reaches what
+ * frames need too, whose locks it must never hold. */
+void pool_call(struct pool *pool, void (*call)(void *argument), void *argument);
+bool pool_owns_this_thread(void);
 
 /* For use on any thread: idle workers lend a hand, and the caller does nothing but these parts. */
 const struct mfl_executor *pool_executor(const struct pool *pool);

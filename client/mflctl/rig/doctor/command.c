@@ -38,11 +38,14 @@ static bool examine_robot(struct visit *visit, const struct mfl_robot_config *ro
     char *map = map_in_use(robot, entry);
     check_map(findings, visit->config->database, map, has_rig ? &rig : NULL);
     free(map);
+    if (robot->serial_device)
+        check_port_holders(findings, robot->serial_device,
+                           (long)json_integer_value(json_object_get(json_object_get(visit->status, "daemon"), "pid")));
     /* A serial port has one reader, so the daemon's word must do while it is that. */
     if (has_rig && !(robot->serial_device && entry))
         check_input(findings, robot, &rig, visit->listen_s);
     if (visit->status)
-        check_robot_status(findings, entry);
+        check_robot_status(findings, robot, entry);
     findings->robot = NULL;
     return has_rig;
 }

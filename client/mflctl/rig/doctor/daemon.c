@@ -54,7 +54,24 @@ const json_t *status_of_robot(const json_t *status, const char *robot)
     return NULL;
 }
 
-void check_robot_status(struct findings *findings, const json_t *entry)
+static void judge_inputs(struct findings *findings, const struct mfl_robot_config *robot, const json_t *entry)
+{
+    json_t *inputs = json_object_get(entry, "inputs");
+    for (void *at = json_object_iter(inputs); at; at = json_object_iter_next(inputs, at)) {
+        const char *health = json_text_at(json_object_iter_value(at), "health");
+        const char *fault = json_text_at(json_object_iter_value(at), "fault");
+        if (*fault)
+            find(findings, WARNING, "status", "mend its driver; mfld takes it back once it agrees", "%s", fault);
+        else if (strcmp(health, "ok") != 0 && strcmp(health, "absent") != 0)
+            find(findings, WARNING, "status", "check its driver", "the %s is %s", json_object_iter_key(at), health);
+    }
+    const json_t *input = json_object_get(entry, "input");
+    if (robot->aid_input && json_number_at(input, "odometry") + json_number_at(input, "imu") == 0)
+        find(findings, WARNING, "status", "start the driver that publishes odom/ROBOT or imu/ROBOT there",
+             "nothing has come from %s", robot->aid_input);
+}
+
+void check_robot_status(struct findings *findings, const struct mfl_robot_config *robot, const json_t *entry)
 {
     if (!entry) {
         find(findings, PROBLEM, "status", "run mflctl reload", "the daemon does not know this robot yet");
@@ -79,6 +96,7 @@ void check_robot_status(struct findings *findings, const json_t *entry)
             find(findings, WARNING, "status", "check its cable, and look for magnets and motors near it",
                  "sensor %s is %s", json_text_at(sensor, "name"), json_text_at(sensor, "health"));
     }
+    judge_inputs(findings, robot, entry);
     bool tracking = strcmp(json_text_at(entry, "state"), "tracking") == 0;
     find(findings, tracking ? FINE : WARNING, "status", advice, "%s (%s)", json_text_at(entry, "state"),
          json_text_at(entry, "reason"));

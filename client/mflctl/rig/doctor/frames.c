@@ -25,7 +25,7 @@ static double judge_clock(struct findings *findings, const struct frames *frames
         find(findings, WARNING, "input", "have the sensors report at 10 Hz or more", "only one frame came");
     else if (stale > count / 10)
         find(findings, step_s > 0 ? WARNING : PROBLEM, "input", "stamp each frame with the time of its reading",
-             "%zu of %zu frames repeat a time or go back, so mfld skips them", stale, frames->count);
+             "%zu of %zu frames repeat a time or go back", stale, frames->count);
     else if (step_s > WRONG_CLOCK_STEP && step_s * (double)count > WRONG_CLOCK_SPEED * arrival_s)
         find(findings, PROBLEM, "input", "send t in seconds", "t steps by %g while frames come every %.3f s", step_s,
              arrival_s / (double)count);

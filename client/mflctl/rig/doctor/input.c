@@ -21,6 +21,7 @@ struct listening {
     struct mfl_err last_fault;
     char other_robot[MFL_NAME_SIZE]; /* One whose frames came on the same endpoint. */
     size_t serial_bytes;
+    const char *clock_fault; /* Of a serial board, or NULL. */
 };
 
 static bool wants_more(const struct listening *listening)
@@ -28,12 +29,32 @@ static bool wants_more(const struct listening *listening)
     return listening->frames.count < JUDGED_FRAMES && mfl_time_left_s(listening->deadline_s) > 0;
 }
 
-static void keep_frame(struct frames *frames, const struct mfl_frame *frame)
+static void keep_frame(struct listening *listening, const struct mfl_frame *frame)
 {
+    struct frames *frames = &listening->frames;
     frames->last_arrival_s = mfl_monotonic_s();
     if (frames->count == 0)
         frames->first_arrival_s = frames->last_arrival_s;
     frames->items[frames->count++] = *frame;
+    if (frame->has_odometry && listening->robot->odometry)
+        keep_odometry(frames, frame->t_s, &frame->odometry);
+    if (frame->has_imu && listening->robot->imu)
+        keep_imu(frames, frame->t_s, &frame->imu);
+}
+
+static int take_aid(struct frames *frames, const struct mfl_message *message, struct mfl_err *err)
+{
+    struct mfl_frame aid;
+    bool is_imu = message->kind == MFL_TOPIC_IMU;
+    int rc = is_imu ? mfl_imu_decode(message->payload, &aid.t_s, &aid.imu, err)
+                    : mfl_odom_decode(message->payload, &aid.t_s, &aid.odometry, err);
+    if (rc < 0)
+        return mfl_fail_within(err, rc, "%s", is_imu ? "the IMU" : "odometry");
+    if (is_imu)
+        keep_imu(frames, aid.t_s, &aid.imu);
+    else
+        keep_odometry(frames, aid.t_s, &aid.odometry);
+    return 0;
 }
 
 static int take_message(struct listening *listening, struct mfl_bytes bytes, struct mfl_err *err)
@@ -46,13 +67,15 @@ static int take_message(struct listening *listening, struct mfl_bytes bytes, str
         memcpy(listening->other_robot, message.robot, MFL_NAME_SIZE);
         return 0;
     }
+    if (rc == 0 && message.kind != MFL_TOPIC_MAG)
+        return take_aid(&listening->frames, &message, err);
     if (rc == 0)
         rc = mfl_mag_decode(message.payload, &frame, &count, err);
     if (rc == 0 && count != listening->rig->sensor_count)
         rc = mfl_fail(err, -EBADMSG, "a frame has %zu sensors, and the rig has %zu", count,
                       listening->rig->sensor_count);
     if (rc == 0)
-        keep_frame(&listening->frames, &frame);
+        keep_frame(listening, &frame);
     return rc;
 }
 
@@ -62,6 +85,10 @@ static int listen_to_bus(struct listening *listening, struct mfl_err *err)
     int rc = mfl_socket_open(&socket, ZMQ_SUB, MFL_MAX_BUS_BYTES, QUEUE_LENGTH, err);
     if (rc < 0)
         return rc;
+    if (listening->robot->odometry)
+        mfl_socket_subscribe(&socket, MFL_TOPIC_ODOM, listening->robot->name);
+    if (listening->robot->imu)
+        mfl_socket_subscribe(&socket, MFL_TOPIC_IMU, listening->robot->name);
     mfl_socket_subscribe(&socket, MFL_TOPIC_MAG, NULL);
     rc = mfl_socket_connect(&socket, listening->robot->input, &listening->robot->security, err);
     zmq_msg_t received;
@@ -96,14 +123,17 @@ static int listen_to_port(struct listening *listening, struct mfl_err *err)
             break;
         mfl_serial_decoder_feed(decoder, bytes, (size_t)size, mfl_monotonic_s());
         for (struct mfl_frame frame; wants_more(listening) && mfl_serial_decoder_next(decoder, &frame);)
-            keep_frame(&listening->frames, &frame);
+            keep_frame(listening, &frame);
     }
     const struct mfl_serial_counts *counts = mfl_serial_decoder_counts(decoder);
     listening->serial_bytes = counts->bytes;
     listening->malformed = counts->bad_frames;
     listening->last_fault = counts->last_fault;
+    listening->clock_fault = counts->clock_fault;
     mfl_serial_decoder_destroy(&decoder);
-    return port.fd < 0 ? port.fd : close(port.fd);
+    if (port.fd >= 0)
+        mfl_tty_close(port.fd);
+    return MFL_MIN(port.fd, 0);
 }
 
 static void explain_silence(struct findings *findings, const struct listening *listening, double listen_s)
@@ -139,7 +169,7 @@ void check_input(struct findings *findings, const struct mfl_robot_config *robot
     size_t count = listening->frames.count;
     if (rc < 0)
         find(findings, PROBLEM, "input",
-             rc == -EBUSY    ? "stop the program that reads the port"
+             rc == -EBUSY    ? "stop the program that reads the port; only root sees those of other users"
              : rc == -ENOENT ? "plug the board in, and look for its name in /dev/serial/by-id"
                              : NULL,
              "%s", err.text);
@@ -147,9 +177,13 @@ void check_input(struct findings *findings, const struct mfl_robot_config *robot
         explain_silence(findings, listening, listen_s);
     else
         judge_frames(findings, &listening->frames, rig);
+    judge_aids(findings, &listening->frames, rig);
+    if (listening->clock_fault)
+        find(findings, WARNING, "input", "name the clock's unit in serial_columns, or mend the firmware", "%s",
+             listening->clock_fault);
     /* Joining a serial line in mid-frame costs one. */
     if (count > 0 && listening->malformed > (robot->serial_device ? 1 : 0))
-        find(findings, WARNING, "input", "check the cable and the driver", "%zu of %zu frames were faulty: %s",
+        find(findings, WARNING, "input", "check the cable and the driver", "%zu of %zu messages were faulty: %s",
              listening->malformed, listening->malformed + count, listening->last_fault.text);
     free(listening);
 }

@@ -22,6 +22,21 @@ static bool lies_in(const char *path, const char *const *folders)
     return false;
 }
 
+/* Release with free(). */
+static char *mend_for(const struct account *account, const char *obstacle)
+{
+    struct stat info;
+    bool exists = stat(obstacle, &info) == 0;
+    if (exists && S_ISCHR(info.st_mode))
+        return mfl_format("add %s to the group of %s, usually dialout", account->name, obstacle);
+    if (exists && S_ISSOCK(info.st_mode))
+        return mfl_format(
+            "give it %s's group and run `chmod g+w %s`; for good, have the driver bind it with umask 007 in "
+            "/run/mfld-input",
+            account->name, obstacle);
+    return mfl_format("change the owner, group or mode of %s, or add %s to its group", obstacle, account->name);
+}
+
 static void check_path(struct findings *findings, const struct account *account, const char *what, const char *path,
                        int rights)
 {
@@ -32,8 +47,7 @@ static void check_path(struct findings *findings, const struct account *account,
         find(findings, PROBLEM, "permissions", "move it to /etc/mfld, /var/lib/mfld or a folder under /run",
              "the service's sandbox hides %s, %s", what, path);
     } else if (obstacle) {
-        char *fix =
-            mfl_format("change the owner, group or mode of %s, or add %s to its group", obstacle, account->name);
+        char *fix = mend_for(account, obstacle);
         find(findings, PROBLEM, "permissions", fix, "%s may not %s %s, %s", account->name,
              rights & W_OK ? "write to" : "read", what, path);
         free(fix);
@@ -85,9 +99,12 @@ void check_permissions(struct findings *findings, const struct mfl_config *confi
     check_path(findings, account, "the list of keys", config->security.authorized_keys, R_OK);
     check_path(findings, account, "the database", config->database, R_OK);
     char *obstacle = account_obstacle(account, config->database, W_OK);
+    char *fix =
+        mfl_format("unless it is meant to be read-only, run: sudo chown %s %s", account->name, config->database);
     if (obstacle && strcmp(obstacle, config->database) == 0)
-        find(findings, WARNING, "permissions", "change its owner, unless it is meant to be read-only",
-             "%s may not write to the database, %s, so maps cannot be pushed", account->name, config->database);
+        find(findings, WARNING, "permissions", fix, "%s may not write to the database, %s, so maps cannot be pushed",
+             account->name, config->database);
+    free(fix);
     free(obstacle);
     /* Under systemd the state goes to the service's own folder, unless the configuration names another. */
     char *own_folder = mfl_strdup(config->path);
@@ -110,7 +127,7 @@ void check_permissions(struct findings *findings, const struct mfl_config *confi
 void check_robot_permissions(struct findings *findings, const struct mfl_robot_config *robot,
                              const struct account *account)
 {
-    const char *socket = mfl_endpoint_path(robot->input);
+    const char *socket = mfl_endpoint_path(robot->aid_input ? robot->aid_input : robot->input);
     check_path(findings, account, "the rig", robot->rig_path, R_OK);
     check_path(findings, account, "the serial port", robot->serial_device, R_OK);
     check_path(findings, account, "the input's socket", socket && *socket == '/' ? socket : NULL, W_OK);
