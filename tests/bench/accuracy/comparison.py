@@ -2,12 +2,14 @@
 import json
 from statistics import mean
 
-from figures import heading, pooled_rms, row, verdicts
+from figures import heading, row, verdicts
+from outcomes import rms
 from sites import HERE, KINDS, SimulatedSite, recorded_drives
 
 SETTINGS = HERE / "settings.json"
 BASELINES = {"descriptor": "Descriptor MAP", "ekf": "Gauss-Newton EKF*", "particles": "Particle filter*", "dtw": "DTW*"}
-METHODS = {**BASELINES, "idf": "idf", "default": "Default", "default+odometry": "Default*"}
+METHODS = {**BASELINES, "idf": "idf", "default": "Default", "default odometry": "Default*"}
+COMPARED_RECORDINGS = ("aalto", "cea")
 LEGEND = "RMS position error in m / time per frame in us, searches left out. * has odometry."
 
 
@@ -15,8 +17,9 @@ def compare_on(drives, settings):
     """Prints a row, and returns each method's error and time. One trial runs at a time, for the timing's sake."""
     figures = {}
     for method in METHODS:
-        results = [drive.trial(method, settings.get(method)) for drive in drives]
-        figures[method] = pooled_rms(results), mean(result["following_us"] for result in results)
+        name, *aids = method.split()
+        outcomes = [drive.using(*aids).trial(name, settings.get(name)) for drive in drives]
+        figures[method] = rms(outcomes), mean(outcome.following_us for outcome in outcomes)
     show(drives[0].name, figures)
     return figures
 
@@ -43,11 +46,11 @@ def run(options, scratch):
         claims[f"on {name} drives the default, without odometry, beats every baseline: {errors_m['default']:.3f} m "
                f"against {errors_m[rival]:.3f} m for {rival}"] = errors_m["default"] < errors_m[rival]
 
-    recorded = [] if options.quick else recorded_drives(scratch, options.recordings)
+    recorded = [] if options.quick else recorded_drives(scratch, options.recordings, COMPARED_RECORDINGS)
     if recorded:
         heading(f"Real fields; all odometry, and CEA's clock and heading, are synthetic. {LEGEND}", "Recording",
                 *METHODS.values())
-        show_mean("mean", [compare_on([drive], settings[drive.name.split()[0]]) for drive in recorded])
+        show_mean("mean", [compare_on([drive], settings[drive.data_set]) for drive in recorded])
     else:
         print("\nNo real recordings were run; see docs/simulator.md for how to add them.")
     return verdicts(claims)

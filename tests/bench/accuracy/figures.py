@@ -1,22 +1,4 @@
-"""Pooling trials, and showing the outcome as Markdown that the docs can take as it is."""
-import math
-
-
-def pooled_rms(results, quantity="position_m"):
-    spreads = [result[quantity] for result in results]
-    return math.sqrt(sum(s["count"] * s["rms"] ** 2 for s in spreads) / sum(s["count"] for s in spreads))
-
-
-def pooled_share(results, share_of):
-    return sum(result["poses"] * share_of(result) for result in results) / sum(result["poses"] for result in results)
-
-
-def tracking_share(results):
-    return pooled_share(results, lambda result: result["state_share"]["tracking"])
-
-
-def misled_share(results):
-    return pooled_share(results, lambda result: result["misled_share"])
+"""Figures as Markdown that the docs can take as it is."""
 
 
 def row(*cells):

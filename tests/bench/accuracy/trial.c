@@ -1,9 +1,9 @@
-/* Follows one log with one method from its true start, and prints the errors and the time taken as JSON. */
+/* Follows one log with one method. Prints a line of JSON with the time taken and the names of some columns, and then
+ * those columns for each frame as floats. */
 #include <limits.h>
 #include <string.h>
 
 #include "client/mflctl/eval/evaluation.h"
-#include "client/mflctl/json.h"
 #include "maps/store/store.h"
 #include "proto/base/cli.h"
 #include "proto/base/clock.h"
@@ -15,16 +15,18 @@
 static const struct contender {
     const char *name;
     const struct mfl_method_table *table;
-    bool odometry;
+    bool needs_odometry;
 } contenders[] = {
-    {"default", &mfl_tracker_method}, {"default+odometry", &mfl_tracker_method, true},
-    {"idf", &mfl_idf_method},         {"descriptor", &descriptor_method},
-    {"ekf", &ekf_method, true},       {"particles", &particle_method, true},
-    {"dtw", &dtw_method, true},
+    {"default", &mfl_tracker_method},      {"idf", &mfl_idf_method},
+    {"descriptor", &descriptor_method},    {"ekf", &ekf_method, true},
+    {"particles", &particle_method, true}, {"dtw", &dtw_method, true},
 };
 
 struct trial {
     const struct contender *contender;
+    unsigned aids;
+    bool cold;
+    struct mfl_tuning tuning;
     struct mfl_rig rig;
     struct mfl_map *map;
     struct mfl_trajectory truth;
@@ -53,22 +55,32 @@ static int read_frames(struct trial *trial, const char *path, struct mfl_err *er
 {
     struct mfl_log *log = NULL;
     struct mfl_frame frame;
-    int status = mfl_log_open(path, &trial->rig, trial->contender->odometry, &log, err);
-    if (status == 0 && trial->contender->odometry && !mfl_log_has_odometry(log))
-        status = mfl_fail(err, -EINVAL, "%s has no odometry, which %s needs", path, trial->contender->name);
+    int status = mfl_log_open(path, &trial->rig, trial->aids, &log, err);
+    if (status == 0 && (trial->aids & ~mfl_log_aids(log)))
+        status = mfl_fail(err, -EINVAL, "%s lacks an aid that is asked for", path);
     while (status >= 0 && (status = mfl_log_next(log, &frame, err)) > 0)
         *MFL_PUSH(&trial->frames) = frame;
     mfl_log_close(&log);
     return status;
 }
 
-static int load(struct trial *trial, const struct mfl_args *args, struct mfl_err *err)
+static int read_options(struct trial *trial, const struct mfl_args *args, struct mfl_err *err)
 {
     for (size_t i = 0; i < COUNT(contenders); i++)
         if (strcmp(contenders[i].name, args->operands[0]) == 0)
             trial->contender = &contenders[i];
     if (!trial->contender)
         return mfl_fail(err, -MFL_EUSAGE, "there is no method '%s'", args->operands[0]);
+    trial->aids = (trial->contender->needs_odometry || mfl_arg(args, "odometry") ? MFL_LOG_ODOMETRY : 0U) |
+                  (mfl_arg(args, "gyro") ? MFL_LOG_GYRO : 0U) | (mfl_arg(args, "imu") ? MFL_LOG_IMU : 0U);
+    trial->cold = mfl_arg(args, "cold");
+    trial->tuning = mfl_tuning_default();
+    int status = mfl_arg_number(args, "alert-limit", 0.01, 100, &trial->tuning.alert_limit_m, err);
+    return status < 0 ? status : mfl_arg_integer(args, "searches", 0, INT_MAX, &trial->searches_left, err);
+}
+
+static int load(struct trial *trial, const struct mfl_args *args, struct mfl_err *err)
+{
     char *truth_path = mfl_trajectory_path_for(args->operands[1]);
     int status = mfl_trajectory_read(truth_path, &trial->truth, err);
     free(truth_path);
@@ -81,10 +93,11 @@ static int load(struct trial *trial, const struct mfl_args *args, struct mfl_err
 
 static int follow(struct trial *trial, struct mfl_err *err)
 {
-    struct mfl_tuning tuning = mfl_tuning_default();
-    struct mfl_estimator *estimator = mfl_estimator_create_with(trial->contender->table, &trial->rig, &tuning, NULL);
+    struct mfl_estimator *estimator =
+        mfl_estimator_create_with(trial->contender->table, &trial->rig, &trial->tuning, NULL);
     mfl_estimator_use_map(estimator, trial->map, false);
-    int status = mfl_estimator_set_pose(estimator, &(struct mfl_hint){trial->truth.items[0].body}, err);
+    int status =
+        trial->cold ? 0 : mfl_estimator_set_pose(estimator, &(struct mfl_hint){trial->truth.items[0].body}, err);
     trial->poses = mfl_alloc(trial->frames.count, sizeof *trial->poses);
     memset(trial->poses, 1, trial->frames.count * sizeof *trial->poses); /* Keeps page faults out of the timing. */
 
@@ -108,26 +121,32 @@ static int follow(struct trial *trial, struct mfl_err *err)
 /* A frame with no estimate counts with the last one, so that giving up does not pay. */
 static void report(const struct trial *trial)
 {
+    double us_per_frame = 1e6 / (double)trial->frames.count;
+    printf("{\"following_us\": %g, \"searching_us\": %g, \"columns\": [\"elapsed_s\", \"step_m\", \"state\", "
+           "\"error_m\", \"level_m\", \"heading_deg\", \"speed_mps\", \"bound_m\", \"sigmas\"]}\n",
+           trial->following_s * us_per_frame, trial->searching_s * us_per_frame);
     struct mfl_evaluation evaluation = {0};
-    struct mfl_pose held = {.has_estimate = true, .body = trial->truth.items[0].body};
-    for (const struct mfl_pose *pose = trial->poses; pose < trial->poses + trial->frames.count; pose++) {
+    struct mfl_pose held = {.has_estimate = !trial->cold, .body = trial->truth.items[0].body};
+    for (size_t i = 0; i < trial->frames.count; i++) {
+        const struct mfl_pose *pose = &trial->poses[i];
         if (pose->has_estimate)
             held = *pose;
         held.t_s = pose->t_s;
-        held.state = pose->state;
         mfl_evaluation_add(&evaluation, &trial->truth, &held);
+        const struct mfl_comparison *now = &evaluation.items[i], *last = i ? now - 1 : now;
+        float row[] = {
+            (float)(now->t_s - last->t_s),
+            (float)vec3_distance(now->true_position_m, last->true_position_m),
+            (float)pose->state,
+            (float)now->error_m,
+            (float)now->horizontal_error_m,
+            (float)now->heading_error_deg,
+            (float)(now->speed_mps - now->true_speed_mps),
+            pose->has_estimate ? (float)pose->bound_m : NAN,
+            (float)now->mahalanobis,
+        };
+        fwrite(row, sizeof row, 1, stdout);
     }
-    struct mfl_metrics metrics = mfl_metrics_of(&evaluation);
-    json_t *result = mfl_metrics_json(&metrics);
-    double us_per_frame = 1e6 / (double)trial->frames.count;
-    json_object_set_new(result, "following_us", json_real(trial->following_s * us_per_frame));
-    json_object_set_new(result, "searching_us", json_real(trial->searching_s * us_per_frame));
-    json_object_set_new(result, "resets", json_integer(trial->poses[trial->frames.count - 1].resets));
-    json_object_set_new(result, "last_state", json_string(mfl_state_name(held.state)));
-    double last_error_m = evaluation.count ? evaluation.items[evaluation.count - 1].error_m : NAN;
-    json_object_set_new(result, "last_error_m", json_known(last_error_m));
-    print_json(result);
-    json_decref(result);
     free(evaluation.items);
 }
 
@@ -135,7 +154,7 @@ static int run(const struct mfl_args *args, struct mfl_err *err)
 {
     command_line = args;
     struct trial trial = {.searches_left = LONG_MAX};
-    int status = mfl_arg_integer(args, "searches", 0, INT_MAX, &trial.searches_left, err);
+    int status = read_options(&trial, args, err);
     if (status == 0)
         status = load(&trial, args, err);
     if (status == 0)
@@ -161,6 +180,11 @@ static const struct mfl_command command = {
             {"db", "FILE", "The database of maps", .required = true},
             {"map", "NAME", "The map", .required = true},
             {"rig", "FILE", "The rig", .required = true},
+            {"odometry", NULL, "Use the log's odometry"},
+            {"gyro", NULL, "Use its gyroscope"},
+            {"imu", NULL, "Use its gyroscope and its accelerometer"},
+            {"cold", NULL, "Start with no pose, not with the true one"},
+            {"alert-limit", "M", "The widest bound that is called tracking"},
             {"set", "NAME=NUMBER", "A setting of a baseline", .repeatable = true},
             {"searches", "N", "Allow only this many global searches"},
             {0},

@@ -1,5 +1,7 @@
 #include "tests/bench/accuracy/baselines/baseline.h"
 
+#include <string.h>
+
 #include "maps/estimator/ground.h"
 #include "proto/base/memory.h"
 
@@ -12,6 +14,7 @@ void *baseline_create(size_t size, const struct mfl_rig *rig)
     *baseline = (struct baseline){
         .rig = rig,
         .slack_ut2 = square(baseline_setting("slack_ut")),
+        .bias_per_m = baseline_setting("bias_per_m"),
         .outlier2 = square(baseline_setting("outlier_sigmas")),
         .contradiction2 = square(baseline_setting("lost_sigmas")),
     };
@@ -23,7 +26,9 @@ void baseline_start(struct baseline *baseline, const struct mfl_map *map, const 
     baseline->map = map;
     baseline->clearance_m = mfl_ground_clearance_m(baseline->rig, map);
     baseline->spot = (struct spot){start->body.position_m, quat_yaw(start->body.attitude)};
+    baseline->concluded_m = start->body.position_m;
     baseline->doubt = 0;
+    memset(baseline->bias_ut, 0, sizeof baseline->bias_ut); /* They may have been learned at a wrong place. */
 }
 
 struct stance baseline_stand(const struct baseline *baseline, struct spot spot)
@@ -42,7 +47,7 @@ bool baseline_sight(const struct baseline *baseline, const struct stance *stance
         return false;
     const struct mfl_sensor *mounted = &baseline->rig->sensors[sensor];
     out->arm_m = mat3_apply(&stance->attitude, mounted->position_m);
-    out->seen_ut = mat3_apply(&stance->attitude, observation->field_ut[sensor]);
+    out->seen_ut = baseline_seen(baseline, stance, observation, sensor);
     struct vec3 place_m = vec3_add(stance->position_m, out->arm_m);
     struct mfl_field field;
     if (gradient_ut_per_m ? !mfl_map_gradient(baseline->map, place_m, &field, gradient_ut_per_m)
@@ -59,10 +64,16 @@ void baseline_conclude(struct baseline *baseline, const struct mfl_observation *
     struct stance stance = baseline_stand(baseline, baseline->spot);
     baseline->spot.position_m = stance.position_m;
     double usable = __builtin_popcountll(observation->usable), agreeing = 0;
+    double gain = fmin(baseline->bias_per_m * vec3_distance(stance.position_m, baseline->concluded_m), 1);
+    baseline->concluded_m = stance.position_m;
     for (size_t i = 0; i < baseline->rig->sensor_count; i++) {
-        struct sighting sighting;
-        agreeing += baseline_sight(baseline, &stance, observation, i, &sighting, NULL) &&
-                    sighting_misfit2(&sighting) < baseline->contradiction2;
+        struct sighting s;
+        if (!baseline_sight(baseline, &stance, observation, i, &s, NULL))
+            continue;
+        agreeing += sighting_misfit2(&s) < baseline->contradiction2;
+        struct vec3 misfit_ut = mat3_apply_transposed(&stance.attitude, vec3_sub(s.seen_ut, s.mapped_ut));
+        baseline->bias_ut[i] =
+            vec3_add_scaled(baseline->bias_ut[i], misfit_ut, gain / (1 + sighting_misfit2(&s) / baseline->outlier2));
     }
     if (usable > 0 && baseline->doubt <= LOST_DOUBT) /* Once lost, it stays so until it is started again. */
         baseline->doubt += fmin(observation->elapsed_s / DOUBT_MEMORY_S, 1) * (1 - agreeing / usable - baseline->doubt);

@@ -1,5 +1,6 @@
 /* What the four methods that the paper compares itself with have in common. They follow a ground robot, and get the
- * same map, sensor screening, robust loss and global search, so that they differ in their way of matching alone. */
+ * same map, sensor screening, robust loss, learning of biases and global search, so that they differ in their way of
+ * matching alone. */
 #pragma once
 
 #include "maps/estimator/method.h"
@@ -22,9 +23,11 @@ struct baseline {
     double clearance_m;
     struct spot spot;      /* The estimate. */
     double doubt;          /* The share of recent readings that contradicted it. */
-    double slack_ut2;      /* Room for the sensors' biases, which no baseline learns. */
+    double slack_ut2;      /* Room for what is not yet learned of the biases. */
+    double bias_per_m;     /* The share of its misfit that a sensor's bias takes up in a metre. */
     double outlier2;       /* The squared misfit, in standard deviations, at which a reading has half its weight. */
     double contradiction2; /* The one at which it contradicts the estimate. */
+    struct vec3 concluded_m, bias_ut[MFL_MAX_SENSORS]; /* The last position published; biases in the body frame. */
 };
 
 /* Zeroed, but for the struct baseline at its start. */
@@ -51,6 +54,13 @@ struct sighting {
 bool baseline_sight(const struct baseline *baseline, const struct stance *stance,
                     const struct mfl_observation *observation, size_t sensor, struct sighting *out,
                     struct mat3 *gradient_ut_per_m);
+
+/* A reading less its bias, in the map frame. */
+static inline struct vec3 baseline_seen(const struct baseline *baseline, const struct stance *stance,
+                                        const struct mfl_observation *observation, size_t sensor)
+{
+    return mat3_apply(&stance->attitude, vec3_sub(observation->field_ut[sensor], baseline->bias_ut[sensor]));
+}
 
 /* Squared, in standard deviations. */
 static inline double sighting_misfit2(const struct sighting *sighting)

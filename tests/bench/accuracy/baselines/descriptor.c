@@ -1,19 +1,16 @@
-/* Maximum a posteriori matching of a descriptor that turning leaves alone: the level and the vertical part of each
- * reading. It has no odometry, so the prior comes from a steady speed along the heading, which is found
- * afterwards. */
+/* Matching of a descriptor that turning leaves alone: the level and the vertical size of each reading. It has no
+ * odometry, so the prior is a steady speed along the heading, which is found afterwards from the field's direction.
+ *
+ * The posterior is sampled, not climbed from the last estimate: where the descriptor has a crest along the path,
+ * turning back fits as well as going on, and only what follows tells them apart. */
 #include "proto/base/memory.h"
-#include "tests/bench/accuracy/baselines/baseline.h"
-#include "tests/bench/accuracy/baselines/belief.h"
+#include "tests/bench/accuracy/baselines/particle_set.h"
 
-#define START_SIGMA_MPS 0.3
 #define TOP_SPEED_MPS 2.0
 
-/* The belief is over x, y and speed. */
 struct descriptor {
     struct baseline baseline;
-    const struct mfl_observation *observation;
-    struct mat3 covariance;
-    double speed_mps, yaw_rate_radps;
+    struct particle_set set;
     double wander_mps, sideways_m; /* How far the robot strays from a steady drive in a second. */
     double evidence_s;             /* Readings this far apart count as independent. */
     double heading_settling_s;
@@ -21,8 +18,9 @@ struct descriptor {
 
 static void *create(const struct mfl_rig *rig, const struct mfl_tuning *tuning, const struct mfl_executor *executor)
 {
-    (void)tuning, (void)executor;
+    (void)executor;
     struct descriptor *self = baseline_create(sizeof *self, rig);
+    self->set.random.state = tuning->seed;
     self->wander_mps = baseline_setting("wander_mps");
     self->sideways_m = baseline_setting("sideways_m");
     self->evidence_s = baseline_setting("evidence_s");
@@ -34,76 +32,60 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
 {
     struct descriptor *self = method;
     baseline_start(&self->baseline, map, from);
-    self->speed_mps = quat_rotate(quat_inverse(from->body.attitude), from->velocity_mps).x;
-    self->yaw_rate_radps = from->angular_velocity_radps.z;
-    self->covariance =
-        (struct mat3){{{square(from->sigma_m)}, {0, square(from->sigma_m)}, {0, 0, square(START_SIGMA_MPS)}}};
+    particle_set_start(&self->set, self->baseline.spot, from);
 }
 
-static void predict(struct descriptor *self, double dt_s)
+static void move(struct descriptor *self, struct particle *particle, double dt_s)
 {
-    struct spot *spot = &self->baseline.spot;
-    double c = cos(spot->yaw_rad), s = sin(spot->yaw_rad);
-    *spot = spot_driven(*spot, self->speed_mps * dt_s, self->yaw_rate_radps * dt_s);
-    belief_move(&self->covariance, &(struct mat3){{{1, 0, c * dt_s}, {0, 1, s * dt_s}, {0, 0, 1}}});
-    belief_widen(&self->covariance, (struct vec3){0, 0, 1}, square(self->wander_mps) * dt_s);
-    belief_widen(&self->covariance, (struct vec3){-s, c, 0}, square(self->sideways_m) * dt_s);
+    double change_mps = self->wander_mps * sqrt(dt_s) * mfl_random_normal(&self->set.random);
+    double stray_m = self->sideways_m * sqrt(dt_s);
+    particle->speed_mps = clamp(particle->speed_mps + change_mps, -TOP_SPEED_MPS, TOP_SPEED_MPS);
+    particle->spot = particle_set_scatter(
+        &self->set, spot_driven(particle->spot, particle->speed_mps * dt_s, particle->yaw_rate_radps * dt_s), stray_m,
+        stray_m, 0);
 }
 
-static void fit(void *method, struct vec3 correction, struct normal_equations *equations)
+static double level_ut(struct vec3 field_ut)
 {
-    const struct descriptor *self = method;
+    return sqrt(square(field_ut.x) + square(field_ut.y));
+}
+
+/* Weighs it by the descriptors, and turns it towards where the readings' level parts lie best on the map's. */
+static void match(const struct descriptor *self, struct particle *particle, const struct mfl_observation *observation)
+{
     const struct baseline *baseline = &self->baseline;
-    struct stance stance = baseline_stand(baseline, spot_shifted(baseline->spot, correction.x, correction.y, 0));
+    struct stance stance = baseline_stand(baseline, particle->spot);
+    double cost = 0, sine = 0, cosine = 0;
     for (size_t i = 0; i < baseline->rig->sensor_count; i++) {
         struct sighting s;
-        struct mat3 gradient;
-        if (!baseline_sight(baseline, &stance, self->observation, i, &s, &gradient))
+        if (!baseline_sight(baseline, &stance, observation, i, &s, NULL)) {
+            cost += baseline_loss(baseline, OFF_MAP_MISFIT2);
             continue;
-        double mapped_level_ut = fmax(hypot(s.mapped_ut.x, s.mapped_ut.y), 1e-6);
-        double level_ut = hypot(s.seen_ut.x, s.seen_ut.y) - mapped_level_ut, vertical_ut = s.seen_ut.z - s.mapped_ut.z;
-        double weight = self->observation->elapsed_s / self->evidence_s /
-                        (s.variance_ut2 + (square(level_ut) + square(vertical_ut)) / baseline->outlier2);
-        struct vec3 slope = mat3_apply_transposed(&gradient, (struct vec3){s.mapped_ut.x, s.mapped_ut.y, 0});
-        belief_weigh(equations, level_ut, (struct vec3){slope.x / mapped_level_ut, slope.y / mapped_level_ut, 0},
-                     weight);
-        belief_weigh(equations, vertical_ut, (struct vec3){gradient.m[2][0], gradient.m[2][1], 0}, weight);
-    }
-}
-
-/* The turn that lays the readings' level parts best on the map's. */
-static double best_turn_rad(const struct baseline *baseline, const struct mfl_observation *observation)
-{
-    struct stance stance = baseline_stand(baseline, baseline->spot);
-    double sine = 0, cosine = 0;
-    for (size_t i = 0; i < baseline->rig->sensor_count; i++) {
-        struct sighting s;
-        if (!baseline_sight(baseline, &stance, observation, i, &s, NULL))
-            continue;
+        }
+        double misfit2 = (square(level_ut(s.seen_ut) - level_ut(s.mapped_ut)) + square(s.seen_ut.z - s.mapped_ut.z)) /
+                         s.variance_ut2;
         double weight = 1 / (s.variance_ut2 * (baseline->outlier2 + sighting_misfit2(&s)));
+        cost += baseline_loss(baseline, misfit2);
         sine += weight * vec3_cross(s.seen_ut, s.mapped_ut).z;
         cosine += weight * (s.seen_ut.x * s.mapped_ut.x + s.seen_ut.y * s.mapped_ut.y);
     }
-    return atan2(sine, cosine);
+    double dt_s = observation->elapsed_s, settling_s = self->heading_settling_s + dt_s;
+    double turn_rad = atan2(sine, cosine) * dt_s / settling_s;
+    particle->cost += cost * dt_s / self->evidence_s;
+    particle->spot = (struct spot){stance.position_m, particle->spot.yaw_rad + turn_rad};
+    particle->yaw_rate_radps += turn_rad / (4 * settling_s); /* Critically damped. */
 }
 
 static void step(void *method, const struct mfl_map *map, const struct mfl_observation *observation,
                  struct mfl_pose *pose)
 {
     struct descriptor *self = method;
-    struct spot *spot = &self->baseline.spot;
-    double dt_s = observation->elapsed_s, settling_s = self->heading_settling_s + dt_s;
     self->baseline.map = map;
-    self->observation = observation;
-    predict(self, dt_s);
-    struct vec3 correction = belief_correct(&self->covariance, fit, self);
-    *spot = spot_shifted(*spot, correction.x, correction.y, 0);
-    self->speed_mps = clamp(self->speed_mps + correction.z, -TOP_SPEED_MPS, TOP_SPEED_MPS);
-
-    /* The heading and its rate follow the field's direction, critically damped. */
-    double turn_rad = best_turn_rad(&self->baseline, observation) * dt_s / settling_s;
-    spot->yaw_rad += turn_rad;
-    self->yaw_rate_radps += turn_rad / (4 * settling_s);
+    for (struct particle *p = self->set.particles; p < self->set.particles + PARTICLES; p++) {
+        move(self, p, observation->elapsed_s);
+        match(self, p, observation);
+    }
+    self->baseline.spot = particle_set_conclude(&self->set);
     baseline_conclude(&self->baseline, observation, pose);
 }
 

@@ -64,7 +64,7 @@ static void pair_with_readings(const struct dtw *self, struct spot end, size_t j
         bool sighted = baseline_sight(baseline, &stance, &self->samples[j].observation, sensor, &s, NULL);
         for (size_t i = first; i <= last; i++) {
             const struct mfl_observation *observation = &self->samples[i].observation;
-            s.seen_ut = mat3_apply(&stance.attitude, observation->field_ut[sensor]);
+            s.seen_ut = baseline_seen(baseline, &stance, observation, sensor);
             bool comparable = sighted && observation->usable >> sensor & 1;
             costs[i][j] += baseline_loss(baseline, comparable ? sighting_misfit2(&s) : OFF_MAP_MISFIT2);
         }
