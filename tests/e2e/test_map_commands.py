@@ -67,7 +67,7 @@ def test_import_keeps_numbers_unless_they_were_used(mflctl, db, tmp_path):
     ("diff room", 1, "no earlier version"),
     ("export hall -o maps.db", 2, "is an input"),
     ("export hall -o absent/hall.mflmap", 1, "No such file"),
-    ("render hall -o maps.db", 2, "would replace maps.db"),
+    ("render hall -o maps.db", 2, "is an input"),
     ("sample hall absent.csv", 1, "absent.csv"),
 ])
 def test_a_mistake_is_named_and_changes_nothing(mflctl, db, tmp_path, command, status, words):
