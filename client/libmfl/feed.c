@@ -1,6 +1,6 @@
 #include "client/libmfl/feed.h"
 
-#include "client/libmfl/deadline.h"
+#include "proto/base/clock.h"
 
 #define QUEUE_LENGTH 10000
 #define MAX_SUBSCRIPTIONS 4096
@@ -35,21 +35,14 @@ void mfl_feed_close(struct mfl_feed *feed)
     *feed = (struct mfl_feed){0};
 }
 
-/* XPUB reports a prefix behind a 1 when its first subscriber comes, and behind a 0 when its last one goes. */
 static void note_subscriptions(struct mfl_feed *feed)
 {
-    char notice[1 + MFL_TOPIC_SIZE];
-    int size;
-    while ((size = zmq_recv(feed->socket.handle, notice, sizeof notice, ZMQ_DONTWAIT)) >= 0) {
-        if (size == 0 || size >= (int)sizeof notice)
-            continue;
-        struct mfl_subscription subject = {""};
-        memcpy(subject.prefix, notice + 1, (size_t)size - 1);
-        for (size_t i = feed->subscriptions.count; i-- > 0;)
-            if (notice[0] == 0 && strcmp(feed->subscriptions.items[i].prefix, subject.prefix) == 0)
+    for (struct mfl_subscription notice; mfl_socket_next_subscription(&feed->socket, &notice);) {
+        for (size_t i = feed->subscriptions.count; notice.change != MFL_NO_CHANGE && i-- > 0;)
+            if (strcmp(feed->subscriptions.items[i].prefix, notice.prefix) == 0)
                 feed->subscriptions.items[i] = feed->subscriptions.items[--feed->subscriptions.count];
-        if (notice[0] == 1 && feed->subscriptions.count < MAX_SUBSCRIPTIONS)
-            *MFL_PUSH(&feed->subscriptions) = subject;
+        if (notice.change == MFL_SUBSCRIBED && feed->subscriptions.count < MAX_SUBSCRIPTIONS)
+            *MFL_PUSH(&feed->subscriptions) = notice;
     }
 }
 

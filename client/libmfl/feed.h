@@ -7,7 +7,7 @@
 struct mfl_feed {
     struct mfl_socket socket;
     char *endpoint;
-    MFL_ARRAY(struct mfl_subscription { char prefix[MFL_TOPIC_SIZE]; }) subscriptions;
+    MFL_ARRAY(struct mfl_subscription) subscriptions;
 };
 
 /* Sending never blocks, and drops what a stalled subscriber has no room for. */

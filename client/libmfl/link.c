@@ -1,13 +1,17 @@
 #include "client/libmfl/link.h"
 
-#include "client/libmfl/deadline.h"
-#include "client/libmfl/monitor.h"
+#include "proto/base/clock.h"
 
 #define QUEUE_LENGTH 10000
 #define RETRY_MS 20
+#define FIRST_LOOKUP_S 1.0
+#define LOOKUP_CHECK_S 0.01
 
-static int explain_absence(const struct mfl_link *link, struct mfl_err *err)
+int mfl_link_explain(const struct mfl_link *link, struct mfl_err *err)
 {
+    int status = mfl_dial_explain(link->socket.dial, err);
+    if (status != -ECONNREFUSED || !mfl_dial_has_address(link->socket.dial))
+        return status;
     const char *path = mfl_endpoint_path(link->endpoint);
     int cause = path ? mfl_ipc_probe(path) : -ECONNREFUSED;
     if (cause == -EACCES)
@@ -22,33 +26,27 @@ static int explain_absence(const struct mfl_link *link, struct mfl_err *err)
                     link->endpoint);
 }
 
-static int await_handshake(struct mfl_link *link, struct mfl_socket *monitor, double timeout_s, struct mfl_err *err)
+static int await_handshake(struct mfl_link *link, double timeout_s, struct mfl_err *err)
 {
     const char *path = mfl_endpoint_path(link->endpoint);
-    struct mfl_monitor_event event;
-    if ((path && mfl_ipc_probe(path) == -EACCES) || !mfl_monitor_next(monitor, timeout_s, &event))
-        return explain_absence(link, err);
-    return event.kind == ZMQ_EVENT_HANDSHAKE_SUCCEEDED ? 0
-                                                       : mfl_monitor_explain(&event, link->endpoint, link->curve, err);
+    double deadline_s = mfl_deadline_s(path && mfl_ipc_probe(path) == -EACCES ? 0 : timeout_s);
+    while (mfl_socket_wait(&link->socket, 0, mfl_time_left_s(deadline_s)) == -EINTR)
+        continue;
+    return mfl_link_explain(link, err);
 }
 
-static int connect_and_wait(struct mfl_link *link, const struct mfl_security *security, double timeout_s,
-                            struct mfl_err *err)
+void mfl_link_await_address(struct mfl_link *link)
 {
-    struct mfl_socket monitor;
-    int status = mfl_monitor_open(&monitor, &link->socket, err);
-    if (status == 0)
-        status = mfl_socket_connect(&link->socket, link->endpoint, security, err);
-    if (status == 0)
-        status = await_handshake(link, &monitor, timeout_s, err);
-    mfl_monitor_close(&monitor, &link->socket);
-    return status;
+    double deadline_s = mfl_deadline_s(FIRST_LOOKUP_S);
+    const struct mfl_dial *dial = link->socket.dial;
+    while (!mfl_dial_has_address(dial) && mfl_dial_state(dial) == MFL_DIAL_CALLING && mfl_time_left_s(deadline_s) > 0)
+        mfl_socket_wait(&link->socket, 0, LOOKUP_CHECK_S);
 }
 
 int mfl_link_open(struct mfl_link *link, enum mfl_link_kind kind, const char *endpoint,
                   const struct mfl_security *security, double timeout_s, struct mfl_err *err)
 {
-    *link = (struct mfl_link){.curve = mfl_security_uses_curve(security, endpoint, MFL_CONNECT)};
+    *link = (struct mfl_link){0};
     int status = kind == MFL_LINK_BUS ? mfl_socket_open(&link->socket, ZMQ_SUB, MFL_MAX_BUS_BYTES, QUEUE_LENGTH, err)
                                       : mfl_socket_open(&link->socket, ZMQ_REQ, MFL_MAX_REPLY_BYTES, QUEUE_LENGTH, err);
     if (status < 0)
@@ -63,8 +61,9 @@ int mfl_link_open(struct mfl_link *link, enum mfl_link_kind kind, const char *en
         mfl_socket_set(&link->socket, ZMQ_REQ_CORRELATE, 1);
         mfl_socket_set(&link->socket, ZMQ_IMMEDIATE, 1);
     }
-    status = timeout_s == 0 ? mfl_socket_connect(&link->socket, endpoint, security, err)
-                            : connect_and_wait(link, security, timeout_s, err);
+    status = mfl_socket_connect(&link->socket, endpoint, security, err);
+    if (status == 0 && timeout_s != 0)
+        status = await_handshake(link, timeout_s, err);
     if (status < 0)
         mfl_link_close(link);
     return status;
@@ -82,9 +81,8 @@ void mfl_link_close(struct mfl_link *link)
 static int receive(struct mfl_link *link, double deadline_s)
 {
     while (mfl_socket_receive(&link->socket, &link->received) < 0) {
-        double left_s = mfl_time_left_s(deadline_s);
-        int status = left_s > 0 ? mfl_socket_wait(&link->socket, ZMQ_POLLIN, left_s) : -ETIMEDOUT;
-        if (status == -EINTR || left_s == 0)
+        int status = mfl_socket_wait(&link->socket, ZMQ_POLLIN, mfl_time_left_s(deadline_s));
+        if (status < 0)
             return status;
     }
     return 0;
@@ -94,13 +92,13 @@ static int send_request(struct mfl_link *link, const json_t *request, double dea
 {
     msgpack_sbuffer packed = {0};
     mfl_document_encode(&packed, request);
-    int sent;
-    do {
-        mfl_socket_set(&link->socket, ZMQ_SNDTIMEO, (int)fmin(1000 * mfl_time_left_s(deadline_s), INT_MAX));
-        sent = zmq_send(link->socket.handle, packed.data, packed.size, 0);
-    } while (sent < 0 && errno == EINTR);
+    int status;
+    do
+        status = mfl_socket_wait(&link->socket, ZMQ_POLLOUT, mfl_time_left_s(deadline_s));
+    while (status == -EINTR ||
+           (status == 0 && zmq_send(link->socket.handle, packed.data, packed.size, ZMQ_DONTWAIT) < 0));
     msgpack_sbuffer_destroy(&packed);
-    return sent;
+    return status;
 }
 
 /* The last two are this side's own. */
@@ -136,9 +134,11 @@ int mfl_link_request(struct mfl_link *link, const json_t *request, double timeou
 {
     *reply = NULL;
     double deadline_s = mfl_deadline_s(timeout_s);
-    if (send_request(link, request, deadline_s) < 0)
-        return explain_absence(link, err);
-    int status;
+    int status = send_request(link, request, deadline_s);
+    if (status < 0) {
+        int cause = mfl_link_explain(link, err);
+        return cause < 0 ? cause : mfl_fail(err, status, "%s takes no commands: it may be overloaded", link->endpoint);
+    }
     while ((status = receive(link, deadline_s)) == -EINTR)
         continue;
     if (status < 0)
@@ -159,5 +159,7 @@ int mfl_link_next(struct mfl_link *link, double timeout_s, struct mfl_message *o
     }
     if (status == -EINTR)
         return mfl_fail(err, status, "interrupted");
+    if (mfl_dial_explain(link->socket.dial, err) < 0)
+        return mfl_fail_within(err, status, "nothing came from %s in time", link->endpoint);
     return mfl_fail(err, status, "nothing came from %s in time", link->endpoint);
 }

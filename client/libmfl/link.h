@@ -9,15 +9,18 @@ enum mfl_link_kind { MFL_LINK_CONTROL, MFL_LINK_BUS };
 struct mfl_link {
     struct mfl_socket socket;
     char *endpoint;
-    bool curve;
     zmq_msg_t received;
 };
 
 /* Waits up to timeout_s for the other side to admit this one. Fails with -EACCES when it will not, and with
  * -ECONNREFUSED when nobody is there. A time-out of 0 connects in the background and reports neither.
- * A connection that breaks later is made again in the background. */
+ * After an outage ZeroMQ connects again in the background; a refusal or a new address is seen to by the next wait. */
 int mfl_link_open(struct mfl_link *link, enum mfl_link_kind kind, const char *endpoint,
                   const struct mfl_security *security, double timeout_s, struct mfl_err *err);
+/* Gives a host's name a moment to resolve, after which the link connects even if nobody waits on it. */
+void mfl_link_await_address(struct mfl_link *link);
+/* 0 while it is connected, or else the reason, with a mend where one is known. */
+int mfl_link_explain(const struct mfl_link *link, struct mfl_err *err);
 /* Harmless on a link that is all zero or already closed. */
 void mfl_link_close(struct mfl_link *link);
 

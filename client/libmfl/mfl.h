@@ -77,7 +77,7 @@ struct mfl_subscriber;
 
 /* Connects to a daemon's or a hub's publish endpoint, for one robot or, with NULL, for all. Fails with -ECONNREFUSED
  * if nobody is there within timeout_s, and -EACCES if access is denied; a time-out of 0 connects in the background.
- * The connection outlives restarts of the daemon. */
+ * The connection then outlives outages and refusals. */
 int mfl_subscriber_open(const char *endpoint, const char *robot, const struct mfl_access *access, double timeout_s,
                         struct mfl_subscriber **out);
 void mfl_subscriber_close(struct mfl_subscriber *subscriber);

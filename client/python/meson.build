@@ -7,6 +7,7 @@ foreach folder : run_command(python, '-c', 'import site; print(*site.getsitepack
   endif
 endforeach
 
-install_data('mfl/__init__.py', 'mfl/_access.py', 'mfl/_control.py', 'mfl/_errors.py', 'mfl/_gate.py',
-  'mfl/_publisher.py', 'mfl/_socket.py', 'mfl/_subscriber.py', 'mfl/py.typed', install_dir: python_dir / 'mfl')
+install_data('mfl/__init__.py', 'mfl/_access.py', 'mfl/_control.py', 'mfl/_dial.py', 'mfl/_errors.py',
+  'mfl/_gate.py', 'mfl/_lookup.py', 'mfl/_publisher.py', 'mfl/_socket.py', 'mfl/_subscriber.py', 'mfl/py.typed',
+  install_dir: python_dir / 'mfl')
 install_data('examples/locate.py', install_dir: get_option('datadir') / 'doc/mfld/examples')

@@ -1,5 +1,4 @@
 /* mfld -c CONFIG: the process, and its main thread's loop. */
-#include <sys/resource.h>
 #include <sys/signalfd.h>
 
 #include "daemon/commands.h"
@@ -105,16 +104,6 @@ static int take_over_signals(void)
     return signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK);
 }
 
-/* The usual 1,024 descriptors and sockets are too few for a fleet. */
-static void raise_limits(void)
-{
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) == 0)
-        setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max});
-    zsys_handler_set(NULL);
-    zsys_set_max_sockets(SOCKETS_PER_ROBOT * (MFL_MAX_ROBOTS + 1));
-}
-
 static void log_refused_key(const char *text)
 {
     static struct log_limit limit;
@@ -163,7 +152,7 @@ static int run_serve(const struct mfl_args *args, struct mfl_err *err)
         mfl_config_free(&config);
         return mfl_fail(err, -EIO, "cannot take signals: %s", strerror(errno));
     }
-    raise_limits();
+    mfl_context_allow(SOCKETS_PER_ROBOT * (MFL_MAX_ROBOTS + 1));
     log_start(stderr);
     mfl_gate_on_refusal(log_refused_key);
     bool stuck = false;

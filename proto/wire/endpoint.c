@@ -2,7 +2,6 @@
 
 #include <arpa/inet.h>
 #include <fcntl.h>
-#include <netdb.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/socket.h>
@@ -13,7 +12,6 @@
 #include "proto/base/memory.h"
 
 #define MAX_IPC_PATH (sizeof((struct sockaddr_un *)0)->sun_path - 1)
-#define HOST_SIZE 256
 
 static const char *after(const char *scheme, const char *endpoint)
 {
@@ -25,16 +23,20 @@ const char *mfl_endpoint_path(const char *endpoint)
     return after("ipc://", endpoint);
 }
 
-/* False unless the endpoint is tcp://HOST:PORT and nothing more; ZeroMQ would also take "SOURCE;HOST:PORT". */
-static bool split_tcp(const char *endpoint, char host[HOST_SIZE])
+/* ZeroMQ would also take "SOURCE;HOST:PORT". */
+bool mfl_endpoint_tcp(const char *endpoint, struct mfl_tcp *out)
 {
-    const char *address = after("tcp://", endpoint), *colon = address ? strrchr(address, ':') : NULL;
-    if (!colon || colon == address || colon - address >= HOST_SIZE || strpbrk(address, "; \t/,"))
+    const char *host = after("tcp://", endpoint), *colon = host ? strrchr(host, ':') : NULL;
+    if (!colon || strpbrk(host, "; \t/,"))
         return false;
-    *(char *)mempcpy(host, address, (size_t)(colon - address)) = '\0';
-    size_t digits = strspn(colon + 1, "0123456789");
+    bool bracketed = *host == '[' && colon[-1] == ']';
+    size_t length = (size_t)(colon - host) - (bracketed ? 2 : 0), digits = strspn(colon + 1, "0123456789");
     long port = strtol(colon + 1, NULL, 10);
-    return colon[1 + digits] == '\0' && port >= 1 && port <= 65535;
+    if (length == 0 || length >= sizeof out->host || colon[1 + digits] != '\0' || port < 1 || port > 65535)
+        return false;
+    *(char *)mempcpy(out->host, host + bracketed, length) = '\0';
+    out->port = (int)port;
+    return !strpbrk(out->host, "[]");
 }
 
 static int check_path(const char *endpoint, const char *path, struct mfl_err *err)
@@ -54,40 +56,28 @@ int mfl_endpoint_check(const char *endpoint, enum mfl_side side, struct mfl_err 
     const char *path = mfl_endpoint_path(endpoint);
     if (path)
         return check_path(endpoint, path, err);
-    char host[HOST_SIZE];
-    if (!split_tcp(endpoint, host))
+    struct mfl_tcp tcp;
+    if (!mfl_endpoint_tcp(endpoint, &tcp))
         return mfl_fail(err, -EINVAL, "'%s' is not an endpoint: write ipc://PATH or tcp://HOST:PORT", endpoint);
-    if (side == MFL_BIND && strcmp(host, "localhost") == 0)
+    if (side == MFL_BIND && strcmp(tcp.host, "localhost") == 0)
         return mfl_fail(err, -EINVAL, "'%s' cannot be bound: write 127.0.0.1 for localhost", endpoint);
-    if (side == MFL_CONNECT && strcmp(host, "*") == 0)
+    if (side == MFL_CONNECT && strcmp(tcp.host, "*") == 0)
         return mfl_fail(err, -EINVAL, "'%s' can only be bound: name the host to connect to", endpoint);
     return 0;
 }
 
 bool mfl_endpoint_is_local(const char *endpoint)
 {
-    char host[HOST_SIZE];
-    struct in_addr address;
-    if (!split_tcp(endpoint, host))
+    struct mfl_tcp tcp;
+    struct in_addr v4;
+    struct in6_addr v6;
+    if (!mfl_endpoint_tcp(endpoint, &tcp))
         return mfl_endpoint_path(endpoint) != NULL;
-    if (inet_pton(AF_INET, host, &address) == 1)
-        return ntohl(address.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
-    return strcmp(host, "localhost") == 0 || strcmp(host, "[::1]") == 0;
-}
-
-bool mfl_endpoint_resolves_to(const char *endpoint, const char *numeric)
-{
-    char name[HOST_SIZE], wanted[HOST_SIZE], text[NI_MAXHOST];
-    struct addrinfo *found;
-    if (!split_tcp(endpoint, name) || !split_tcp(numeric, wanted) ||
-        strcmp(strrchr(endpoint, ':'), strrchr(numeric, ':')) != 0 || getaddrinfo(name, NULL, NULL, &found) != 0)
-        return false;
-    bool same = false;
-    for (const struct addrinfo *at = found; at && !same; at = at->ai_next)
-        same = getnameinfo(at->ai_addr, at->ai_addrlen, text, sizeof text, NULL, 0, NI_NUMERICHOST) == 0 &&
-               strcmp(text, wanted) == 0;
-    freeaddrinfo(found);
-    return same;
+    if (inet_pton(AF_INET, tcp.host, &v4) == 1)
+        return ntohl(v4.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+    if (inet_pton(AF_INET6, tcp.host, &v6) == 1)
+        return IN6_IS_ADDR_LOOPBACK(&v6);
+    return strcmp(tcp.host, "localhost") == 0;
 }
 
 int mfl_ipc_probe(const char *path)

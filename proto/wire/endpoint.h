@@ -10,15 +10,19 @@
 
 enum mfl_side { MFL_BIND, MFL_CONNECT };
 
+struct mfl_tcp {
+    char host[256]; /* An IPv6 address has lost its brackets. */
+    int port;
+};
+
 /* Checks the form alone, touching neither files nor the network. */
 int mfl_endpoint_check(const char *endpoint, enum mfl_side side, struct mfl_err *err);
 /* The file behind an ipc endpoint, or NULL. */
 const char *mfl_endpoint_path(const char *endpoint);
+/* False unless it is tcp://HOST:PORT and nothing more. */
+bool mfl_endpoint_tcp(const char *endpoint, struct mfl_tcp *out);
 /* Whether it is ipc or loopback. */
 bool mfl_endpoint_is_local(const char *endpoint);
-/* Whether a TCP endpoint's host name stands for the address in another endpoint, at the same port. Asks the resolver.
- */
-bool mfl_endpoint_resolves_to(const char *endpoint, const char *numeric);
 
 /* Makes an ipc path safe to bind, for ZeroMQ would replace whatever is there: locks PATH.lock, then refuses a file
  * that is no socket (-EEXIST) and a socket in use (-EADDRINUSE). Returns the lock's descriptor. */

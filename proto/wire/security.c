@@ -38,6 +38,28 @@ int mfl_security_check(const struct mfl_security *security, const char *endpoint
                     endpoint, side == MFL_BIND ? "a list of authorized keys" : "the other side's public key");
 }
 
+int mfl_security_set_keys(void *socket, const char *secret_key, const char *server_key, struct mfl_err *err)
+{
+    struct mfl_key_pair own;
+    struct mfl_key server;
+    int status = mfl_key_pair_load(secret_key, &own, err);
+    if (status == 0 && server_key)
+        status = mfl_public_key_load(server_key, &server, err);
+    if (status < 0)
+        return status;
+    zmq_setsockopt(socket, ZMQ_CURVE_PUBLICKEY, own.public.z85, MFL_KEY_LENGTH);
+    zmq_setsockopt(socket, ZMQ_CURVE_SECRETKEY, own.secret.z85, MFL_KEY_LENGTH);
+    if (server_key)
+        zmq_setsockopt(socket, ZMQ_CURVE_SERVERKEY, server.z85, MFL_KEY_LENGTH);
+    return 0;
+}
+
+const char *mfl_peer_address(const char *address)
+{
+    static const char mapped[] = "::ffff:";
+    return strncmp(address, mapped, strlen(mapped)) == 0 ? address + strlen(mapped) : address;
+}
+
 /* Over ipc, ZeroMQ gives the address as "localhost:UID:GID:PID". */
 static bool describe_ipc_peer(const char *address, struct mfl_peer *out)
 {
@@ -52,7 +74,7 @@ int mfl_peer_identify(const struct mfl_security *security, const zmq_msg_t *part
                       struct mfl_err *err)
 {
     const char *address = zmq_msg_gets(part, "Peer-Address"), *key = zmq_msg_gets(part, "User-Id");
-    address = address ? address : "an unknown address";
+    address = address ? mfl_peer_address(address) : "an unknown address";
     out->role = MFL_ROLE_OPERATOR;
     /* Without CURVE a peer can claim any User-Id, so it is not even looked at. */
     if (describe_ipc_peer(address, out))

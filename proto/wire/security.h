@@ -7,6 +7,8 @@
 #include "proto/wire/endpoint.h"
 #include "proto/wire/keys.h"
 
+#define MFL_MAX_LIST_PATH 255 /* A list of keys is known by its ZAP domain. */
+
 /* All optional and borrowed. */
 struct mfl_security {
     const char *secret_key;      /* The file of this side's key pair. */
@@ -26,6 +28,10 @@ bool mfl_security_uses_curve(const struct mfl_security *security, const char *en
  * Fails with -EPERM, and only then, when the endpoint leaves loopback with neither keys nor `insecure`. */
 int mfl_security_check(const struct mfl_security *security, const char *endpoint, enum mfl_side side,
                        struct mfl_err *err);
+/* Gives a ZeroMQ socket its own key pair and, if it is to connect, the other side's public key; or else nothing. */
+int mfl_security_set_keys(void *socket, const char *secret_key, const char *server_key, struct mfl_err *err);
+/* An IPv4 peer's address without the IPv6 prefix that it has on a socket for both. */
+const char *mfl_peer_address(const char *address);
 /* For a part that arrived on a socket bound with this security. Peers without CURVE are operators. When the list of
  * keys cannot be read this fails, and *out still describes the peer, with no role. */
 int mfl_peer_identify(const struct mfl_security *security, const zmq_msg_t *part, struct mfl_peer *out,

@@ -1,5 +1,6 @@
 """What the tests of mflctl's live commands and of the client libraries share."""
 import contextlib
+import importlib
 import json
 import subprocess
 import time
@@ -56,6 +57,14 @@ def background(mflctl, short_tmp):
             stack.callback(started.process.kill)
             return started
         yield start
+
+
+@pytest.fixture(scope="session")
+def mfl(source_dir):
+    """The Python client."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(source_dir / "client/python")
+        return importlib.import_module("mfl")
 
 
 @pytest.fixture

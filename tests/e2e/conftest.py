@@ -16,6 +16,7 @@ SHARED = ROOT.parent / "shared"
 # Sanitizers exit with 1 by default, which would pass for a proper refusal.
 for sanitizer in ("ASAN", "UBSAN", "TSAN"):
     os.environ.setdefault(f"{sanitizer}_OPTIONS", "halt_on_error=1:exitcode=99")
+os.environ["TSAN_OPTIONS"] += f":suppressions='{Path(__file__).with_name('tsan.supp')}'"
 
 
 class Program:

@@ -16,7 +16,6 @@ import signal
 import socket
 import subprocess
 import time
-from pathlib import Path
 
 import msgpack
 import numpy as np
@@ -80,7 +79,6 @@ class Daemon:
 
     def launch(self, env=None, wrapper=()):
         env = {**os.environ, **(env or {})}
-        env["TSAN_OPTIONS"] += f":suppressions='{Path(__file__).with_name('tsan.supp')}'"
         with self.log_path.open("w") as log:
             self.process = subprocess.Popen([*wrapper, self.mfld, "-c", self.config], stderr=log, env=env)
         if self.client:

@@ -1,5 +1,4 @@
 """libmfl's installed files, the Python client, and the example of each. libmfl's functions have unit tests."""
-import importlib
 import json
 import math
 import os
@@ -14,13 +13,6 @@ import pytest
 import zmq
 from clients import loopback
 from daemon import PATIENCE_S, Robot, message, wait_until
-
-
-@pytest.fixture(scope="module")
-def mfl(source_dir):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(source_dir / "client/python")
-        return importlib.import_module("mfl")
 
 
 def output_of(*command, **options):

@@ -17,12 +17,6 @@ from daemon import Robot, message, wait_until
 QUICK = ("--count", 0, "--interval", 0.05)
 
 
-@pytest.fixture(autouse=True)
-def suppressions(monkeypatch, source_dir):
-    """mflctl has ZeroMQ's threads too."""
-    monkeypatch.setenv("TSAN_OPTIONS", f"{os.environ['TSAN_OPTIONS']}:suppressions='{source_dir}/tests/e2e/tsan.supp'")
-
-
 def fleet_file(path, robots):
     path.write_text("".join(f"[robot {name}]\n" + "".join(f"{key} = {value}\n" for key, value in keys.items())
                             for name, keys in robots.items()))
@@ -78,6 +72,21 @@ def test_a_hub_returns_to_a_source_that_sent_too_much(background, mock, short_tm
     assert watch.finish().objects[0]["seq"] == 7
 
 
+def test_a_hub_asks_for_a_topic_only_while_someone_wants_it(background, mock, short_tmp):
+    source, endpoint = mock(zmq.XPUB)
+    background("hub", endpoint, "--bind", f"ipc://{short_tmp}/hub")
+    readers = [source.context.socket(zmq.SUB) for _ in range(2)]
+    for i, reader in enumerate(readers):
+        reader.connect(f"ipc://{short_tmp}/hub")
+        reader.subscribe("pose/")
+        reader.subscribe(f"status/r{i} ")
+        while source.recv() != f"\1status/r{i} ".encode():
+            pass
+    for reader in readers:
+        reader.close(0)
+    assert {source.recv() for _ in range(3)} == {b"\0pose/", b"\0status/r0 ", b"\0status/r1 "}
+
+
 def test_a_hub_refuses_what_would_do_harm(mflctl, mock, short_tmp):
     _, taken = mock(zmq.PUB)
     source = f"ipc://{short_tmp}/source"
@@ -108,10 +117,31 @@ def test_top_shows_each_robot_and_who_has_gone_silent(background, serve, placed,
 
     wait_until(lambda: robot.go(1) and row("r1")[1] == "tracking" and row("r2")[1] == "searching")
     assert row("r1")[8:10] == ["site@1", "7/7"] and row("r9")[-2:] == ["never", "heard"]
+    top.until(lambda: row("r1")[1] == "STALLED")
+    assert top.out.rpartition("Robots: ")[2].startswith("0 tracking")
     daemon.kill()
     top.until(lambda: row("r1")[1] == "SILENT" and "0 tracking, 0 not, 3 silent" in top.out)
     assert row("r1")[-5:-3] == ["last", "heard"]
     top.finish(signal=signal.SIGINT)
+
+
+def test_watch_fits_80_columns_and_keeps_what_matters(background, mock):
+    bus, endpoint = mock(zmq.XPUB)
+    watch = background("watch", "--rate", 0, "--count", 4, "--publish", endpoint, *PATIENT)
+    assert {bus.recv(), bus.recv()} == {b"\1event/", b"\1pose/"}
+    pose = {"t": 1.7e9, "seq": 1, "resets": 0, "p": [-123.456, 4, 0], "q": [0, 0, 1, 0], "vel": [1, 0, 0],
+            "omega": [0, 0, 0], "cov": [0.01] * 36, "bound_m": 0.121, "state": "degraded", "reason": "field_changed"}
+    words = "the field has changed " * 8 + "µ" * 100
+    bus.send(message("event/r1", message=words))
+    bus.send(message("pose/r1", **{**pose, "t": 12, "state": "tracking"}))
+    bus.send(message("pose/r1", **pose))
+    bus.send(message("pose/" + "long" * 15 + "7", **pose))
+    bus.send(message("pose/r1", **{**pose, "t": 1e300, "p": [1e30, 1e30, 1e30], "reason": "x" * 30}))
+    lines = watch.finish().out.splitlines()
+    assert max(map(len, lines)) <= 80 and "".join("".join(lines[:-4]).split()) == "r1event:" + "".join(words.split())
+    assert lines[-4] == "r1 t 12.00 tracking  x -123.46 y   4.00 z  0.00 yaw  180 within 0.13 m 1.00 m/s"
+    assert "x -123.46" in lines[-3] and lines[-3].endswith("within 0.13 m (field_changed)")
+    assert "long7 degraded" in lines[-2] and "within 0.13 m" in lines[-2] and "degraded" in lines[-1]
 
 
 def test_top_fits_a_terminal_and_puts_trouble_first(background, mock):

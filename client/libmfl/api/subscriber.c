@@ -23,6 +23,7 @@ int mfl_subscriber_open(const char *endpoint, const char *robot, const struct mf
         return mfl_conclude(status, &err);
     }
     mfl_socket_subscribe(&subscriber->link.socket, MFL_TOPIC_POSE, robot);
+    mfl_link_await_address(&subscriber->link);
     *out = subscriber;
     return 0;
 }

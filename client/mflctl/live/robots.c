@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "client/mflctl/show/members.h"
+#include "proto/base/clock.h"
 #include "proto/geometry.h"
 
 struct columns robots_table(void)
@@ -61,6 +62,48 @@ bool robot_needs_attention(const json_t *status)
     return *note;
 }
 
+/* A status keeps the state of the last pose, however old that is. */
+static const char *present_state(const json_t *status)
+{
+    const char *state = json_text_at(status, "state");
+    if (json_is_true(json_object_get(status, "silent")))
+        return "SILENT";
+    return strcmp(json_text_at(json_object_get(status, "input"), "state"), "stalled") == 0 ? "STALLED" : state;
+}
+
+bool robot_is_tracking(const json_t *status)
+{
+    return strcmp(present_state(status), "tracking") == 0;
+}
+
+static int by_need_then_name(const void *a, const void *b)
+{
+    const json_t *left = *(json_t *const *)a, *right = *(json_t *const *)b;
+    int need = robot_needs_attention(right) - robot_needs_attention(left);
+    return need ? need : strverscmp(json_text_at(left, "robot"), json_text_at(right, "robot"));
+}
+
+json_t *robots_take_stock(json_t *by_name, double silent_s)
+{
+    json_t **rows = mfl_alloc(json_object_size(by_name) + 1, sizeof *rows), *list = json_array(), *status;
+    const char *name;
+    size_t count = 0;
+    json_object_foreach(by_name, name, status)
+    {
+        json_t *row = rows[count++] = json_copy(status);
+        double age_s = mfl_monotonic_s() - json_number_at(status, "heard_s");
+        json_object_del(row, "heard_s");
+        json_object_set_new(row, "robot", json_string(name));
+        json_object_set_new(row, "age_s", isnan(age_s) ? json_null() : json_real(age_s));
+        json_object_set_new(row, "silent", json_boolean(!(age_s < silent_s)));
+    }
+    qsort(rows, count, sizeof *rows, by_need_then_name);
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(list, rows[i]);
+    free(rows);
+    return list;
+}
+
 void robots_add(struct columns *table, const json_t *status)
 {
     const json_t *sensors = json_object_get(status, "sensors"), *ailing;
@@ -71,7 +114,7 @@ void robots_add(struct columns *table, const json_t *status)
     write_note(status, note, sizeof note);
 
     columns_add(table, "%s", json_text_at(status, "robot"));
-    columns_add(table, "%s", silent ? "SILENT" : json_text_at(status, "state"));
+    columns_add(table, "%s", present_state(status));
     for (size_t axis = 0; axis < 3; axis++)
         columns_add_number(table, 2, number_in(status, "p", axis));
     columns_add_number(table, 0, quat_yaw(q) / RAD_PER_DEG);

@@ -1,10 +1,11 @@
-#include "client/libmfl/deadline.h"
 #include "client/mflctl/live/commands.h"
 #include "client/mflctl/live/interrupt.h"
 #include "client/mflctl/live/pose_file.h"
+#include "client/mflctl/live/pose_line.h"
 #include "client/mflctl/live/remote.h"
 #include "client/mflctl/show/line.h"
 #include "client/mflctl/show/members.h"
+#include "proto/base/clock.h"
 #include "proto/wire/bus.h"
 
 #define MAX_ROBOTS_PACED 65536
@@ -17,6 +18,7 @@ struct watch {
     double rate_hz;     /* Per robot; 0 for every pose. */
     json_t *last_lines; /* By robot: [when, state]. */
     char filed_robot[MFL_NAME_SIZE];
+    enum mfl_dial_state told;
 };
 
 static bool is_due(struct watch *watch, const char *robot, enum mfl_state state)
@@ -34,20 +36,6 @@ static bool is_due(struct watch *watch, const char *robot, enum mfl_state state)
     return true;
 }
 
-static void print_pose(const char *robot, const struct mfl_pose_message *message)
-{
-    const struct mfl_pose *pose = &message->pose;
-    struct vec3 p = pose->body.position_m;
-    printf("%s  t %.2f  %-9s", robot, pose->t_s, mfl_state_name(pose->state));
-    if (pose->has_estimate)
-        printf("  x %8.3f  y %8.3f  z %6.2f  yaw %6.1f  +/- %.3f m  %5.2f m/s", p.x, p.y, p.z,
-               quat_yaw(pose->body.attitude) / RAD_PER_DEG, sqrt(pose->covariance[0][0] + pose->covariance[1][1]),
-               vec3_norm(pose->velocity_mps));
-    if (pose->state != MFL_TRACKING && *message->reason)
-        printf("  (%s)", message->reason);
-    putchar('\n');
-}
-
 static void print_document(const struct watch *watch, const struct mfl_message *message)
 {
     json_t *document;
@@ -60,7 +48,7 @@ static void print_document(const struct watch *watch, const struct mfl_message *
         json_object_set_new(document, "robot", json_string(message->robot));
         show_json_line(document);
     } else {
-        show_line("%s  event: %s", message->robot, json_text_at(document, "message"));
+        show_event_lines(message->robot, json_text_at(document, "message"));
     }
     json_decref(document);
 }
@@ -83,8 +71,21 @@ static int take_pose(struct watch *watch, const struct mfl_message *message, str
     if (due && watch->prints && watch->json)
         print_document(watch, message);
     else if (due && watch->prints)
-        print_pose(message->robot, &decoded);
+        show_pose_line(message->robot, &decoded);
     return 0;
+}
+
+static void tell_of_connection(struct watch *watch)
+{
+    const struct mfl_link *link = &watch->remote.link;
+    struct mfl_err why;
+    if (mfl_dial_state(link->socket.dial) == watch->told)
+        return;
+    watch->told = mfl_dial_state(link->socket.dial);
+    if (mfl_dial_explain(link->socket.dial, &why) < 0)
+        mfl_warn("%s; trying again", why.text);
+    else
+        mfl_warn("connected to %s", link->endpoint);
 }
 
 static int follow(struct watch *watch, struct mfl_err *err)
@@ -102,9 +103,12 @@ static int follow(struct watch *watch, struct mfl_err *err)
             print_document(watch, &message);
         }
         fflush(stdout);
+        tell_of_connection(watch);
         if (mfl_time_left_s(deadline_s) > 0)
             continue;
-        mfl_err_set(err, "no pose from %s for %g s; 'mflctl status' tells why", remote->link.endpoint, limit_s);
+        if (mfl_link_explain(&remote->link, err) == 0)
+            mfl_err_set(err, "'mflctl status' tells why");
+        mfl_err_prefix(err, "no pose from %s for %g s", remote->link.endpoint, limit_s);
         if (remote->patient || watch->count)
             return -ETIMEDOUT;
         mfl_warn("%s", err->text);
@@ -134,6 +138,7 @@ static int run_watch(const struct mfl_args *args, struct mfl_err *err)
             mfl_socket_subscribe(&watch.remote.link.socket, MFL_TOPIC_EVENT, robot);
         mfl_socket_subscribe(&watch.remote.link.socket, MFL_TOPIC_POSE, robot);
         watch.last_lines = json_object();
+        watch.told = MFL_DIAL_CONNECTED;
         status = follow(&watch, err);
         json_decref(watch.last_lines);
     }
@@ -143,9 +148,11 @@ static int run_watch(const struct mfl_args *args, struct mfl_err *err)
 const struct mfl_command watch_command = {
     .name = "watch",
     .summary = "Show poses as they are published",
-    .details = "Prints a few lines a second for each robot, and every change of state and event, until Ctrl-C. With "
-               "--json each pose is a line with the keys of the bus and `robot`. With --count or --timeout, it fails "
-               "when no pose comes in time.",
+    .details =
+        "Prints a few lines a second for each robot, and every change of state and event, until Ctrl-C. The true "
+        "position is `within` so many metres. It outlasts outages and refusals once it has started. With "
+        "--json each pose is a line with the keys of the bus and `robot`. With --count or --timeout, it fails "
+        "when no pose comes in time.",
     .example = "mflctl watch --robot r1 -o poses.csv",
     .options =
         (const struct mfl_option[]){

@@ -6,6 +6,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+import zmq
+
 KEY = r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}"
 
 
@@ -23,16 +25,22 @@ def ipc_path(endpoint: str) -> str | None:
     return endpoint.removeprefix("ipc://") if endpoint.startswith("ipc://") else None
 
 
+def host_and_port(endpoint: str) -> tuple[str, int]:
+    """An IPv6 address loses its brackets."""
+    tcp = re.fullmatch(r"tcp://(?:\[([^][;,/\s]+)]|([^][;,/\s]+)):([0-9]+)", endpoint)
+    if not tcp or not 0 < int(tcp[3]) < 65536:
+        raise ValueError(f"{endpoint!r} is not an endpoint: write ipc://PATH or tcp://HOST:PORT")
+    return tcp[1] or tcp[2], int(tcp[3])
+
+
 def is_local(endpoint: str) -> bool:
     if re.fullmatch(r"ipc://[^@*].*", endpoint):
         return True
-    tcp = re.fullmatch(r"tcp://([^;,/\s]+):([0-9]+)", endpoint)
-    if not tcp or not 0 < int(tcp[2]) < 65536:
-        raise ValueError(f"{endpoint!r} is not an endpoint: write ipc://PATH or tcp://HOST:PORT")
+    host, _ = host_and_port(endpoint)
     try:
-        return ipaddress.ip_address(tcp[1].strip("[]")).is_loopback
+        return ipaddress.ip_address(host).is_loopback
     except ValueError:
-        return tcp[1] == "localhost"
+        return host == "localhost"
 
 
 def read_text(path: str | Path) -> str:
@@ -53,6 +61,15 @@ def public_key(key_or_path: str | Path) -> bytes:
     if re.fullmatch(KEY, text) and not text.endswith(".pub") and not os.path.exists(text):
         return text.encode()
     return read_key(text, "public-key")
+
+
+def set_keys(socket: "zmq.Socket[bytes]", secret_key: str | Path, server_key: str | Path | None = None) -> None:
+    """Its own pair and, if it is to connect, the other side's public key; or else nothing."""
+    secret, server = read_key(secret_key, "secret-key"), server_key and public_key(server_key)
+    socket.set(zmq.CURVE_SECRETKEY, secret)
+    socket.set(zmq.CURVE_PUBLICKEY, zmq.curve_public(secret))
+    if server:
+        socket.set(zmq.CURVE_SERVERKEY, server)
 
 
 def listed_keys(path: str | Path) -> set[bytes]:

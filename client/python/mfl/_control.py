@@ -1,12 +1,14 @@
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import msgpack
 import zmq
 
 from ._access import Access
+from ._dial import Deadline
 from ._errors import Error
-from ._socket import Deadline, Socket, unpack
+from ._socket import Socket, unpack
 
 MAX_REPLY_BYTES = 16 << 20
 
@@ -31,25 +33,28 @@ class Control(Socket):
         # Usable after a time-out, deaf to late replies, and with no queue for a daemon that starts later.
         for option in (zmq.REQ_RELAXED, zmq.REQ_CORRELATE, zmq.IMMEDIATE):
             self._socket.set(option, 1)
-        self._connect(access, timeout_s)
+        self._dial = self._connect(access, timeout_s)
 
     def command(self, cmd: str, **keys: Any) -> dict[str, Any]:
         """Any command of the control protocol. Returns the reply, or raises Error if it is a refusal."""
         request = msgpack.packb({"cmd": cmd, **{key: value for key, value in keys.items() if value is not None}})
         deadline = Deadline(self._timeout_s)
-        self._socket.set(zmq.SNDTIMEO, -1 if self._timeout_s is None else deadline.left_ms or 0)
-        try:
-            self._socket.send(request)
-        except zmq.Again:
-            raise self._absence() from None
+        self._send(request, deadline)
         reply = self._await_reply(deadline)
         if reply.get("ok") is not True:
             error = reply.get("error") or {}
             raise Error(error.get("code", "failed"), error.get("message", "the daemon refused and gave no reason"))
         return reply
 
+    def _send(self, request: bytes, deadline: Deadline) -> None:
+        while self._dial.wait(zmq.POLLOUT, deadline):
+            with suppress(zmq.Again):
+                self._socket.send(request, zmq.DONTWAIT)
+                return
+        raise self._dial.trouble() or Error("timeout", f"{self._endpoint} takes no commands: it may be overloaded")
+
     def _await_reply(self, deadline: Deadline) -> dict[str, Any]:
-        while self._socket.poll(deadline.left_ms):
+        while self._dial.wait(zmq.POLLIN, deadline):
             try:
                 return unpack(self._socket.recv_multipart(zmq.DONTWAIT)[0])
             except zmq.Again:  # It was the late reply to an earlier request.

@@ -11,10 +11,11 @@ from pathlib import Path
 import msgpack
 import zmq
 
-from ._access import Access, ipc_path
+from ._access import Access, host_and_port, ipc_path, set_keys
+from ._dial import Deadline, probe
 from ._errors import Error, checked_name
-from ._gate import start_gate
-from ._socket import Deadline, Socket, probe
+from ._gate import Gate
+from ._socket import Socket
 
 MAX_INPUT_BYTES = 8192
 MAX_SENSORS = 64
@@ -48,14 +49,20 @@ class Publisher(Socket):
         super().__init__(zmq.XPUB, endpoint, MAX_INPUT_BYTES)
         self._subscriptions: set[bytes] = set()
         self._notices_due_s = 0.0
+        self._gate: Gate | None = None
         self._packer = msgpack.Packer()
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
-            if self._take_own_key(access, bool(access.authorized_keys)):
-                start_gate(self._context, Path(access.authorized_keys or "").absolute())
+            if self._uses_curve(access, bool(access.authorized_keys)):
+                set_keys(self._socket, access.secret_key or "")
+                list_path = Path(access.authorized_keys or "").absolute()
+                self._gate = Gate(self._context, list_path, host_and_port(endpoint)[1])
                 self._socket.set(zmq.CURVE_SERVER, 1)
+                self._socket.set(zmq.XPUB_VERBOSE, 1)  # Or the gate would hear only of a topic's first subscriber.
             if path := ipc_path(endpoint):
                 self._claim(Path(path).absolute())
+            else:  # An IPv6 socket takes IPv4 too.
+                self._socket.set(zmq.IPV6, int(any(mark in host_and_port(endpoint)[0] for mark in ":*")))
             try:
                 self._socket.bind(endpoint)
             except zmq.ZMQError as cause:
@@ -84,7 +91,7 @@ class Publisher(Socket):
         topic, deadline = topic_of("mag", robot), Deadline(timeout_s)
         self._note_subscriptions()
         while not any(topic.startswith(prefix) for prefix in self._subscriptions):
-            if not self._socket.poll(deadline.left_ms):
+            if not self._socket.poll(deadline.left_ms) and not deadline.left_ms:
                 raise Error("timeout", f"nobody subscribed to mag/{robot} at {self._endpoint}: "
                                        "is mfld running, with this as that robot's input?")
             self._note_subscriptions()
@@ -119,7 +126,10 @@ class Publisher(Socket):
     def _note_subscriptions(self) -> None:
         self._notices_due_s = time.monotonic() + NOTICES_PERIOD_S
         while self._socket.poll(0):
-            notice = self._socket.recv()
+            frame = self._socket.recv(copy=False)
+            notice = frame.bytes
+            if self._gate and notice.startswith(b"\1"):
+                self._gate.watch(frame)
             if notice.startswith(b"\0"):
                 self._subscriptions.discard(notice[1:])
             elif notice.startswith(b"\1") and len(self._subscriptions) < MAX_SUBSCRIPTIONS:

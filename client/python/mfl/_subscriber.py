@@ -6,8 +6,9 @@ from typing import Literal
 import zmq
 
 from ._access import Access
+from ._dial import Deadline
 from ._errors import Error, checked_name
-from ._socket import Deadline, Socket, unpack
+from ._socket import Socket, unpack
 
 MAX_BUS_BYTES = 65536
 
@@ -56,7 +57,7 @@ def decode_pose(message: bytes) -> Pose:
 class Subscriber(Socket):
     """Receives the poses of one robot, or of all, from a daemon or a hub. Iterating yields them without end.
 
-    The time-out limits connecting; with 0 that happens in the background. The connection outlives restarts.
+    The time-out limits connecting; with 0 that happens in the background. It then outlives outages and refusals.
     """
 
     def __init__(self, endpoint: str = "ipc:///run/mfld/pose", robot: str | None = None, *, access: Access = Access(),
@@ -64,7 +65,7 @@ class Subscriber(Socket):
         topic = "pose/" if robot is None else f"pose/{checked_name(robot)} "
         super().__init__(zmq.SUB, endpoint, MAX_BUS_BYTES)
         self._socket.subscribe(topic)
-        self._connect(access, timeout_s)
+        self._dial = self._connect(access, timeout_s)
 
     def next(self, timeout_s: float | None = None) -> Pose:
         """The oldest pose not yet read."""
@@ -82,6 +83,7 @@ class Subscriber(Socket):
             yield self.next()
 
     def _receive(self, timeout_s: float | None) -> bytes:
-        if not self._socket.poll(Deadline(timeout_s).left_ms):
-            raise Error("timeout", f"no pose came from {self._endpoint} in time")
+        if not self._dial.wait(zmq.POLLIN, Deadline(timeout_s)):
+            trouble = self._dial.trouble()
+            raise Error("timeout", f"no pose came from {self._endpoint} in time" + (f": {trouble}" if trouble else ""))
         return self._socket.recv_multipart()[0]

@@ -122,12 +122,13 @@ static void run_round(struct bus *bus)
 /* True if more may be waiting. Sending can swallow the socket's signal, so the tick leads here too. */
 static bool read_subscriptions(struct bus *bus)
 {
-    static const char wants_status[] = "\1status/";
-    char change[sizeof wants_status - 1];
-    int size = zmq_recv(bus->publisher.handle, change, sizeof change, ZMQ_DONTWAIT);
-    if (size > 0 && memcmp(change, wants_status, MFL_MIN((size_t)size, sizeof change)) == 0)
+    static const char status[] = "status/";
+    struct mfl_subscription notice;
+    bool noticed = mfl_socket_next_subscription(&bus->publisher, &notice);
+    if (notice.change == MFL_SUBSCRIBED &&
+        strncmp(notice.prefix, status, MFL_MIN(strlen(notice.prefix), strlen(status))) == 0)
         bell_ring(bus->newcomer_bell);
-    return size >= 0;
+    return noticed;
 }
 
 static void *run_bus(void *argument)
@@ -189,10 +190,8 @@ int bus_open(const struct mfl_config *config, struct pool *pool, struct outbox *
     if (!code)
         code = mfl_socket_open(&bus->publisher, ZMQ_XPUB, MAX_SUBSCRIPTION_BYTES,
                                BACKLOG + BACKLOG_PER_ROBOT * (int)config->robot_count, err);
-    if (!code) {
-        mfl_socket_set(&bus->publisher, ZMQ_XPUB_VERBOSE, 1);
+    if (!code)
         code = watch(bus, zsock_fd(bus->publisher.zsock), &bus->publisher, err);
-    }
     for (size_t i = 0; !code && i < config->publish.count; i++)
         code = mfl_socket_bind(&bus->publisher, config->publish.items[i], &config->security, err);
     if (code) {

@@ -10,9 +10,7 @@
 struct subscriber {
     struct input input;
     char *endpoint, *secret_key, *server_key; /* The keys may be NULL. */
-    bool insecure;
-    struct mfl_socket socket, monitor;
-    bool given_up;                    /* ZeroMQ has dropped the connection and is not trying again. */
+    struct mfl_socket socket;
     MFL_ARRAY(struct robot *) robots; /* By name. */
 };
 
@@ -107,51 +105,34 @@ static bool read_subscriber(struct input *input, struct round *round)
     return code != -EAGAIN;
 }
 
-static int connect_to_source(struct subscriber *self, struct mfl_err *err)
+/* A source that has merely gone is no fault, and what it last did wrong stays on record. */
+static bool is_barred(enum mfl_dial_state state)
 {
-    struct mfl_security security = {self->secret_key, NULL, self->server_key, self->insecure};
-    return mfl_socket_connect(&self->socket, self->endpoint, &security, err);
+    return state == MFL_DIAL_NO_ADDRESS || state == MFL_DIAL_DENIED || state == MFL_DIAL_REFUSED;
 }
 
-/* ZeroMQ reconnects by itself, except after an oversized message or a failed handshake. Reconnecting on mere silence
- * would cure that too, but lose the first frames of a source that starts just then. */
-static bool revive_subscriber(struct input *input)
+static bool tend_subscriber(struct input *input)
 {
     struct subscriber *self = (struct subscriber *)input;
-    for (uint16_t event = 0; zmq_recv(self->monitor.handle, &event, sizeof event, ZMQ_DONTWAIT) >= 0;) {
-        zmq_recv(self->monitor.handle, NULL, 0, ZMQ_DONTWAIT); /* The address. */
-        self->given_up = event == ZMQ_EVENT_DISCONNECTED;
+    struct mfl_dial *dial = self->socket.dial;
+    bool changed = false;
+    for (enum mfl_dial_state before = mfl_dial_state(dial); mfl_dial_tend(dial); before = mfl_dial_state(dial)) {
+        struct mfl_err why;
+        bool cut = mfl_dial_state(dial) == MFL_DIAL_CUT;
+        mfl_dial_explain(dial, &why);
+        if (cut || is_barred(mfl_dial_state(dial)))
+            note_fault_of_all(self, cut, why.text);
+        else if (is_barred(before))
+            note_fault_of_all(self, 0, NULL);
+        changed = true;
     }
-    if (!self->given_up)
-        return false;
-    struct mfl_err err;
-    mfl_err_set(&err, "the connection broke: the source sent over %d bytes at once, or the keys do not match",
-                MFL_MAX_INPUT_BYTES);
-    self->given_up = connect_to_source(self, &err) != 0;
-    note_fault_of_all(self, 1, err.text);
-    return true;
-}
-
-static int start_monitor(struct subscriber *self, struct mfl_err *err)
-{
-    static unsigned long serial;
-    char address[48];
-    snprintf(address, sizeof address, "inproc://input-%lu", serial++);
-    int code = mfl_socket_open(&self->monitor, ZMQ_PAIR, MFL_MAX_INPUT_BYTES, 0, err);
-    if (!code &&
-        (zmq_socket_monitor(self->socket.handle, address, ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_CONNECT_RETRIED) ||
-         zmq_connect(self->monitor.handle, address)))
-        return mfl_fail(err, -EIO, "cannot watch %s: %s", self->endpoint, zmq_strerror(errno));
-    return code;
+    return changed || mfl_dial_state(dial) != MFL_DIAL_CONNECTED;
 }
 
 static void close_subscriber(struct input *input)
 {
     struct subscriber *self = (struct subscriber *)input;
-    if (self->socket.handle)
-        zmq_socket_monitor(self->socket.handle, NULL, 0); /* Or ZeroMQ's thread could wait for a reader that is gone. */
     mfl_socket_close(&self->socket);
-    mfl_socket_close(&self->monitor);
     free(self->endpoint);
     free(self->secret_key);
     free(self->server_key);
@@ -166,23 +147,20 @@ static char *copy_if_given(const char *text)
 
 int subscriber_open(struct robot *robot, const struct mfl_robot_config *config, struct input **out, struct mfl_err *err)
 {
-    static const struct input_kind kind = {share_subscriber, leave_subscriber, read_subscriber, revive_subscriber,
+    static const struct input_kind kind = {share_subscriber, leave_subscriber, read_subscriber, tend_subscriber,
                                            close_subscriber};
     struct subscriber *self = mfl_alloc(1, sizeof *self);
     *self = (struct subscriber){{&kind},
                                 mfl_strdup(config->input),
                                 copy_if_given(config->security.secret_key),
-                                copy_if_given(config->security.server_key),
-                                config->security.insecure};
+                                copy_if_given(config->security.server_key)};
     int code = mfl_socket_open(&self->socket, ZMQ_SUB, MFL_MAX_INPUT_BYTES, QUEUE_LENGTH, err);
     if (!code) {
         /* Subscriptions are what a SUB sends, and a limit would drop some of a large fleet's. */
         mfl_socket_set(&self->socket, ZMQ_SNDHWM, 0);
         share_subscriber(&self->input, robot, config);
-        code = start_monitor(self, err);
+        code = mfl_dial_start(self->socket.handle, self->endpoint, &config->security, true, &self->socket.dial, err);
     }
-    if (!code)
-        code = connect_to_source(self, err);
     if (code) {
         close_subscriber(&self->input);
         return code;

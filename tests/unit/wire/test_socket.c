@@ -98,6 +98,51 @@ static void curve_admits_listed_keys_and_sees_a_revocation_at_once(void **state)
     mfl_socket_close(&router);
 }
 
+static void a_feed_hangs_up_on_a_revoked_key(void **state)
+{
+    (void)state;
+    struct mfl_key own, alice;
+    assert_int_equal(mfl_key_pair_create("own.key", "own.pub", &own, &err), 0);
+    assert_int_equal(mfl_key_pair_create("alice.key", "alice.pub", &alice, &err), 0);
+    char line[80], endpoint[40];
+    snprintf(line, sizeof line, "read-only %s\n", alice.z85);
+    write_text("keys", line);
+    struct mfl_feed feed;
+    int port = 20000 + getpid() % 10000, status;
+    do
+        snprintf(endpoint, sizeof endpoint, "tcp://127.0.0.1:%d", port++);
+    while ((status = mfl_feed_open(&feed, endpoint, &(struct mfl_security){"own.key", "keys"}, &err)) == -EADDRINUSE);
+    assert_int_equal(status, 0);
+
+    struct mfl_link link;
+    const struct mfl_security security = {"alice.key", .server_key = "own.pub"};
+    assert_int_equal(mfl_link_open(&link, MFL_LINK_BUS, endpoint, &security, PATIENCE_S, &err), 0);
+    mfl_socket_subscribe(&link.socket, MFL_TOPIC_MAG, "r1");
+    assert_int_equal(mfl_feed_wait(&feed, MFL_TOPIC_MAG, "r1", PATIENCE_S, &err), 0);
+    write_text("keys", "");
+    assert_int_equal(mfl_socket_wait(&link.socket, 0, PATIENCE_S), 0);
+    assert_int_equal(mfl_dial_state(link.socket.dial), MFL_DIAL_DENIED);
+    mfl_link_close(&link);
+    mfl_feed_close(&feed);
+}
+
+/* First of all, since CZMQ starts with the first socket. */
+static void sockets_leave_the_programs_random_numbers_alone(void **state)
+{
+    (void)state;
+    srandom(7);
+    long expected[] = {random(), random()};
+    srandom(7);
+    assert_int_equal(random(), expected[0]);
+    struct mfl_socket router;
+    struct mfl_link link;
+    assert_int_equal(open_and_bind(&router, "ipc://s", NULL), 0);
+    assert_int_equal(mfl_link_open(&link, MFL_LINK_CONTROL, "ipc://s", NULL, PATIENCE_S, &err), 0);
+    mfl_link_close(&link);
+    mfl_socket_close(&router);
+    assert_int_equal(random(), expected[1]);
+}
+
 static void a_request_that_found_nobody_is_never_delivered(void **state)
 {
     (void)state;
@@ -142,6 +187,8 @@ static void a_subscriber_gets_only_whole_messages_of_its_robot(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        scratch_test(sockets_leave_the_programs_random_numbers_alone),
+        scratch_test(a_feed_hangs_up_on_a_revoked_key),
         scratch_test(binding_replaces_neither_a_file_nor_a_socket_in_use),
         scratch_test(curve_admits_listed_keys_and_sees_a_revocation_at_once),
         scratch_test(a_request_that_found_nobody_is_never_delivered),

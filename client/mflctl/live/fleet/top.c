@@ -1,13 +1,12 @@
 #include <sys/ioctl.h>
 
-#include "client/libmfl/deadline.h"
 #include "client/mflctl/live/commands.h"
 #include "client/mflctl/live/fleet/roster.h"
 #include "client/mflctl/live/interrupt.h"
 #include "client/mflctl/live/remote.h"
 #include "client/mflctl/live/robots.h"
 #include "client/mflctl/show/line.h"
-#include "client/mflctl/show/members.h"
+#include "proto/base/clock.h"
 
 #define MAX_ROBOTS 16384
 #define FIRST_TABLE_S 1.5 /* Long enough for every robot's status to come once. */
@@ -34,35 +33,6 @@ static void take_status(struct top *top, const struct mfl_message *message)
     json_object_set_new(top->robots, message->robot, status);
 }
 
-static int by_need_then_name(const void *a, const void *b)
-{
-    const json_t *left = *(json_t *const *)a, *right = *(json_t *const *)b;
-    int need = robot_needs_attention(right) - robot_needs_attention(left);
-    return need ? need : strverscmp(json_text_at(left, "robot"), json_text_at(right, "robot"));
-}
-
-/* A new array of statuses, each with `silent` and `age_s`; those in trouble come first. */
-static json_t *take_stock(const struct top *top)
-{
-    json_t **rows = mfl_alloc(json_object_size(top->robots) + 1, sizeof *rows), *list = json_array(), *status;
-    const char *name;
-    size_t count = 0;
-    json_object_foreach(top->robots, name, status)
-    {
-        json_t *row = rows[count++] = json_copy(status);
-        double age_s = mfl_monotonic_s() - json_number_at(status, "heard_s");
-        json_object_del(row, "heard_s");
-        json_object_set_new(row, "robot", json_string(name));
-        json_object_set_new(row, "age_s", isnan(age_s) ? json_null() : json_real(age_s));
-        json_object_set_new(row, "silent", json_boolean(!(age_s < top->silent_s)));
-    }
-    qsort(rows, count, sizeof *rows, by_need_then_name);
-    for (size_t i = 0; i < count; i++)
-        json_array_append_new(list, rows[i]);
-    free(rows);
-    return list;
-}
-
 static void show_table(const struct top *top, const json_t *list)
 {
     size_t count = json_array_size(list), shown = count, silent = 0, tracking = 0;
@@ -76,7 +46,7 @@ static void show_table(const struct top *top, const json_t *list)
         const json_t *status = json_array_get(list, i);
         if (json_is_true(json_object_get(status, "silent")))
             silent++;
-        else if (strcmp(json_text_at(status, "state"), "tracking") == 0)
+        else if (robot_is_tracking(status))
             tracking++;
         if (i < shown)
             robots_add(&table, status);
@@ -98,7 +68,7 @@ static void follow(struct top *top)
             take_status(top, &message);
         if (mfl_time_left_s(next_s) > 0)
             continue;
-        json_t *list = take_stock(top);
+        json_t *list = robots_take_stock(top->robots, top->silent_s);
         if (top->json)
             show_json_line(list);
         else

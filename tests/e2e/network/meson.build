@@ -1,0 +1,1 @@
+executable('follow', 'follow.c', link_with: libmfl, dependencies: libc_dep)
