@@ -1,5 +1,6 @@
 install_subdir('.', install_dir: get_option('datadir') / 'doc/mfld', strip_directory: true,
   exclude_directories: 'man', exclude_files: 'meson.build')
+meson.add_install_script('man/install-linked', get_option('datadir') / 'doc/mfld')
 
 if meson.can_run_host_binaries()
   generate = find_program('man/generate')

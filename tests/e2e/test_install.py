@@ -21,7 +21,27 @@ def run(*args, **options):
     return done.stdout
 
 
+def prose_of(page):
+    return re.sub(r"(?ms)^```.*?^```", "", page.read_text())
+
+
+def anchors_in(page):
+    titles = re.findall(r"(?m)^#+ (.*)", prose_of(page))
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+def broken_links(manual):
+    broken = []
+    for page in manual.rglob("*.md"):
+        for path, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", prose_of(page)):
+            target = page.parent / path if path else page
+            if not target.exists() or anchor and anchor not in anchors_in(target):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    return broken
+
+
 def check_complete(installed):
+    assert not broken_links(installed("doc/mfld/install.md").parent)
     for pattern in INSTALLED:
         installed(pattern)
 
@@ -39,6 +59,11 @@ def test_everything_is_installed_and_nothing_is_overwritten(installed):
     config.write_text("[daemon]\nworkers = 1\n")
     installed.install()
     assert config.read_text() == "[daemon]\nworkers = 1\n"
+
+
+def test_broken_links_would_be_found(tmp_path):
+    (tmp_path / "a.md").write_text("# A `b`: c\n[1](#a-b-c) [2](a.md) [3](a.md#d) [4](../gone.c) [5](mailto:a)")
+    assert broken_links(tmp_path) == ["a.md: a.md#d", "a.md: ../gone.c#"]
 
 
 @pytest.mark.parametrize("enabled", ["$^", r"\[robot|rig =|map =|input = tcp", r"\[robot|rig =|input = serial|serial_"])
