@@ -6,6 +6,14 @@
 #define MAX_SUBSCRIPTIONS 4096
 #define FLUSH_MS 1000
 
+/* The daemon is another user, who must write to the socket to connect. The usual umask would forbid that. */
+static void open_to_group(const char *path)
+{
+    struct stat info;
+    if (path && lstat(path, &info) == 0)
+        fchmodat(AT_FDCWD, path, (info.st_mode & ACCESSPERMS) | S_IWGRP, AT_SYMLINK_NOFOLLOW);
+}
+
 int mfl_feed_open(struct mfl_feed *feed, const char *endpoint, const struct mfl_security *security, struct mfl_err *err)
 {
     *feed = (struct mfl_feed){.endpoint = mfl_strdup(endpoint)};
@@ -16,6 +24,8 @@ int mfl_feed_open(struct mfl_feed *feed, const char *endpoint, const struct mfl_
     }
     if (status < 0)
         mfl_feed_close(feed);
+    else
+        open_to_group(mfl_endpoint_path(endpoint));
     return status;
 }
 

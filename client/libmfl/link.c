@@ -10,7 +10,8 @@
 int mfl_link_explain(const struct mfl_link *link, struct mfl_err *err)
 {
     int status = mfl_dial_explain(link->socket.dial, err);
-    if (status != -ECONNREFUSED || !mfl_dial_has_address(link->socket.dial))
+    bool absent = status == -ECONNREFUSED && mfl_dial_has_address(link->socket.dial);
+    if (!absent && !mfl_dial_lacks_permission(link->socket.dial))
         return status;
     const char *path = mfl_endpoint_path(link->endpoint);
     int cause = path ? mfl_ipc_probe(path) : -ECONNREFUSED;

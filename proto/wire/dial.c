@@ -179,6 +179,16 @@ static void follow_name(struct mfl_dial *dial, double now_s)
         call(dial, found, &ignored);
 }
 
+/* ZeroMQ retries in silence where it may not write. */
+static void check_permission(struct mfl_dial *dial)
+{
+    const char *path = mfl_endpoint_path(dial->endpoint);
+    if (path && faccessat(AT_FDCWD, path, W_OK, AT_EACCESS) < 0 && errno == EACCES)
+        dial->state = faccessat(AT_FDCWD, path, F_OK, AT_EACCESS) == 0 ? MFL_DIAL_READ_ONLY : MFL_DIAL_HIDDEN;
+    else if (mfl_dial_lacks_permission(dial))
+        dial->state = MFL_DIAL_CALLING;
+}
+
 static void redial(struct mfl_dial *dial, double now_s)
 {
     struct mfl_err ignored;
@@ -209,6 +219,7 @@ bool mfl_dial_tend(struct mfl_dial *dial)
     if (dial->has_name)
         follow_name(dial, now_s);
     redial(dial, now_s);
+    check_permission(dial);
     return dial->state != before;
 }
 
@@ -227,6 +238,11 @@ enum mfl_dial_state mfl_dial_state(const struct mfl_dial *dial)
     return dial->state;
 }
 
+bool mfl_dial_lacks_permission(const struct mfl_dial *dial)
+{
+    return dial->state == MFL_DIAL_HIDDEN || dial->state == MFL_DIAL_READ_ONLY;
+}
+
 bool mfl_dial_has_address(const struct mfl_dial *dial)
 {
     return *dial->address.endpoint;
@@ -241,6 +257,21 @@ static int explain_refusal(const struct mfl_dial *dial, struct mfl_err *err)
                     dial->endpoint, key_fault);
 }
 
+static int explain_permission(const char *path, struct mfl_err *err)
+{
+    char folder[sizeof(struct mfl_address)];
+    for (const char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+        snprintf(folder, sizeof folder, "%.*s", (int)(slash - path), path);
+        if (faccessat(AT_FDCWD, folder, X_OK, AT_EACCESS) < 0)
+            return mfl_fail(err, -EACCES,
+                            "no permission to enter the folder %s: give it this user's group and run 'chmod g+x %s'",
+                            folder, folder);
+    }
+    return mfl_fail(err, -EACCES,
+                    "no permission to write to the socket %s: give it this user's group and run 'chmod g+w %s'", path,
+                    path);
+}
+
 int mfl_dial_explain(const struct mfl_dial *dial, struct mfl_err *err)
 {
     const char *endpoint = dial->endpoint;
@@ -251,6 +282,9 @@ int mfl_dial_explain(const struct mfl_dial *dial, struct mfl_err *err)
     switch (dial->state) {
     case MFL_DIAL_CONNECTED:
         return 0;
+    case MFL_DIAL_HIDDEN:
+    case MFL_DIAL_READ_ONLY:
+        return explain_permission(mfl_endpoint_path(endpoint), err);
     case MFL_DIAL_LOST:
         return mfl_fail(err, -ECONNREFUSED, "lost %s", endpoint);
     case MFL_DIAL_CUT:

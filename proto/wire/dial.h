@@ -8,6 +8,8 @@
 enum mfl_dial_state {
     MFL_DIAL_CALLING,    /* Nobody has answered yet. */
     MFL_DIAL_NO_ADDRESS, /* The host's name is unknown, or slow to resolve. */
+    MFL_DIAL_HIDDEN,     /* A folder on the way to an ipc socket may not be entered. */
+    MFL_DIAL_READ_ONLY,  /* The ipc socket may not be written to. */
     MFL_DIAL_CONNECTED,
     MFL_DIAL_LOST,
     MFL_DIAL_CUT,    /* This side hung up on a message past its limit. Unattended, that counts as lost. */
@@ -32,6 +34,7 @@ void *mfl_dial_news(const struct mfl_dial *dial);
 double mfl_dial_rest_s(const struct mfl_dial *dial);
 
 enum mfl_dial_state mfl_dial_state(const struct mfl_dial *dial);
+bool mfl_dial_lacks_permission(const struct mfl_dial *dial);
 bool mfl_dial_has_address(const struct mfl_dial *dial);
 /* 0 while connected. Otherwise the reason, with -EACCES for a refusal and -ECONNREFUSED for the rest. */
 int mfl_dial_explain(const struct mfl_dial *dial, struct mfl_err *err);

@@ -138,6 +138,7 @@ def test_python_publishes_frames_and_leaves_no_file(mfl, short_tmp):
     with mfl.Publisher(f"ipc://{short_tmp}/in") as frames, zmq.Context() as context, context.socket(zmq.SUB) as reader:
         with pytest.raises(mfl.Error, match="nobody subscribed"):
             frames.wait("r1", 0)
+        assert (short_tmp / "in").stat().st_mode & 0o020
         reader.connect(f"ipc://{short_tmp}/in")
         reader.subscribe("")
         frames.wait("r1")

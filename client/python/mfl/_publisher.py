@@ -2,9 +2,10 @@ import errno
 import fcntl
 import math
 import os
+import stat
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -67,6 +68,9 @@ class Publisher(Socket):
                 self._socket.bind(endpoint)
             except zmq.ZMQError as cause:
                 raise OSError(cause.errno, f"cannot bind {endpoint}: {cause}") from None
+            if path:  # The daemon is another user, who must write to the socket to connect.
+                with suppress(OSError):
+                    os.chmod(path, os.stat(path).st_mode | stat.S_IWGRP)
             self._socket.set(zmq.LINGER, FLUSH_MS)
             on_failure.pop_all()
 

@@ -108,7 +108,8 @@ static bool read_subscriber(struct input *input, struct round *round)
 /* A source that has merely gone is no fault, and what it last did wrong stays on record. */
 static bool is_barred(enum mfl_dial_state state)
 {
-    return state == MFL_DIAL_NO_ADDRESS || state == MFL_DIAL_DENIED || state == MFL_DIAL_REFUSED;
+    return state == MFL_DIAL_NO_ADDRESS || state == MFL_DIAL_HIDDEN || state == MFL_DIAL_READ_ONLY ||
+           state == MFL_DIAL_DENIED || state == MFL_DIAL_REFUSED;
 }
 
 static bool tend_subscriber(struct input *input)

@@ -1,5 +1,6 @@
 """Slow names, lost links, refusals and IPv6, as they meet the daemon, the hub, watch and both client libraries."""
 import contextlib
+import os
 import signal
 
 import pytest
@@ -153,3 +154,19 @@ def test_a_revoked_key_loses_its_subscription_and_no_other_does(publishing, keys
         assert not kept.poll(0)
         keys.list.unlink()
         wait_until(lambda: kept.poll(0))
+
+
+def test_status_names_the_file_whose_permissions_shut_an_input_out(serve, mock, short_tmp):
+    (short_tmp / "driver").mkdir()
+    source, endpoint = mock(zmq.XPUB, "driver/frames")
+    folder, socket = short_tmp / "driver", short_tmp / "driver/frames"
+    socket.chmod(0o555)
+    folder.chmod(0o600)
+    like_any_user = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] if os.geteuid() == 0 else []
+    daemon = serve({"r1": {"input": endpoint}}, start=False).start(wrapper=like_any_user)
+    wait_until(lambda: f"chmod g+x {folder}'" in daemon.status()["advice"])
+    folder.chmod(0o700)
+    wait_until(lambda: f"chmod g+w {socket}'" in daemon.status()["advice"])
+    socket.chmod(0o755)
+    assert source.recv().startswith(b"\1")
+    wait_until(lambda: daemon.status()["input"]["error"] is None)

@@ -169,7 +169,10 @@ static void a_subscriber_gets_only_whole_messages_of_its_robot(void **state)
     struct mfl_feed feed;
     struct mfl_link link;
     struct mfl_message message;
+    struct stat info;
+    umask(022);
     assert_int_equal(mfl_feed_open(&feed, "ipc://s", NULL, &err), 0);
+    assert_true(stat("s", &info) == 0 && (info.st_mode & ACCESSPERMS) == 0775);
     assert_int_equal(mfl_link_open(&link, MFL_LINK_BUS, "ipc://s", NULL, PATIENCE_S, &err), 0);
     mfl_socket_subscribe(&link.socket, MFL_TOPIC_MAG, "r1");
     assert_int_equal(mfl_feed_wait(&feed, MFL_TOPIC_MAG, "r1", PATIENCE_S, &err), 0);
