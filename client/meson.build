@@ -1,3 +1,4 @@
 subdir('libmfl')
 subdir('python')
 subdir('mflctl')
+subdir('ros')

@@ -11,3 +11,5 @@ install_data('mfl/__init__.py', 'mfl/_access.py', 'mfl/_control.py', 'mfl/_dial.
   'mfl/_gate.py', 'mfl/_lookup.py', 'mfl/_publisher.py', 'mfl/_socket.py', 'mfl/_subscriber.py', 'mfl/py.typed',
   install_dir: python_dir / 'mfl')
 install_data('examples/locate.py', install_dir: get_option('datadir') / 'doc/mfld/examples')
+install_data('mfl/ros1.py', 'mfl/ros2.py', install_dir: python_dir / 'mfl')
+install_subdir('mfl/_ros', install_dir: python_dir / 'mfl', exclude_directories: '__pycache__')
