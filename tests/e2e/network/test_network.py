@@ -9,7 +9,6 @@ from clients import loopback
 from daemon import PATIENCE_S, Robot, message, wait_until
 
 pytest_plugins = ["scene"]
-pytestmark = pytest.mark.threads
 
 
 def test_names_that_hang_hold_up_nobody_else(lan, serve, drive, mflctl, followers):
