@@ -4,6 +4,7 @@
 #include "daemon/commands.h"
 #include "maps/estimator/estimator.h"
 #include "maps/store/store.h"
+#include "proto/base/median.h"
 #include "proto/base/memory.h"
 #include "proto/base/output.h"
 #include "proto/file/log.h"
@@ -11,14 +12,15 @@
 #include "proto/file/rig.h"
 #include "proto/file/units.h"
 
-enum { UNIT_FRAMES = 50 }; /* A log that starts with so many frames of an impossible size is in another unit. */
+enum { UNIT_FRAMES = 50 }; /* A log whose readings all have an impossible size for so long is in another unit. */
 
 struct replay {
     struct mfl_rig rig;
     const char *log_path;
     struct mfl_log *log;
     struct mfl_estimator *estimator;
-    size_t frames, stale, gaps, clock_jumps, wrong_unit, tracked;
+    size_t frames, stale, gaps, clock_jumps, tracked;
+    MFL_ARRAY(double) first_sizes_ut;
     enum mfl_reason last_reason;
 };
 
@@ -65,13 +67,20 @@ static int set_up(struct replay *replay, const struct mfl_args *args, struct mfl
     return status < 0 ? mfl_fail_within(err, status, "--init") : 0;
 }
 
-static int check_unit(const struct replay *replay, struct mfl_err *err)
+static void note_sizes(struct replay *replay, const struct mfl_frame *frame)
 {
-    if (replay->wrong_unit < replay->frames)
-        return 0;
-    struct mfl_report report;
-    mfl_estimator_report(replay->estimator, &report);
-    int status = mfl_check_field_size(report.field_ut, replay->rig.ut_per_unit, err);
+    for (size_t i = 0; i < replay->rig.sensor_count; i++)
+        if (mfl_frame_has(frame, i) && vec3_norm(frame->readings[i]) > 0)
+            *MFL_PUSH(&replay->first_sizes_ut) = mfl_rig_reading_size_ut(&replay->rig, i, frame->readings[i]);
+}
+
+static int check_unit(struct replay *replay, struct mfl_err *err)
+{
+    size_t count = replay->first_sizes_ut.count;
+    for (size_t i = 0; i < count; i++)
+        if (mfl_check_field_size(replay->first_sizes_ut.items[i], replay->rig.ut_per_unit, err) == 0)
+            return 0;
+    int status = count ? mfl_check_rig_unit(&replay->rig, mfl_median(replay->first_sizes_ut.items, count), err) : 0;
     return status < 0 ? mfl_fail_within(err, status, "%s", replay->log_path) : 0;
 }
 
@@ -87,7 +96,8 @@ static int estimate(struct replay *replay, FILE *stream, enum mfl_poses_form for
         replay->stale += step == MFL_STEP_STALE;
         replay->gaps += step == MFL_STEP_GAP;
         replay->clock_jumps += step == MFL_STEP_CLOCK_JUMP;
-        replay->wrong_unit += pose.reason == MFL_REASON_WRONG_UNIT;
+        if (replay->frames < UNIT_FRAMES)
+            note_sizes(replay, &frame);
         replay->tracked += pose.state == MFL_TRACKING;
         replay->last_reason = pose.reason;
         if (++replay->frames == UNIT_FRAMES && (status = check_unit(replay, err)) < 0)
@@ -142,6 +152,7 @@ static int run_replay(const struct mfl_args *args, struct mfl_err *err)
     mfl_output_discard(&output);
     mfl_estimator_destroy(&replay.estimator);
     mfl_log_close(&replay.log);
+    free(replay.first_sizes_ut.items);
     return status;
 }
 

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "proto/base/cli.h"
 #include "proto/base/memory.h"
 #include "proto/file/ini.h"
 #include "proto/file/units.h"
@@ -189,13 +190,29 @@ static int check_complete(const struct reading *reading, const char *path, struc
     return 0;
 }
 
+/* For a rig that was calibrated in microtesla, and then told that its readings are in tesla. */
+static void mend_biases(struct mfl_rig *rig, const char *path)
+{
+    const double strongest_bias_t = 0.01; /* Twice the widest range that a compass chip has. */
+    bool mended = false;
+    for (struct mfl_sensor *s = rig->sensors; s < rig->sensors + rig->sensor_count && rig->ut_per_unit == 1e6; s++)
+        if (vec3_norm(mat3_apply(&s->gain, s->bias)) > strongest_bias_t) {
+            s->bias = vec3_scale(s->bias, 1e-6);
+            mended = true;
+        }
+    if (mended)
+        mfl_warn("%s: its biases cannot be in tesla, and are taken as microtesla; multiply them by 1e-6", path);
+}
+
 int mfl_rig_read(const char *path, struct mfl_rig *out, struct mfl_err *err)
 {
     struct reading reading = {.rig = {.ut_per_unit = 1, .imu.attitude = QUAT_IDENTITY}};
     int rc = mfl_ini_read(path, read_entry, &reading, err);
     if (rc == 0)
         rc = check_complete(&reading, path, err);
-    if (rc == 0)
-        *out = reading.rig;
-    return rc;
+    if (rc != 0)
+        return rc;
+    mend_biases(&reading.rig, path);
+    *out = reading.rig;
+    return 0;
 }

@@ -117,3 +117,35 @@ int mfl_check_field_size(double size_ut, double ut_per_unit, struct mfl_err *err
                     "readings have a size of about %.3g, read as %s, but the Earth's field is 22 to 67 uT: %s", size,
                     assumed ? assumed : "the rig's unit", advice);
 }
+
+static double scaled_size_ut(const struct mfl_rig *rig, size_t sensor, struct vec3 reading)
+{
+    return vec3_norm(mat3_apply(&rig->sensors[sensor].gain, reading)) * rig->ut_per_unit;
+}
+
+double mfl_rig_reading_size_ut(const struct mfl_rig *rig, size_t sensor, struct vec3 reading)
+{
+    double raw_ut = scaled_size_ut(rig, sensor, reading), field_ut = vec3_norm(mfl_rig_field_ut(rig, sensor, reading));
+    /* Hard iron may happen to cancel the field, but hardly to a thirtieth. */
+    return raw_ut < WEAKEST_FIELD_UT / 10 ? raw_ut : field_ut;
+}
+
+int mfl_check_rig_unit(const struct mfl_rig *rig, double size_ut, struct mfl_err *err)
+{
+    if (mfl_check_field_size(size_ut, rig->ut_per_unit, err) == 0)
+        return 0;
+    double bias_ut = 0, likely_ut;
+    for (size_t i = 0; i < rig->sensor_count; i++)
+        bias_ut = fmax(bias_ut, scaled_size_ut(rig, i, rig->sensors[i].bias));
+    const char *likely = mfl_likely_unit(size_ut / rig->ut_per_unit);
+    struct mfl_err cause = *err;
+    if (size_ut > STRONGEST_FIELD_UT && bias_ut > size_ut / 2)
+        return mfl_fail(err, -ERANGE,
+                        "the rig's bias of %.3g uT makes a field of %.3g uT; if the rig's unit was changed, convert "
+                        "each bias to the new one, or calibrate again",
+                        bias_ut, size_ut);
+    if (bias_ut > 0 && likely && mfl_unit_from_name(likely, &likely_ut))
+        mfl_err_set(err, "%s; in the rig, set unit = %s and multiply each bias by %g", cause.text, likely,
+                    rig->ut_per_unit / likely_ut);
+    return -ERANGE;
+}

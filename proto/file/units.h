@@ -4,6 +4,7 @@
 #include <stdbool.h>
 
 #include "proto/base/error.h"
+#include "proto/rig.h"
 
 /* The Earth's field is 22 to 67 uT, wherever one stands. */
 #define MFL_TYPICAL_FIELD_UT 48.0
@@ -32,3 +33,9 @@ const char *mfl_likely_unit(double size);
 /* size_ut is the usual (say, median) size of readings that were taken to be in ut_per_unit. Returns 0 if a field
  * indoors can have that size, or else -ERANGE with a sentence that names the size seen and the likely unit. */
 int mfl_check_field_size(double size_ut, double ut_per_unit, struct mfl_err *err);
+
+/* The size by which to judge a rig's unit from a raw reading. It is that of the calibrated field, unless the reading
+ * shows another unit before its bias is taken off: in tesla, nothing would be left but the bias. */
+double mfl_rig_reading_size_ut(const struct mfl_rig *rig, size_t sensor, struct vec3 reading);
+/* As mfl_check_field_size, for the usual one of those sizes. Also says what to do with the rig and its biases. */
+int mfl_check_rig_unit(const struct mfl_rig *rig, double size_ut, struct mfl_err *err);

@@ -1,6 +1,8 @@
 """mfld replay, from the command line."""
 import csv
+import re
 
+import numpy as np
 import pytest
 
 
@@ -59,6 +61,28 @@ def test_it_says_so_when_the_robot_is_never_found(replay, init, site, tmp_path):
 def test_a_wrong_unit_is_named(replay, site, tmp_path):
     (tmp_path / "rig.conf").write_text(site.rig.read_text().replace("unit = uT", "unit = T"))
     assert "uT" in replay(rig=tmp_path / "rig.conf", status=1).stderr.partition("run1.csv")[2]
+
+
+@pytest.mark.parametrize("unit, per_ut, bias_ut", [("T", 1e-6, 0.5), ("T", 1e-6, 45), ("G", 0.01, 45), ("nT", 1e3, 45)])
+def test_a_calibrated_rig_is_told_the_unit_and_the_advice_works(replay, init, site, tmp_path, unit, per_ut, bias_ut):
+    header, *rows = site.log.read_text().splitlines()[:300]
+    is_field = np.array([bool(re.fullmatch(r"m\d+_[xyz]", name)) for name in header.split(",")])
+    values = np.loadtxt(rows, delimiter=",")
+    values[:, is_field] = (values[:, is_field] + np.resize([bias_ut, 0, 0], is_field.sum())) * per_ut
+    np.savetxt(tmp_path / "log.csv", values, delimiter=",", header=header, comments="")
+
+    def attempt(unit, bias, **options):
+        rig = re.sub(r"(?m)^position", f"bias = {bias} 0 0\nposition", site.rig.read_text().split("[imu]")[0])
+        (tmp_path / "rig.conf").write_text(rig.replace("unit = uT", f"unit = {unit}"))
+        return replay(init, log=tmp_path / "log.csv", rig=tmp_path / "rig.conf", **options)
+
+    assert f"set unit = {unit} and multiply each bias by {per_ut:g}" in attempt("uT", bias_ut, status=1).stderr
+    assert ",tracking," in attempt(unit, bias_ut * per_ut).stdout
+    if unit == "T":
+        half_done = attempt(unit, bias_ut)
+        assert ",tracking," in half_done.stdout and "taken as microtesla" in half_done.stderr
+    if unit == "G":
+        assert "convert each bias" in attempt(unit, bias_ut, status=1).stderr
 
 
 def test_repeated_frames_are_counted(replay, init, site, tmp_path):
