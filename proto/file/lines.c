@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <iconv.h>
+#include <math.h>
 #include <stdint.h>
 #include <string.h>
 #include <unistd.h>
@@ -17,7 +18,8 @@
 
 struct mfl_lines {
     char *path;
-    int fd;
+    struct mfl_byte_stream stream;
+    int fd; /* Or -1. */
     bool at_end, wide;
     iconv_t decoder; /* If wide. */
     size_t number;
@@ -44,8 +46,9 @@ static const struct signature byte_order_marks[] = {
 };
 
 static const struct signature other_formats[] = {
-    SIGNATURE("\x1f\x8b", "compressed with gzip: unpack it first"),
-    SIGNATURE("\x28\xb5\x2f\xfd", "compressed with zstd: unpack it first"),
+    SIGNATURE("\x1f\x8b", "compressed with gzip: unpack it, or convert it with mflctl import"),
+    SIGNATURE("\x28\xb5\x2f\xfd", "compressed with zstd: unpack it, or convert it with mflctl import"),
+    SIGNATURE("\xfd\x37zXZ", "compressed with xz: unpack it first"),
     SIGNATURE("PK\3\4", "a workbook or a zip archive: save it as CSV, or unpack it"),
     SIGNATURE("\xd0\xcf\x11\xe0", "a workbook: save it as CSV"),
     SIGNATURE("#ROSBAG", "a ROS bag: convert it with mflctl import"),
@@ -62,14 +65,21 @@ static const struct signature *find_signature(const char *bytes, size_t size, co
     return NULL;
 }
 
-static int read_raw(struct mfl_lines *lines, struct mfl_err *err)
+static int read_file(void *fd, void *out, size_t size, struct mfl_err *err)
 {
     ssize_t got;
     do
-        got = read(lines->fd, lines->raw + lines->raw_size, CHUNK_BYTES - lines->raw_size);
+        got = read(*(int *)fd, out, size);
     while (got < 0 && errno == EINTR);
+    return got < 0 ? mfl_fail(err, -EIO, "%s", strerror(errno)) : (int)got;
+}
+
+static int read_raw(struct mfl_lines *lines, struct mfl_err *err)
+{
+    int got =
+        lines->stream.read(lines->stream.context, lines->raw + lines->raw_size, CHUNK_BYTES - lines->raw_size, err);
     if (got < 0)
-        return mfl_fail(err, -EIO, "cannot read %s: %s", lines->path, strerror(errno));
+        return mfl_fail_within(err, got, "cannot read %s", lines->path);
     lines->raw_size += (size_t)got;
     lines->at_end = got == 0;
     return 0;
@@ -114,17 +124,13 @@ static int find_encoding(struct mfl_lines *lines, struct mfl_err *err)
     return 0;
 }
 
-int mfl_lines_open(const char *path, struct mfl_lines **out, struct mfl_err *err)
+static int start(const char *path, int fd, struct mfl_byte_stream stream, struct mfl_lines **out, struct mfl_err *err)
 {
-    int fd = strcmp(path, "-") == 0 ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0) {
-        int code = errno > 0 ? -errno : -EIO;
-        return mfl_fail(err, code, "cannot open %s: %s", path, strerror(-code));
-    }
     struct mfl_lines *lines = mfl_alloc(1, sizeof *lines);
     lines->path = mfl_strdup(path);
     lines->fd = fd;
-    int rc = mfl_guard_input(fd, path, err);
+    lines->stream = fd < 0 ? stream : (struct mfl_byte_stream){&lines->fd, read_file};
+    int rc = fd < 0 ? 0 : mfl_guard_input(fd, path, err);
     if (rc == 0)
         rc = find_encoding(lines, err);
     if (rc < 0)
@@ -134,13 +140,29 @@ int mfl_lines_open(const char *path, struct mfl_lines **out, struct mfl_err *err
     return rc;
 }
 
+int mfl_lines_open_stream(const char *path, struct mfl_byte_stream stream, struct mfl_lines **out, struct mfl_err *err)
+{
+    return start(path, -1, stream, out, err);
+}
+
+int mfl_lines_open(const char *path, struct mfl_lines **out, struct mfl_err *err)
+{
+    int fd = strcmp(path, "-") == 0 ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0) {
+        int code = errno > 0 ? -errno : -EIO;
+        return mfl_fail(err, code, "cannot open %s: %s", path, strerror(-code));
+    }
+    return start(path, fd, (struct mfl_byte_stream){0}, out, err);
+}
+
 void mfl_lines_close(struct mfl_lines **lines)
 {
     if (!*lines)
         return;
     if ((*lines)->wide)
         iconv_close((*lines)->decoder);
-    close((*lines)->fd);
+    if ((*lines)->fd >= 0)
+        close((*lines)->fd);
     free((*lines)->path);
     free(*lines);
     *lines = NULL;
@@ -199,7 +221,7 @@ int mfl_lines_next(struct mfl_lines *lines, struct mfl_line *out, struct mfl_err
     if (!*ending && size == 0)
         return 0;
     text[size] = '\0';
-    *out = (struct mfl_line){text, size, ++lines->number, ending};
+    *out = (struct mfl_line){text, size, ++lines->number, ending, NAN};
     return 1;
 }
 

@@ -16,10 +16,19 @@ struct mfl_line {
     size_t size;
     size_t number;      /* From 1. */
     const char *ending; /* "" where the file stops in mid-line. */
+    double stamp_s;     /* NaN, until a reader has taken a serial monitor's stamp off the text. */
+};
+
+struct mfl_byte_stream {
+    void *context;
+    /* Returns how many bytes it gave, 0 at the end, or a negative errno. */
+    int (*read)(void *context, void *out, size_t size, struct mfl_err *err);
 };
 
 /* "-" is stdin. */
 int mfl_lines_open(const char *path, struct mfl_lines **out, struct mfl_err *err);
+/* For a file that is already open, or is being unpacked. The path is for messages. */
+int mfl_lines_open_stream(const char *path, struct mfl_byte_stream stream, struct mfl_lines **out, struct mfl_err *err);
 /* Returns 1 and a line, 0 at the end, or a negative errno. */
 int mfl_lines_next(struct mfl_lines *lines, struct mfl_line *out, struct mfl_err *err);
 void mfl_lines_close(struct mfl_lines **lines); /* Clears *lines; harmless if already NULL. */

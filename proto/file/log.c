@@ -80,7 +80,8 @@ static int open_table(struct mfl_log *log, const struct mfl_rig *rig, struct mfl
             log->columns[i] = count;
             log->names[count++] = aid_columns[i].name;
         }
-    struct mfl_table_format format = {.names = log->names, .count = count, .required = 1 + readings, .timed = true};
+    struct mfl_table_format format = {
+        .names = log->names, .count = count, .required = 1 + readings, .timed = true, .imported_as = "LOG.csv"};
     int rc = mfl_table_open(log->path, &format, &log->table, err);
     if (rc == 0)
         rc = mfl_table_want_unit(log->table, 1, readings, MFL_FIELD, rig->ut_per_unit, err);

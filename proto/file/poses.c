@@ -106,8 +106,12 @@ void mfl_poses_write_row(FILE *stream, enum mfl_poses_form form, const struct mf
 
 int mfl_poses_open(const char *path, struct mfl_poses **out, struct mfl_err *err)
 {
-    static const struct mfl_table_format format = {
-        .names = names, .count = COUNT(names), .required = VELOCITY, .header_optional = true, .timed = true};
+    static const struct mfl_table_format format = {.names = names,
+                                                   .count = COUNT(names),
+                                                   .required = VELOCITY,
+                                                   .header_optional = true,
+                                                   .timed = true,
+                                                   .imported_as = "POSES.tum"};
     struct mfl_poses *poses = mfl_alloc(1, sizeof *poses);
     int rc = mfl_table_open(path, &format, &poses->table, err);
     if (rc == 0)

@@ -101,15 +101,20 @@ char *mfl_trajectory_path_for(const char *log_path)
     return in_capitals ? capitals : path;
 }
 
-void mfl_trajectory_write_row(FILE *stream, double t_s, struct transform body)
+void mfl_trajectory_write_cells(FILE *stream, char separator, double t_s, struct transform body)
 {
     const double values[] = {body.position_m.x, body.position_m.y, body.position_m.z, body.attitude.x,
                              body.attitude.y,   body.attitude.z,   body.attitude.w};
     char row[(1 + COUNT(values)) * MFL_NUMBER_SIZE], *end = mfl_put_exact(row, t_s);
     for (size_t i = 0; i < COUNT(values); i++) {
-        *end++ = ' ';
+        *end++ = separator;
         end = isfinite(values[i]) ? mfl_put_rounded(end, values[i], i < 3 ? 6 : 8) : stpcpy(end, "nan");
     }
     *end++ = '\n';
     fwrite(row, 1, (size_t)(end - row), stream);
+}
+
+void mfl_trajectory_write_row(FILE *stream, double t_s, struct transform body)
+{
+    mfl_trajectory_write_cells(stream, ' ', t_s, body);
 }

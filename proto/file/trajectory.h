@@ -31,3 +31,4 @@ char *mfl_trajectory_path_for(const char *log_path);
 
 /* One row; the file needs no header. Write errors stay in the stream. */
 void mfl_trajectory_write_row(FILE *stream, double t_s, struct transform body);
+void mfl_trajectory_write_cells(FILE *stream, char separator, double t_s, struct transform body);

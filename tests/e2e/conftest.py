@@ -1,6 +1,8 @@
 """Fixtures for the end-to-end tests, which run the programs in $MFLD_BUILD (default: build/)."""
 import json
 import os
+import re
+import resource
 import subprocess
 import tempfile
 from pathlib import Path
@@ -69,6 +71,18 @@ def shared_data():
     if not (SHARED / "data").is_dir():
         pytest.skip("the recordings in ../shared/data are absent")
     return SHARED / "data"
+
+
+@pytest.fixture(scope="session")
+def capped(mflctl):
+    """A preexec_fn that leaves a program 200 MiB, or what it is told, and half a minute of the processor."""
+    is_sanitized = re.search(b"__[at]san_init", mflctl.path.read_bytes())  # Those need all of the address space.
+
+    def cap(megabytes=200):
+        resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
+        if not is_sanitized:
+            resource.setrlimit(resource.RLIMIT_AS, (megabytes << 20,) * 2)
+    return cap
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ import pytest
 FOXGLOVE = Path(__file__).parent / "ros"
 START_S = 1_700_000_000
 
-# `t` counts from START_S; `fields` are as ROS 2 names them.
-Message = namedtuple("Message", "topic type t fields")
+# `t` counts from START_S; `fields` are as ROS 2 names them; only a driver's own type has a `definition`.
+Message = namedtuple("Message", "topic type t fields definition", defaults=[None])
 
 
 def stamp(t):
@@ -97,8 +97,8 @@ def ros2_type(message):
 
 def write_mcap(forms, messages):
     """`forms` maps each path to unchunked, plain, lz4 or zstd. Returns each message as CDR."""
-    listed = [{"topic": m.topic, "type": ros2_type(m), "received_ns": str(nanoseconds(m.t)), "fields": m.fields}
-              for m in messages]
+    listed = [{"topic": m.topic, "type": ros2_type(m), "received_ns": str(nanoseconds(m.t)), "fields": m.fields,
+               "definition": m.definition} for m in messages]
     targets = [word for target in forms.items() for word in target]
     return [bytes.fromhex(data) for data in foxglove("write", *targets, stdin=json.dumps(listed))]
 

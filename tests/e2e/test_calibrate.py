@@ -172,7 +172,7 @@ def test_wrong_usage(mflctl, options):
 
 def test_a_new_rig_is_written_over_nothing(mflctl, tmp_path, rig):
     path, new = save(tmp_path / "tumble.csv", Sensor(1).read(tumble(300))), tmp_path / "new.conf"
-    assert "is an input" in mflctl("calibrate", path, "--rig", rig, "--rig-out", path, status=2).stderr
+    assert "cannot write .csv" in mflctl("calibrate", path, "--rig", rig, "--rig-out", path, status=2).stderr
     assert "would replace" in mflctl("calibrate", path, "--rig-out", rig, status=2).stderr
     mflctl("calibrate", path, "--sensor", "imu", "--rig-out", new)
     assert Sensor(1).worst_error_ut(*calibration(new, "imu")) < 0.4

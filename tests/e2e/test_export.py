@@ -66,6 +66,20 @@ def test_a_log_comes_back_from_its_bag_unchanged(mflctl, tmp_path):
     drive.assert_rig_true(tmp_path / "b.conf")
 
 
+def test_an_imu_and_sideways_speed_go_out_and_come_back(mflctl, tmp_path):
+    log = ("t,m_x,m_y,m_z,odom_v,odom_w,odom_vy,gyro_x,gyro_y,gyro_z,accel_x,accel_y,accel_z\n"
+           "1,20,1,-40,0.5,0.1,0.25,0.01,0.02,0.1,0.3,0.4,9.8\n1.1,20,2,-40,0.5,0.1,-0.5,0.01,0.02,0.2,,,\n")
+    imu = "[imu]\nposition = 0.1 0 0.2\nrpy_deg = 0 0 90\n"
+    (tmp_path / "a.csv").write_text(log)
+    (tmp_path / "a.conf").write_text(f"[rig]\nmotion = planar\n[sensor m]\nposition = 0 0 0\n{imu}")
+    topics, _ = export(mflctl, tmp_path / "a.csv", "--rig", tmp_path / "a.conf")
+    both, gyro = topics["/imu/data", "sensor_msgs/msg/Imu"]
+    assert both["linear_acceleration"]["z"] == 9.8 and gyro["linear_acceleration_covariance"][0] == -1
+    mflctl("import", "a.mcap", "--odom", "wheel_twist", "--imu", "imu/data", "--rig-out", "b.conf", "-o", "b.csv",
+           cwd=tmp_path)
+    assert (tmp_path / "b.csv").read_text() == log and imu in (tmp_path / "b.conf").read_text()
+
+
 @pytest.mark.parametrize("t", ["-1", "3000000000"])
 def test_a_time_that_ros_cannot_hold_is_refused(mflctl, tmp_path, t):
     (tmp_path / "poses.tum").write_text(f"{t} 0 0 0 0 0 0 1\n")

@@ -1,7 +1,9 @@
 """mflctl import gives the same from every container, whole or cut short."""
+import gzip
 import re
 import shlex
 import shutil
+import struct
 import subprocess
 
 import drive
@@ -94,7 +96,67 @@ def test_the_write_ahead_log_of_a_killed_ros2_recorder(mflctl, tmp_path, message
     for suffix in ("", "-wal"):
         shutil.copy(tmp_path / f"live.db3{suffix}", tmp_path / f"killed?#%41.db3{suffix}")
     live.close()
-    assert_whole_drive(mflctl, tmp_path, "killed?#%41.db3")
+    (tmp_path / "killed?#%41.db3-shm").mkdir()  # So that even root cannot write an index there.
+    (tmp_path / "link.db3").symlink_to("killed?#%41.db3")
+    wal = (tmp_path / "killed?#%41.db3-wal").read_bytes()
+    for name in "killed?#%41.db3", "link.db3":
+        assert_whole_drive(mflctl, tmp_path, name)
+        (tmp_path / "rig.conf").unlink()
+    assert (tmp_path / "killed?#%41.db3-wal").read_bytes() == wal
+
+
+def test_a_write_ahead_log_that_is_torn_or_elsewhere_is_named(mflctl, tmp_path, messages, payloads):
+    live = recordings.open_db3(tmp_path / "live.db3", messages[:500], payloads, journal="wal")
+    live.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    for _ in range(2):
+        live.execute("INSERT INTO messages SELECT NULL, topic_id, timestamp, data FROM messages WHERE id = 1")
+        live.commit()
+    shutil.copy(tmp_path / "live.db3", tmp_path / "moved.db3")
+    wal = (tmp_path / "live.db3-wal").read_bytes()
+    live.close()
+    assert "they are in moved.db3-wal" in mflctl("import", "moved.db3", cwd=tmp_path).stderr
+    (tmp_path / "link.db3").symlink_to("moved.db3")
+    (tmp_path / "link.db3-wal").write_bytes(wal)
+    assert "must lie beside" in mflctl("import", "link.db3", cwd=tmp_path, status=1).stderr
+    (tmp_path / "moved.db3-wal").write_bytes(wal[:-100])
+    assert "cut short" in mflctl("import", "moved.db3", cwd=tmp_path).stderr
+
+
+def test_a_ros2_recorder_killed_with_its_journal_in_memory(mflctl, tmp_path, messages, payloads):
+    """The file is copied while a transaction has spilled part of its pages, which is what a kill would leave."""
+    live = recordings.open_db3(tmp_path / "live.db3", messages[:300], payloads, journal="memory")
+    live.execute("PRAGMA cache_size = 5")
+    ids = dict(live.execute("SELECT name, id FROM topics"))
+    for message, payload in zip(messages[300:], payloads[300:]):
+        live.execute("INSERT INTO messages VALUES (NULL, ?, ?, ?)",
+                     (ids[message.topic], recordings.nanoseconds(message.t), payload))
+    assert import_cut(mflctl, tmp_path, (tmp_path / "live.db3").read_bytes()) > 370
+    live.close()
+
+
+@pytest.mark.parametrize("bag", ["drive.db3"], indirect=True)
+def test_a_lost_page_of_a_db3_costs_only_its_own_messages(mflctl, tmp_path, bag, messages):
+    data = bytearray(bag.read_bytes())
+    page = data.index(b"left_link", len(data) // 2) // 4096 * 4096
+    lost = data[page:page + 4096].count(b"left_link")
+    data[page:page + 4096] = bytes(4096)
+    assert import_cut(mflctl, tmp_path, data) == 401 - lost
+    assert f"of its first {len(messages)} messages" in mflctl("import", tmp_path / "cut").stderr
+
+
+@pytest.mark.parametrize("bag", ["plain.mcap", "zstd.mcap", "lz4.mcap"], indirect=True)
+def test_an_mcap_chunk_that_was_left_open(mflctl, tmp_path, bag):
+    data, at, chunks = bytearray(bag.read_bytes()), 8, []
+    while len(chunks) < 3:
+        op, size = struct.unpack_from("<BQ", data, at)
+        chunks += [(at, at + 9 + size)] * (op == 6)
+        at += 9 + size
+    start, end = chunks[-1]
+    whole = import_cut(mflctl, tmp_path, data[:end])
+    packed_size_at = start + 41 + data[start + 37]
+    for at, size in (start + 1, 8), (start + 25, 12), (packed_size_at, 8):
+        data[at:at + size] = b"\xff" * size
+    assert import_cut(mflctl, tmp_path, data[:end]) == whole > import_cut(mflctl, tmp_path, data[:start])
 
 
 def test_a_folder_of_parts_is_one_recording_and_is_left_untouched(mflctl, tmp_path, messages, payloads):
@@ -119,7 +181,15 @@ def test_what_rosbag2_packed_itself(mflctl, tmp_path, folder, messages, payloads
     recordings.write_db3(tmp_path / "each.db3", messages, [*map(zstd, payloads[:8]), *payloads[8:]])
     assert_whole_drive(mflctl, tmp_path, "each.db3")
     (tmp_path / "whole.db3.zstd").write_bytes(zstd((folder / "drive.db3").read_bytes()))
-    assert "run unzstd" in mflctl("import", tmp_path / "whole.db3.zstd", status=1).stderr
+    (tmp_path / "rig.conf").unlink()
+    assert_whole_drive(mflctl, tmp_path, "whole.db3.zstd")
+    assert 40 < import_cut(mflctl, tmp_path, (tmp_path / "whole.db3.zstd").read_bytes()[:-2000])
+
+
+@pytest.mark.parametrize("bag", ["none.bag", "plain.mcap", "drive.db3"], indirect=True)
+def test_any_bag_may_be_gzipped(mflctl, tmp_path, bag):
+    (tmp_path / "bag.gz").write_bytes(gzip.compress(bag.read_bytes(), 1))
+    assert_whole_drive(mflctl, tmp_path, "bag.gz")
 
 
 def test_other_topics_may_hold_messages_of_any_size(mflctl, tmp_path, messages, payloads):
@@ -170,7 +240,7 @@ def test_the_listing_suggests_the_right_command(mflctl, bag):
 
 
 @pytest.mark.parametrize("content, cause", [
-    (b"t,m0_x,m0_y,m0_z\n", "not a ROS 1 bag"), (b"#ROSBAG V1.2\n", "format 2.0"), (b"", "holds no topics"),
+    (b"t,m0_x,m0_y,m0_z\n", "no ROS bag or MCAP"), (b"#ROSBAG V1.2\n", "format 2.0"), (b"", "holds no topics"),
     (b"rosbag2_bagfile_information:\n", "name the folder"),
     (b"#ROSBAG V2.0\n\xff\xff\xff\xff", "the limit is 16777216"), (None, "No such file")])
 def test_what_is_no_bag_is_named(mflctl, tmp_path, content, cause):

@@ -5,7 +5,8 @@ import drive
 import numpy as np
 import pytest
 from drive import readings, times
-from recordings import Message, field, header, stamp, tf, vector, write_ros1
+from recordings import Message, field, header, odometry, stamp, tf, vector, write_ros1
+from scipy.spatial.transform import Rotation
 
 BOTH = ["--mag", "/*/mag"]
 
@@ -151,8 +152,8 @@ def test_a_rig_is_never_replaced_and_an_unplaced_sensor_is_named(run, tmp_path):
     ([*BOTH, "--poses", "/tf", "--body", "base"], 1, "tf has no frame 'base'"),
     ([*BOTH, "--poses", "/tf", "--world", "earth"], 1, "does not link 'earth' to 'base_link'"),
     ([*BOTH, "--unit", "oersted"], 2, "--unit must be"),
-    (["--odom", "/odom"], 2, "--mag"),
-    ([], 2, "--mag")])
+    ([*BOTH, "--imu", "/odom"], 1, "not an Imu"),
+    (["--rate", "5"], 2, "for a table")])
 def test_mistakes_are_explained_and_write_nothing(run, tmp_path, whole, options, status, cause):
     assert cause in run(whole, *options, status=status)
     assert not list(tmp_path.iterdir())
@@ -178,3 +179,89 @@ def test_the_largest_rig_and_one_sensor_more(run, tmp_path):
     assert log.dtype.names[1::3] == tuple(f"m{i}_x" for i in range(64))
     assert len(log) == len(times(5))
     assert all(drive.assert_readings_true(log, f"m{i}")[1:].all() for i in range(64))
+
+
+def test_with_no_topic_named_the_output_says_what_is_wanted(mflctl, run, tmp_path, whole):
+    run(whole)
+    assert drive.read_log(tmp_path / "out.csv").dtype.names[1::3] == ("left_x", "right_x")
+    assert "taking --poses /tf" in mflctl("import", whole, "-o", tmp_path / "poses.tum").stderr
+    drive.assert_poses_true(tmp_path / "poses.tum")
+    mflctl("import", whole, "--poses", "/tf", "-o", tmp_path / "poses.csv")
+    assert (np.loadtxt(tmp_path / "poses.csv", delimiter=",", skiprows=1) == np.loadtxt(tmp_path / "poses.tum")).all()
+    assert "must name the log" in mflctl("import", whole, *BOTH, "-o", tmp_path / "log.tum", status=2).stderr
+
+
+def test_sensors_on_one_topic_are_split_by_frame(run, tmp_path):
+    both = sorted(readings("left", times(20)) + readings("right", times(20)), key=lambda m: m.t)
+    messages = [drive.mounts(), *[m._replace(topic="/mag") for m in both]]
+    run(messages, "--mag", "/mag")
+    assert drive.read_log(tmp_path / "out.csv").dtype.names[1::3] == ("left_link_x", "right_link_x")
+    assert "--mag left=/mag:right_link" in run(messages, "--mag", "m=/mag", status=1)
+    run(messages, "--mag", "left=/mag:left_link", "--mag", "right=/mag:right_link", "--rig-out", "rig.conf")
+    log = drive.read_log(tmp_path / "out.csv")
+    assert drive.assert_readings_true(log, "left").all() and drive.assert_readings_true(log, "right").all()
+    drive.assert_rig_true(tmp_path / "rig.conf")
+    counting = [field("/mag", t, [0, 0, 5e-5], str(i)) for i, t in enumerate(times(20))]
+    assert "more than 64 frames" in run(counting, status=1)
+
+
+def test_two_robots_on_one_topic_are_not_mixed(run):
+    messages = [odometry("/odom", t, "odom", f"r{i}/base_link", drive.map_to_odom(t), i)
+                for t in times(5) for i in (1, 2)]
+    messages += readings("left", times(5))
+    assert "stands for both" in run(messages, "--odom", "/odom", status=1)
+    run(messages, "--odom", "/odom:r2/base_link")
+
+
+def twist(t, frame, linear, angular, kind="geometry_msgs/TwistStamped"):
+    numbers = {"linear": vector(linear), "angular": vector(angular)}
+    if kind == "nav_msgs/Odometry":
+        return Message("/twist", kind, t, {"header": header(t, "odom"), "child_frame_id": frame,
+                                           "twist": {"twist": numbers}})
+    return Message("/twist", kind, t, {"header": header(t, frame), "twist": numbers})
+
+
+@pytest.mark.parametrize("kind", ["geometry_msgs/TwistStamped", "nav_msgs/Odometry"])
+@pytest.mark.parametrize("sideways", [0, 0.3])
+def test_a_twist_is_carried_to_the_body_with_its_lever_arm(run, tmp_path, kind, sideways):
+    arm, to_lidar = drive.BASE_TO_LIDAR[0], Rotation.from_quat(drive.BASE_TO_LIDAR[1]).inv().apply
+    twists = [twist(t, "lidar", to_lidar([1 + t, sideways, 0] + np.cross([0, 0, -t], arm)), to_lidar([0, 0, -t]), kind)
+              for t in times(10)]
+    assert "mflctl:" not in run([drive.mounts(), *twists, *readings("left", times(20))], "--odom", "/twist")
+    log = drive.read_log(tmp_path / "out.csv")
+    np.testing.assert_allclose([log["odom_v"], log["odom_w"]], [1 + log["t"], -log["t"]], atol=1e-5)
+    assert np.allclose(log["odom_vy"], sideways) if sideways else "odom_vy" not in log.dtype.names
+
+
+@pytest.mark.parametrize("frame, linear, said", [
+    ("odom", lambda t: [np.cos(t), np.sin(t), 0], "turned into those of 'base_link'"),
+    ("odom", lambda t: [1, 0, 0], "taken as the body's own"), ("elsewhere", lambda t: [1, 0, 0], "does not link")])
+def test_a_twist_in_a_frame_that_is_not_on_the_robot(run, tmp_path, frame, linear, said):
+    messages = [m for m in drive.record() if m.topic in ("/tf", "/tf_static")] + readings("left", times(10))
+    assert said in run(messages + [twist(t, frame, linear(t), [0, 0, 1]) for t in times(10)], "--odom", "/twist")
+    log = drive.read_log(tmp_path / "out.csv")
+    np.testing.assert_allclose([log["odom_v"], log["odom_w"]], 1, atol=1e-4)
+
+
+def imu(t, rate, **more):
+    return Message("/imu", "sensor_msgs/Imu", t, {"header": header(t, "lidar"), "angular_velocity": vector(rate),
+                                                  "linear_acceleration": vector([0, t, 9.8]), **more})
+
+
+def test_a_fast_imu_is_averaged_and_placed_in_the_rig(mflctl, run, tmp_path):
+    shaken = [imu(t, [0.1, 0.2, 0.3 + (-1) ** i]) for i, t in enumerate(times(200))]
+    messages = [drive.mounts(), *shaken, *readings("left", times(20))]
+    assert "needs a section [imu] with position = -0.1000 0.0500 0.5000" in run(messages, "--imu", "/imu")
+    log = drive.read_log(tmp_path / "out.csv")[1:]
+    np.testing.assert_allclose([[*row] for row in log[["gyro_x", "gyro_y", "gyro_z", "accel_z"]]],
+                               [[0.1, 0.2, 0.3, 9.8]] * len(log), atol=1e-6)
+    assert "--imu /imu" in mflctl("import", tmp_path / "in.bag").stdout
+    assert "mflctl:" not in run(messages, "--imu", "/imu", "--rig-out", "rig.conf")
+    assert "[imu]\nposition = -0.1 0.05 0.5\n" in (tmp_path / "rig.conf").read_text()
+
+
+def test_a_gyroscope_alone_has_no_columns_of_force(run, tmp_path):
+    gyro = [imu(t, [0, 0, t], linear_acceleration_covariance=[-1] + [0] * 8) for t in times(5)]
+    run(gyro + readings("left", times(20)), "--imu", "/imu")
+    log = drive.read_log(tmp_path / "out.csv")
+    assert log.dtype.names[-1] == "gyro_z" and np.allclose(log["gyro_z"], log["t"], atol=1e-5)

@@ -2,7 +2,6 @@
 import contextlib
 import json
 import os
-import resource
 import shutil
 import signal
 import sqlite3
@@ -137,15 +136,8 @@ def test_a_failure_is_json_on_request_and_leaves_nothing(run, tmp_path, line, st
 
 
 @pytest.mark.parametrize("cap_mb", [60, 120, 200, 400])
-def test_under_a_memory_cap_a_command_ends_and_says_why(run, mflctl, tmp_path, cap_mb):
-    if b"__asan_init" in mflctl.path.read_bytes() or b"__tsan_init" in mflctl.path.read_bytes():
-        pytest.skip("a sanitizer needs all of the address space")
-
-    def cap():
-        resource.setrlimit(resource.RLIMIT_AS, (cap_mb << 20,) * 2)
-        resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
-
+def test_under_a_memory_cap_a_command_ends_and_says_why(run, mflctl, capped, tmp_path, cap_mb):
     for line in ["--version"], WRITERS["build"][0].split()[1:-1]:
-        done = subprocess.run([mflctl, *line], cwd=tmp_path, preexec_fn=cap,
+        done = subprocess.run([mflctl, *line], cwd=tmp_path, preexec_fn=lambda: capped(cap_mb),
                               capture_output=True, text=True)
         assert done.returncode == 0 or "out of memory" in done.stderr or "shared libraries" in done.stderr

@@ -34,6 +34,12 @@ static inline uint64_t cursor_uint(struct cursor *cursor, size_t size)
     return value;
 }
 
+static inline uint64_t cursor_big_uint(struct cursor *cursor, size_t size)
+{
+    uint64_t reversed = cursor_uint(cursor, size);
+    return size ? __builtin_bswap64(reversed) >> (64 - 8 * size) : 0;
+}
+
 /* Bytes behind their 32-bit count. */
 static inline struct cursor cursor_string(struct cursor *cursor)
 {

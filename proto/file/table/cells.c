@@ -114,7 +114,9 @@ bool mfl_cell_number(const char *cell, int shift, double *out)
 bool mfl_cell_is_value(const char *cell)
 {
     double value;
-    return mfl_cell_number(cell, 0, &value) || mfl_time_from_iso(cell, &value) || (*cell && mfl_cell_is_missing(cell));
+    const char *after_clock = mfl_time_of_day(cell, &value);
+    return mfl_cell_number(cell, 0, &value) || mfl_time_from_iso(cell, &value) || (after_clock && !*after_clock) ||
+           (*cell && mfl_cell_is_missing(cell));
 }
 
 bool mfl_cell_is_grouped(const char *cell)

@@ -46,8 +46,7 @@ static enum fit fit_of(const char *text, const char *names, const char **unit)
     }
 }
 
-/* Cuts "[mm]" or "(mm)" off a cell, and returns what it held. */
-static const char *cut_unit(char *cell)
+const char *mfl_header_cut_unit(char *cell)
 {
     char *open = strpbrk(cell, "[(");
     size_t size = strlen(cell);
@@ -81,7 +80,7 @@ size_t mfl_header_match(struct mfl_cells *header, const struct mfl_table_format 
 {
     const char *units[MFL_MAX_COLUMNS + 1];
     for (size_t cell = 0; cell < header->filled; cell++)
-        units[cell] = cut_unit(header->items[cell]);
+        units[cell] = mfl_header_cut_unit(header->items[cell]);
     /* Sensors m1 and m_1 fit each other's columns loosely. A cell goes to the name that fits it best. */
     struct {
         struct mfl_column *column;
@@ -115,7 +114,7 @@ bool mfl_header_take_units(struct mfl_cells *row, const struct mfl_table_format 
     for (size_t cell = 0; cell < row->filled; cell++) {
         if (strpbrk(row->items[cell], "0123456789"))
             return false;
-        const char *bracketed = cut_unit(row->items[cell]);
+        const char *bracketed = mfl_header_cut_unit(row->items[cell]);
         units[cell] = *bracketed ? bracketed : row->items[cell];
         known += mfl_unit_find(units[cell]) || strcmp(units[cell], "-") == 0;
     }

@@ -37,13 +37,16 @@ static const char *after_label(const char *comment)
     return *end == ':' ? end + 1 : comment;
 }
 
-/* A header may stand in a comment. */
+struct mfl_cells *mfl_layout_split(const char *line, char separator, char *copy, struct mfl_cells *out)
+{
+    const char *comment = mfl_comment_text(line), *text = comment ? after_label(comment) : line;
+    mfl_cells_split(memcpy(copy, text, strlen(text) + 1), separator, out);
+    return out;
+}
+
 static struct mfl_cells *split(struct search *search, size_t index, char separator)
 {
-    const char *line = search->head->items[index].text, *comment = mfl_comment_text(line);
-    const char *text = comment ? after_label(comment) : line;
-    mfl_cells_split(memcpy(search->text, text, strlen(text) + 1), separator, &search->cells);
-    return &search->cells;
+    return mfl_layout_split(search->head->items[index].text, separator, search->text, &search->cells);
 }
 
 static size_t count_values(const struct mfl_cells *cells)
@@ -275,6 +278,18 @@ static int find_time_unit(struct search *search, struct mfl_err *err)
     return 0;
 }
 
+int mfl_layout_find_time_unit(const char *path, const struct mfl_head *head, struct mfl_layout *layout,
+                              struct mfl_err *err)
+{
+    struct search *search = mfl_alloc(1, sizeof *search);
+    search->path = path;
+    search->head = head;
+    search->layout = layout;
+    int rc = find_time_unit(search, err);
+    free(search);
+    return rc;
+}
+
 int mfl_layout_find(const char *path, const struct mfl_head *head, const struct mfl_table_format *format,
                     struct mfl_layout *layout, struct mfl_err *err)
 {
@@ -289,6 +304,11 @@ int mfl_layout_find(const char *path, const struct mfl_head *head, const struct 
     struct candidate header = format->cells ? (struct candidate){0} : find_header(search, &row);
     int rc = header.found == format->required ? lay_out_with_header(search, header, row, err)
                                               : lay_out_without_header(search, header, row, err);
+    if (rc < 0 && format->imported_as) {
+        struct mfl_err cause = *err;
+        mfl_err_set(err, "%s. If another tool wrote it, run: mflctl import %s -o %s", cause.text, path,
+                    format->imported_as);
+    }
     if (rc == 0 && format->timed)
         rc = find_time_unit(search, err);
     free(search);

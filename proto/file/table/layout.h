@@ -21,3 +21,12 @@ struct mfl_layout {
 
 int mfl_layout_find(const char *path, const struct mfl_head *head, const struct mfl_table_format *format,
                     struct mfl_layout *layout, struct mfl_err *err);
+/* The same for a table whose columns are not known beforehand. Fills all of the layout but its columns and time. */
+int mfl_layout_find_foreign(const char *path, const struct mfl_head *head, struct mfl_layout *layout,
+                            struct mfl_headings *headings, struct mfl_err *err);
+/* Sets time_shift, once column 0 is the time. */
+int mfl_layout_find_time_unit(const char *path, const struct mfl_head *head, struct mfl_layout *layout,
+                              struct mfl_err *err);
+
+/* Splits a copy of a line, or of a comment's text, since a header may stand in one. */
+struct mfl_cells *mfl_layout_split(const char *line, char separator, char *copy, struct mfl_cells *out);

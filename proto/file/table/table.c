@@ -9,6 +9,7 @@
 #include "proto/base/memory.h"
 #include "proto/file/number.h"
 #include "proto/file/table/layout.h"
+#include "proto/file/table/printed.h"
 #include "proto/file/table/tail.h"
 #include "proto/file/table/times.h"
 
@@ -16,6 +17,7 @@
 #define HEAD_ROWS 32
 #define HEAD_LINES 1000
 #define HEAD_BYTES (1 << 20)
+#define DAY_S 86400
 
 struct mfl_table {
     char *path;
@@ -35,6 +37,12 @@ struct mfl_table {
     size_t mark_line;
     bool mark_is_doubtful; /* Every comma so far may have grouped thousands. */
     struct mfl_tail tail;
+    double clock_s; /* The last time of day, counted on past midnight. */
+
+    bool is_foreign;
+    struct mfl_headings headings;
+    const char **chosen_names;
+    char *labels; /* Of the lines that count, if they have any. */
 };
 
 static int next_from_file(struct mfl_table *table, struct mfl_line *line, struct mfl_err *err)
@@ -42,9 +50,13 @@ static int next_from_file(struct mfl_table *table, struct mfl_line *line, struct
     int rc;
     while ((rc = mfl_lines_next(table->lines, line, err)) > 0) {
         mfl_line_simplify(line);
+        if (table->is_foreign)
+            mfl_line_take_stamp(line);
         if (line->text[strspn(line->text, MFL_SEPARATORS)])
             break;
     }
+    if (rc > 0 && table->labels)
+        mfl_line_drop_labels(line, table->labels);
     return rc;
 }
 
@@ -63,27 +75,85 @@ static int read_head(struct mfl_table *table, struct mfl_err *err)
     return 0;
 }
 
-int mfl_table_open(const char *path, const struct mfl_table_format *format, struct mfl_table **out, struct mfl_err *err)
+static struct mfl_table *create(const char *path)
 {
     struct mfl_table *table = mfl_alloc(1, sizeof *table);
     table->path = mfl_strdup(path);
+    table->mark = '.';
+    return table;
+}
+
+static void set_format(struct mfl_table *table, const struct mfl_table_format *format)
+{
     table->format = *format;
     table->layout.columns = mfl_alloc(format->count, sizeof *table->layout.columns);
     table->scales = mfl_alloc(format->count, sizeof *table->scales);
     for (size_t i = 0; i < format->count; i++)
         table->scales[i] = 1;
-    table->mark = '.';
-    int rc = mfl_lines_open(path, &table->lines, err);
-    if (rc == 0)
-        rc = read_head(table, err);
-    if (rc == 0)
-        rc = mfl_layout_find(path, &table->head, format, &table->layout, err);
+}
+
+static int finish_opening(struct mfl_table *table, int rc, struct mfl_table **out)
+{
     table->next_in_head = table->layout.first_row;
     if (rc < 0)
         mfl_table_close(&table);
     else
         *out = table;
     return rc;
+}
+
+int mfl_table_open(const char *path, const struct mfl_table_format *format, struct mfl_table **out, struct mfl_err *err)
+{
+    struct mfl_table *table = create(path);
+    set_format(table, format);
+    int rc = mfl_lines_open(path, &table->lines, err);
+    if (rc == 0)
+        rc = read_head(table, err);
+    if (rc == 0)
+        rc = mfl_layout_find(path, &table->head, format, &table->layout, err);
+    return finish_opening(table, rc, out);
+}
+
+static void move_labels_to_header(struct mfl_head *head, const char *labels)
+{
+    for (size_t i = 0; i < head->count; i++)
+        mfl_line_drop_labels(&head->items[i], labels);
+    (void)MFL_PUSH(head);
+    memmove(head->items + 1, head->items, (head->count - 1) * sizeof *head->items);
+    head->items[0] = (struct mfl_line){mfl_strdup(labels), strlen(labels), 1, "\n", NAN};
+}
+
+int mfl_table_open_foreign(const char *path, struct mfl_byte_stream stream, struct mfl_table **out,
+                           struct mfl_headings **headings, struct mfl_err *err)
+{
+    struct mfl_table *table = create(path);
+    table->is_foreign = true;
+    int rc = mfl_lines_open_stream(path, stream, &table->lines, err);
+    if (rc == 0)
+        rc = read_head(table, err);
+    if (rc == 0 && (table->labels = mfl_labels_find(&table->head)))
+        move_labels_to_header(&table->head, table->labels);
+    if (rc == 0)
+        rc = mfl_layout_find_foreign(path, &table->head, &table->layout, &table->headings, err);
+    if (rc == 0)
+        *headings = &table->headings;
+    return finish_opening(table, rc, out);
+}
+
+int mfl_table_choose(struct mfl_table *table, const size_t *cells, size_t numbers, size_t count, struct mfl_err *err)
+{
+    bool is_capture = table->labels || table->headings.stamped || !table->headings.surely_named;
+    table->chosen_names = mfl_alloc(count, sizeof *table->chosen_names);
+    set_format(table,
+               &(struct mfl_table_format){table->chosen_names, count, numbers, .timed = true, .capture = is_capture});
+    for (size_t i = 0; i < count; i++) {
+        struct mfl_column *column = &table->layout.columns[i];
+        column->cell = cells[i];
+        table->chosen_names[i] = cells[i] == MFL_NO_CELL ? "" : table->headings.items[cells[i]].name;
+        if (cells[i] != MFL_NO_CELL)
+            memcpy(column->unit, table->headings.items[cells[i]].unit, sizeof column->unit);
+    }
+    return mfl_table_has(table, 0) ? mfl_layout_find_time_unit(table->path, &table->head, &table->layout, err) : 0;
 }
 
 void mfl_table_close(struct mfl_table **table)
@@ -98,6 +168,9 @@ void mfl_table_close(struct mfl_table **table)
     free(t->layout.columns);
     free(t->scales);
     free(t->joined);
+    free(t->headings.items);
+    free(t->chosen_names);
+    free(t->labels);
     free(t->path);
     free(t);
     *table = NULL;
@@ -123,7 +196,8 @@ int mfl_table_want_unit(struct mfl_table *table, size_t first, size_t count, enu
                      table->path, name, MFL_COLUMN_NAME(&table->format, i));
         else
             return mfl_fail(err, -EINVAL, "%s:%zu: column '%.*s' cannot be in %s", table->path,
-                            table->layout.header->number, MFL_COLUMN_NAME(&table->format, i), other->name);
+                            table->layout.header ? table->layout.header->number : 1, MFL_COLUMN_NAME(&table->format, i),
+                            other->name);
     }
     return 0;
 }
@@ -242,7 +316,7 @@ static bool has_right_width(const struct mfl_table *table)
 
 static bool holds_numbers(const struct mfl_table *table)
 {
-    for (size_t i = 0; i < table->format.count; i++)
+    for (size_t i = 0; i < table->format.required; i++)
         if (*mfl_table_text(table, i) && !mfl_cell_is_value(mfl_table_text(table, i)))
             return false;
     return true;
@@ -342,6 +416,13 @@ int mfl_table_numbers(struct mfl_table *table, size_t first, size_t count, doubl
 int mfl_table_time(struct mfl_table *table, double *t_s, struct mfl_err *err)
 {
     const char *cell = mfl_table_text(table, 0);
+    double clock_s = table->line.stamp_s;
+    const char *end = mfl_table_has(table, 0) ? mfl_time_of_day(cell, &clock_s) : isnan(clock_s) ? NULL : "";
+    if (end && !*end) {
+        double days = clock_s <= DAY_S ? fmax(0, round((table->clock_s - clock_s) / DAY_S)) : 0;
+        *t_s = table->clock_s = clock_s + days * DAY_S;
+        return 0;
+    }
     int rc = read_number(table, cell, table->layout.time_shift, t_s, err);
     if (rc < 0)
         return rc;

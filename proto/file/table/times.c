@@ -71,6 +71,21 @@ bool mfl_time_from_iso(const char *text, double *t_s)
     return true;
 }
 
+const char *mfl_time_of_day(const char *text, double *t_s)
+{
+    int hour, minute, second;
+    if (!take_field(&text, 2, "", &hour) || *text++ != ':' || !take_field(&text, 2, "", &minute) || *text++ != ':' ||
+        !take_field(&text, 2, "", &second) || hour > 23 || minute > 59 || second > 60)
+        return NULL;
+    *t_s = hour * 3600 + minute * 60 + second;
+    if (!*text || !strchr(".,:", *text) || !mfl_is_digit(text[1]))
+        return text;
+    double worth_s = 1;
+    while (mfl_is_digit(*++text))
+        *t_s += (*text - '0') * (worth_s /= 10);
+    return text;
+}
+
 /* The median of the steps that are not zero, or 0. */
 static double usual_step(double *times, size_t count)
 {

@@ -19,6 +19,9 @@ function standard(type, found = new Map()) {
   return [...found.values()];
 }
 
+// A message of a driver's own type brings the text that defines it.
+const typesOf = ({ type, definition }) => (definition ? rosmsg.parse(definition, { ros2: true }) : standard(type));
+
 async function writeFile(path, form, messages) {
   const buffer = new mcap.TempBuffer();
   const packed = form === "lz4" || form === "zstd";
@@ -30,9 +33,9 @@ async function writeFile(path, form, messages) {
   });
   await writer.start({ profile: "ros2", library: "tests" });
   const channels = new Map();
-  for (const { topic, type, received_ns, data } of messages) {
+  for (const { topic, type, definition: own, received_ns, data } of messages) {
     if (!channels.has(topic)) {
-      const definition = Buffer.from(rosmsg.stringify(standard(type)));
+      const definition = Buffer.from(own ?? rosmsg.stringify(standard(type)));
       const schemaId = await writer.registerSchema({ name: type, encoding: "ros2msg", data: definition });
       channels.set(topic, await writer.registerChannel({ topic, schemaId, messageEncoding: "cdr", metadata: new Map() }));
     }
@@ -48,7 +51,7 @@ async function write(...targets) {
   const messages = JSON.parse(fs.readFileSync(0));
   const writers = {};
   for (const message of messages) {
-    writers[message.type] ??= new cdr.MessageWriter(standard(message.type));
+    writers[message.type] ??= new cdr.MessageWriter(typesOf(message));
     message.data = writers[message.type].writeMessage(message.fields);
   }
   for (let i = 0; i < targets.length; i += 2) {

@@ -1,6 +1,7 @@
-/* The input is a bag. It is listed, and then imported as far as it will go. */
+/* The input is a bag or a table. It is listed, and then imported as far as it will go. */
 #include "tests/fuzz/fuzz.h"
 
+#include "client/mflctl/bag/commands.h"
 #include "client/mflctl/bag/import/chain.h"
 #include "client/mflctl/bag/import/listing.h"
 #include "client/mflctl/bag/import/merge.h"
@@ -32,31 +33,35 @@ static void import(const struct contents *contents)
     struct mfl_err err;
     if (selection_make(contents, &selection, &err) < 0)
         return;
-    review_topics(contents->request, &selection, &err);
-    merge_into_log(&selection, contents->request->ut_per_unit, nowhere);
-    if (chain_find(&selection, contents->request->world, &chain, &err) == 0)
-        chain_write(&chain, nowhere);
+    review_topics(contents, &selection, &err);
+    if (!selection.odometry || chain_find_twist_frame(&selection, &chain, &err) == 0)
+        merge_into_log(&selection, &chain, nowhere);
+    if (selection.poses && chain_find(&selection, contents->request->world, &chain, &err) == 0)
+        chain_write(&chain, ' ', nowhere);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     REQUIRE(pwrite(fd, data, size, 0) == (ssize_t)size && ftruncate(fd, (off_t)size) == 0);
-    const struct request request = {
-        .sensors = {{.topics = "*/mag"}},
-        .sensor_count = 1,
-        .poses = size % 2 ? "tf" : "odom",
-        .odometry = "odom",
-        .world = size % 3 ? NULL : "map",
-        .ut_per_unit = 1e6,
+    /* The input's size picks the request, so that a mutation can reach each. */
+    const struct request requests[] = {
+        {.sensors = {{.topics = "*/mag"}}, .sensor_count = 1, .poses = "tf", .odometry = "odom", .ut_per_unit = 1e6},
+        {.sensors = {{.topics = "*/mag"}}, .sensor_count = 1, .poses = "odom", .odometry = "odom", .world = "map"},
+        {.sensor_count = 1},
+        {.sensor_count = 1, .imu = "*"},
+        {.sensor_count = 1, .columns = "t_ms,x,y,z"},
+        {.poses = ""},
+        {.sensor_count = 0},
     };
-    const char *const paths[] = {path};
+    const struct request request = requests[size % COUNT(requests)];
+    const char *paths[] = {path};
     struct contents contents;
     struct mfl_err err;
     FILE *usual_stderr = stderr;
     stderr = nowhere; /* Warnings would fill the fuzzer's log. */
     if (contents_read(&contents, &request, paths, 1, &err) == 0) {
         listing_print(nowhere, &contents);
-        suggestion_print(nowhere, &contents, paths, 1);
+        suggestion_print(nowhere, &contents, &(struct mfl_args){&import_command, 1, .operands = paths});
         import(&contents);
     }
     stderr = usual_stderr;

@@ -16,7 +16,7 @@ static void decode(const struct ros_type *type, enum bag_encoding encoding, stru
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     const struct ros_type *const types[] = {&ros_magnetic_field, &ros_odometry, &ros_pose_with_covariance, &ros_tf,
-                                            &ros_twist};
+                                            &ros_twist,          &ros_imu};
     for (size_t i = 0; i < COUNT(types); i++) {
         decode(types[i], BAG_ROS1, (struct cursor){data, size});
         decode(types[i], BAG_CDR, (struct cursor){data, size});

@@ -12,7 +12,34 @@
 #define ROS1_MAGIC "#ROSBAG V2.0\n"
 #define SQLITE_MAGIC "SQLite format 3"
 
-static int read_container(struct reader *reader, struct source *source, const char *path, struct mfl_err *err)
+static enum codec packing_of(struct cursor start)
+{
+    return cursor_starts_with(start, ZSTD_MAGIC)           ? CODEC_ZSTD
+           : cursor_starts_with(start, "\x1f\x8b")         ? CODEC_GZIP
+           : cursor_starts_with(start, "\x04\x22\x4d\x18") ? CODEC_LZ4
+           : cursor_starts_with(start, "BZh")              ? CODEC_BZ2
+                                                           : CODEC_NONE;
+}
+
+struct text {
+    const struct reader *reader;
+    struct source *source;
+};
+
+static int read_text(void *context, void *out, size_t size, struct mfl_err *err)
+{
+    const struct text *text = context;
+    int ready = source_ready(text->source, err);
+    if (ready == -ENODATA)
+        text->reader->visitor->cut_short(text->reader->visitor->context, text->reader->path);
+    if (ready <= 0)
+        return ready == -ENODATA ? 0 : ready;
+    size = MFL_MIN(size, (size_t)ready);
+    source_read(text->source, out, size, err);
+    return (int)size;
+}
+
+static int read_container(struct reader *reader, struct source *source, bool is_unpacked, struct mfl_err *err)
 {
     int ready = source_ready(source, err);
     if (ready <= 0)
@@ -26,32 +53,39 @@ static int read_container(struct reader *reader, struct source *source, const ch
         source->at = strlen(MCAP_MAGIC);
         return mcap_read(reader, source, err);
     }
+    struct stat info;
     if (cursor_starts_with(start, SQLITE_MAGIC))
-        return source->is_chunk
-                   ? mfl_fail(err, -ENOTSUP, "a packed .db3 file cannot be streamed; run unzstd on it first")
-                   : db3_read(reader, path, err);
-    if (cursor_starts_with(start, ZSTD_MAGIC) && !source->is_chunk) {
-        struct source *unpacked = source_unpack(source, CODEC_ZSTD, SOURCE_TO_END, 0);
-        int rc = read_container(reader, unpacked, path, err);
+        return db3_read(reader, source, !is_unpacked && stat(reader->path, &info) == 0 && S_ISREG(info.st_mode), err);
+    if (packing_of(start) != CODEC_NONE && is_unpacked)
+        return mfl_fail(err, -ENOTSUP, "it is packed twice; unpack it once");
+    if (packing_of(start) != CODEC_NONE) {
+        struct source *unpacked = source_unpack(source, packing_of(start), SOURCE_TO_END, 0);
+        int rc = read_container(reader, unpacked, true, err);
         source_close(&unpacked);
         reader->sound_bytes = 0;
         return rc;
     }
     if (cursor_starts_with(start, "rosbag2_bagfile_information"))
         return mfl_fail(err, -EINVAL, "it only describes a bag; name the folder that it is in");
-    return mfl_fail(err, -EINVAL, "it is not a ROS 1 bag (format 2.0), a ROS 2 .db3 file or MCAP");
+    if (cursor_starts_with(start, "#ROS"))
+        return mfl_fail(err, -ENOTSUP, "it is a ROS 1 bag, but not of format 2.0; run rosbag fix");
+    reader->is_text = true;
+    struct mfl_byte_stream stream = {&(struct text){reader, source}, read_text};
+    return reader->visitor->text(reader->visitor->context, reader->path, stream, err);
 }
 
 static int read_file(const char *path, const struct bag_visitor *visitor, struct mfl_err *err)
 {
-    struct reader reader = {visitor};
+    struct reader reader = {visitor, path};
     struct source *source = NULL;
     int rc = source_open_file(path, &source, err);
     if (rc == 0)
-        rc = read_container(&reader, source, path, err);
+        rc = read_container(&reader, source, false, err);
     source_close(&source);
     reader_release(&reader);
 
+    if (reader.is_text || rc == -MFL_EUSAGE)
+        return rc;
     if (rc == -ENODATA)
         visitor->cut_short(visitor->context, path);
     else if (rc == -EBADMSG && reader.sound_bytes)
@@ -63,13 +97,14 @@ static int read_file(const char *path, const struct bag_visitor *visitor, struct
 
 static int is_bag_name(const struct dirent *entry)
 {
-    return fnmatch("*.@(bag|bag.active|db3|mcap)?(.zstd)", entry->d_name, FNM_EXTMATCH | FNM_PERIOD) == 0;
+    return fnmatch("*.@(bag|bag.active|db3|mcap)?(.zstd|.zst|.gz)", entry->d_name, FNM_EXTMATCH | FNM_PERIOD) == 0;
 }
 
-/* Whether `name` is `before` with .zstd added: the same part, still packed. */
+/* Whether `name` is `before` with .zstd or the like added: the same part, still packed. */
 static bool is_packed_copy(const char *name, const char *before)
 {
-    return strncmp(name, before, strlen(before)) == 0 && strcmp(name + strlen(before), ".zstd") == 0;
+    return strncmp(name, before, strlen(before)) == 0 &&
+           fnmatch(".@(zstd|zst|gz)", name + strlen(before), FNM_EXTMATCH) == 0;
 }
 
 static int read_folder(const char *folder, const struct bag_visitor *visitor, struct mfl_err *err)

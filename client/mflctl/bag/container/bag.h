@@ -2,10 +2,11 @@
 #pragma once
 
 #include "client/mflctl/bag/bytes.h"
-#include "proto/base/error.h"
+#include "proto/file/lines.h"
 
 #define BAG_NAME_SIZE 256
 #define BAG_MAX_CHANNELS 16384
+#define BAG_MAX_DEFINITION_BYTES (256 << 10)
 #define BAG_MAX_RECORD_BYTES (16 << 20) /* Of a message that is wanted. Others are skipped, whatever their size. */
 
 enum bag_encoding { BAG_ROS1, BAG_CDR, BAG_OTHER_ENCODING };
@@ -13,6 +14,7 @@ enum bag_encoding { BAG_ROS1, BAG_CDR, BAG_OTHER_ENCODING };
 struct bag_channel {
     char topic[BAG_NAME_SIZE], type[BAG_NAME_SIZE];
     enum bag_encoding encoding;
+    struct cursor definition; /* Of the type. Empty if the bag has none; it lasts for the call. */
 };
 
 /* What a visitor makes of a channel. */
@@ -35,7 +37,10 @@ struct bag_visitor {
     int (*message)(void *context, const struct bag_message *message, struct mfl_err *err);
     /* The file ended early; all its whole messages have been given. */
     void (*cut_short)(void *context, const char *path);
+    /* A file that is no bag, unpacked. */
+    int (*text)(void *context, const char *path, struct mfl_byte_stream stream, struct mfl_err *err);
 };
 
-/* Reads from front to back in constant memory, and needs no index. Damage fails with -EBADMSG. */
+/* Reads from front to back in constant memory, and needs no index. What a killed recorder left is read as far as
+ * it is sound, with a warning. Other damage fails with -EBADMSG. */
 int bag_read(const char *path, const struct bag_visitor *visitor, struct mfl_err *err);

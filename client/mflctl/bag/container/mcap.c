@@ -8,42 +8,56 @@
 struct schema {
     uint64_t id;
     char name[BAG_NAME_SIZE];
+    size_t definition_at, definition_size;
 };
 
 struct mcap {
     struct reader *reader;
     struct source *file;
     MFL_ARRAY(struct schema) schemas;
+    struct buffer definitions;
     bool ended;
 };
 
-static const char *schema_name(const struct mcap *mcap, uint64_t id)
+static const struct schema *find_schema(const struct mcap *mcap, uint64_t id)
 {
+    static const struct schema none;
     for (size_t i = 0; i < mcap->schemas.count; i++) {
         if (mcap->schemas.items[i].id == id)
-            return mcap->schemas.items[i].name;
+            return &mcap->schemas.items[i];
     }
-    return id == 0 ? "" : NULL;
+    return id == 0 ? &none : NULL;
 }
 
 static int take_schema(struct mcap *mcap, struct cursor body, struct mfl_err *err)
 {
-    struct schema schema = {cursor_uint(&body, 2)};
+    struct schema schema = {cursor_uint(&body, 2), .definition_at = mcap->definitions.size};
     if (!cursor_copy(cursor_string(&body), schema.name, sizeof schema.name) || body.overrun)
         return mfl_fail(err, -EBADMSG, "a schema's name is too long");
-    if (!schema_name(mcap, schema.id))
-        *MFL_PUSH(&mcap->schemas) = schema;
+    if (find_schema(mcap, schema.id))
+        return 0;
+    bool is_ros = cursor_starts_with(cursor_string(&body), "ros");
+    struct cursor definition = cursor_string(&body);
+    /* One byte over the limit is enough to have it refused. */
+    schema.definition_size = is_ros ? MFL_MIN(definition.size, BAG_MAX_DEFINITION_BYTES + 1) : 0;
+    if (mcap->schemas.count == BAG_MAX_CHANNELS || mcap->definitions.size > BAG_MAX_RECORD_BYTES)
+        return mfl_fail(err, -E2BIG, "it has more than %d schemas, or %d bytes of them", BAG_MAX_CHANNELS,
+                        BAG_MAX_RECORD_BYTES);
+    buffer_put(&mcap->definitions, definition.bytes, schema.definition_size);
+    *MFL_PUSH(&mcap->schemas) = schema;
     return 0;
 }
 
 static int take_channel(struct mcap *mcap, struct cursor body, struct mfl_err *err)
 {
     uint64_t id = cursor_uint(&body, 2);
-    const char *type = schema_name(mcap, cursor_uint(&body, 2));
-    struct cursor topic = cursor_string(&body), encoding = cursor_string(&body);
-    if (!type || body.overrun)
+    const struct schema *schema = find_schema(mcap, cursor_uint(&body, 2));
+    struct cursor topic = cursor_string(&body), encoding = cursor_string(&body), definition = cursor_of_text("");
+    if (!schema || body.overrun)
         return mfl_fail(err, -EBADMSG, "a channel is incomplete or has an unknown schema");
-    return reader_declare(mcap->reader, id, topic, cursor_of_text(type), encoding, err);
+    if (schema->definition_size)
+        definition = (struct cursor){mcap->definitions.bytes + schema->definition_at, schema->definition_size};
+    return reader_declare(mcap->reader, id, topic, cursor_of_text(schema->name), encoding, definition, err);
 }
 
 static int read_message(struct mcap *mcap, struct source *source, uint64_t size, struct mfl_err *err)
@@ -92,13 +106,15 @@ static int read_chunk(struct mcap *mcap, uint64_t size, struct mfl_err *err)
     if (rc < 0)
         return rc;
     uint64_t used = source_position(mcap->file) - start;
-    if (used > size || packed_size > size - used)
+    /* A recorder that was killed had yet to fill in the sizes and the CRC of its last chunk. */
+    bool is_open = size == UINT64_MAX;
+    if (!is_open && (used > size || packed_size > size - used))
         return mfl_fail(err, -EBADMSG, "a chunk is larger than its record");
 
-    struct source *chunk = source_unpack(mcap->file, codec, packed_size, crc);
+    struct source *chunk = source_unpack(mcap->file, codec, is_open ? SOURCE_TO_END : packed_size, is_open ? 0 : crc);
     rc = read_records(mcap, chunk, err);
     source_close(&chunk);
-    return rc < 0 ? rc : source_read(mcap->file, NULL, size - used - packed_size, err);
+    return rc < 0 || is_open ? rc : source_read(mcap->file, NULL, size - used - packed_size, err);
 }
 
 static int read_record(struct mcap *mcap, struct source *source, struct mfl_err *err)
@@ -141,5 +157,6 @@ int mcap_read(struct reader *reader, struct source *source, struct mfl_err *err)
     struct mcap mcap = {reader, source};
     int rc = read_records(&mcap, source, err);
     free(mcap.schemas.items);
+    free(mcap.definitions.bytes);
     return rc == 0 && !mcap.ended ? -ENODATA : rc;
 }

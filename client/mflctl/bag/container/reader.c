@@ -21,7 +21,7 @@ int reader_load(struct reader *reader, struct source *source, uint64_t size, str
     return source_read(source, bytes, size, err);
 }
 
-static const struct known_channel *find_channel(const struct reader *reader, uint64_t id)
+const struct known_channel *reader_channel(const struct reader *reader, uint64_t id)
 {
     for (size_t i = 0; i < reader->channels.count; i++) {
         if (reader->channels.items[i].id == id)
@@ -31,13 +31,13 @@ static const struct known_channel *find_channel(const struct reader *reader, uin
 }
 
 int reader_declare(struct reader *reader, uint64_t id, struct cursor topic, struct cursor type, struct cursor encoding,
-                   struct mfl_err *err)
+                   struct cursor definition, struct mfl_err *err)
 {
-    if (find_channel(reader, id))
+    if (reader_channel(reader, id))
         return 0;
     if (reader->channels.count == BAG_MAX_CHANNELS)
         return mfl_fail(err, -E2BIG, "it has more than %d channels", BAG_MAX_CHANNELS);
-    struct bag_channel channel;
+    struct bag_channel channel = {.definition = definition};
     if (!cursor_copy(topic, channel.topic, BAG_NAME_SIZE) || !cursor_copy(type, channel.type, BAG_NAME_SIZE))
         return mfl_fail(err, -E2BIG, "the name of a topic or type is longer than %d bytes", BAG_NAME_SIZE - 1);
     channel.encoding = cursor_equals(encoding, "ros1")  ? BAG_ROS1
@@ -62,7 +62,7 @@ static int unpack_message(struct reader *reader, struct cursor *data, struct mfl
 
 int reader_deliver(struct reader *reader, uint64_t id, uint64_t received_ns, struct cursor data, struct mfl_err *err)
 {
-    const struct known_channel *channel = find_channel(reader, id);
+    const struct known_channel *channel = reader_channel(reader, id);
     if (!channel)
         return mfl_fail(err, -EBADMSG, "a message belongs to the unknown channel %" PRIu64, id);
     int rc =
@@ -76,7 +76,7 @@ int reader_deliver(struct reader *reader, uint64_t id, uint64_t received_ns, str
 int reader_deliver_from(struct reader *reader, uint64_t id, uint64_t received_ns, struct source *source, uint64_t size,
                         struct mfl_err *err)
 {
-    const struct known_channel *channel = find_channel(reader, id);
+    const struct known_channel *channel = reader_channel(reader, id);
     struct cursor data = cursor_of_text("");
     int rc = channel && channel->interest.wants_data ? reader_load(reader, source, size, &data, err)
                                                      : source_read(source, NULL, size, err);

@@ -48,7 +48,7 @@ static int read_connection(struct ros1 *bag, struct source *source, struct curso
                            struct mfl_err *err)
 {
     uint64_t id;
-    struct cursor topic, data, type;
+    struct cursor topic, data, type, definition;
     int rc = find_uint(header, "conn", 4, &id, err);
     if (rc == 0)
         rc = find_field(header, "topic", &topic, err);
@@ -59,8 +59,10 @@ static int read_connection(struct ros1 *bag, struct source *source, struct curso
     rc = reader_load(bag->reader, source, size, &data, err);
     if (rc == 0)
         rc = find_field(data, "type", &type, err);
+    if (rc == 0 && find_field(data, "message_definition", &definition, err) < 0)
+        definition = cursor_of_text("");
     if (rc == 0)
-        rc = reader_declare(bag->reader, id, topic, type, cursor_of_text("ros1"), err);
+        rc = reader_declare(bag->reader, id, topic, type, cursor_of_text("ros1"), definition, err);
     free(kept.bytes);
     return rc;
 }

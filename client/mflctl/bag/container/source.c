@@ -49,9 +49,9 @@ static uint64_t written_size(struct file_source *file, uint64_t size)
 
 int source_open_file(const char *path, struct source **out, struct mfl_err *err)
 {
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    int fd = strcmp(path, "-") == 0 ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
-        return mfl_fail(err, -EIO, "%s", strerror(errno));
+        return mfl_fail(err, errno == ENOENT ? -ENOENT : -EIO, "%s", strerror(errno));
     struct file_source *file = mfl_alloc(1, sizeof *file);
     struct stat info;
     file->source.refill = refill_from_file;

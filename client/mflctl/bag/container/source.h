@@ -19,9 +19,9 @@ struct source {
     uint8_t block[SOURCE_BLOCK_SIZE];
 };
 
-enum codec { CODEC_NONE, CODEC_BZ2, CODEC_LZ4, CODEC_ZSTD };
+enum codec { CODEC_NONE, CODEC_BZ2, CODEC_LZ4, CODEC_ZSTD, CODEC_GZIP };
 
-/* Close *out, which starts as NULL, even after a failure. */
+/* "-" is stdin. Close *out, which starts as NULL, even after a failure. */
 int source_open_file(const char *path, struct source **out, struct mfl_err *err);
 /* Unpacks the next packed_size bytes of the parent, which may be SOURCE_TO_END. A CRC-32 of the unpacked bytes,
  * unless 0, is checked on reaching their end. */

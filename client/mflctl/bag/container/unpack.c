@@ -12,6 +12,8 @@ struct unpacker {
     uint64_t packed_left;
     uint32_t crc, wanted_crc;
     bool at_boundary; /* The packed data may end here. */
+    bool to_end;
+    z_stream gzip;
     bz_stream bz2;
     LZ4F_dctx *lz4;
     ZSTD_DCtx *zstd;
@@ -64,10 +66,31 @@ static const char *step_zstd(struct unpacker *u, uint8_t *in, size_t *in_size, s
     return ZSTD_isError(rc) ? ZSTD_getErrorName(rc) : NULL;
 }
 
+/* Files that were joined are several members in a row. */
+static const char *step_gzip(struct unpacker *u, uint8_t *in, size_t *in_size, size_t *out_size)
+{
+    if (!u->gzip.state && inflateInit2(&u->gzip, MAX_WBITS + 16) != Z_OK)
+        return "out of memory";
+    if (u->at_boundary)
+        inflateReset(&u->gzip);
+    u->gzip.next_in = in;
+    u->gzip.avail_in = (unsigned)*in_size;
+    u->gzip.next_out = u->source.block;
+    u->gzip.avail_out = (unsigned)*out_size;
+    int rc = inflate(&u->gzip, Z_NO_FLUSH);
+    *in_size -= u->gzip.avail_in;
+    *out_size -= u->gzip.avail_out;
+    u->at_boundary = rc == Z_STREAM_END;
+    return rc == Z_OK || rc == Z_STREAM_END || rc == Z_BUF_ERROR ? NULL : "bad gzip data";
+}
+
 static int refill(struct source *source, struct mfl_err *err)
 {
-    static step_fn *const steps[] = {
-        [CODEC_NONE] = step_none, [CODEC_BZ2] = step_bz2, [CODEC_LZ4] = step_lz4, [CODEC_ZSTD] = step_zstd};
+    static step_fn *const steps[] = {[CODEC_NONE] = step_none,
+                                     [CODEC_BZ2] = step_bz2,
+                                     [CODEC_LZ4] = step_lz4,
+                                     [CODEC_ZSTD] = step_zstd,
+                                     [CODEC_GZIP] = step_gzip};
     struct unpacker *u = (struct unpacker *)source;
     for (;;) {
         int ready = u->packed_left ? source_ready(u->parent, err) : 0;
@@ -78,7 +101,7 @@ static int refill(struct source *source, struct mfl_err *err)
         size_t taken = MFL_MIN((size_t)ready, u->packed_left), given = SOURCE_BLOCK_SIZE;
         const char *fault = steps[u->codec](u, u->parent->block + u->parent->at, &taken, &given);
         if (fault)
-            return mfl_fail(err, -EBADMSG, "cannot unpack a chunk: %s", fault);
+            return mfl_fail(err, -EBADMSG, "cannot unpack %s: %s", source->is_chunk ? "a chunk" : "it", fault);
         u->parent->at += taken;
         u->packed_left -= taken;
         if (u->wanted_crc)
@@ -88,7 +111,7 @@ static int refill(struct source *source, struct mfl_err *err)
         if (taken == 0 && !u->at_boundary)
             return u->packed_left ? -ENODATA : mfl_fail(err, -EBADMSG, "a chunk's packed data is incomplete");
     }
-    if (u->packed_left)
+    if (u->packed_left && !u->to_end)
         return -ENODATA;
     return u->crc == u->wanted_crc ? 0 : mfl_fail(err, -EBADMSG, "a chunk has the wrong CRC");
 }
@@ -96,6 +119,7 @@ static int refill(struct source *source, struct mfl_err *err)
 static void release(struct source *source)
 {
     struct unpacker *u = (struct unpacker *)source;
+    inflateEnd(&u->gzip);
     BZ2_bzDecompressEnd(&u->bz2);
     LZ4F_freeDecompressionContext(u->lz4);
     ZSTD_freeDCtx(u->zstd);
@@ -106,7 +130,8 @@ struct source *source_unpack(struct source *parent, enum codec codec, uint64_t p
     struct unpacker *u = mfl_alloc(1, sizeof *u);
     u->source.refill = refill;
     u->source.release = release;
-    u->source.is_chunk = true;
+    u->to_end = packed_size == SOURCE_TO_END;
+    u->source.is_chunk = !u->to_end;
     u->parent = parent;
     u->codec = codec;
     u->packed_left = packed_size;

@@ -7,10 +7,13 @@
 #include "proto/file/log.h"
 #include "proto/file/trajectory.h"
 
+#define IMU_FRAME "mfld_imu" /* Not "imu", which may well be a magnetometer's name. */
+
 struct log_export {
     struct exporter *exporter;
     const struct mfl_rig *rig;
-    struct outlet sensors[MFL_MAX_SENSORS], odometry, tf, tf_static;
+    struct outlet sensors[MFL_MAX_SENSORS], odometry, imu, tf, tf_static;
+    bool has_imu;
     char topics[MFL_MAX_SENSORS][MFL_NAME_SIZE + sizeof "/mag/_"];
     struct mfl_trajectory trajectory;
     size_t poses_sent;
@@ -31,14 +34,17 @@ static void name_topics(struct log_export *export)
 
 static void send_rig(struct log_export *export, int64_t t_ns)
 {
-    struct ros_sample *mounts = mfl_alloc(export->rig->sensor_count, sizeof *mounts);
-    for (size_t i = 0; i < export->rig->sensor_count; i++) {
-        const struct mfl_sensor *sensor = &export->rig->sensors[i];
-        mounts[i] = (struct ros_sample){t_ns, .pose = {sensor->position_m, sensor->mounting}};
+    const struct mfl_rig *rig = export->rig;
+    struct ros_sample *mounts = mfl_alloc(rig->sensor_count + 1, sizeof *mounts);
+    for (size_t i = 0; i <= rig->sensor_count; i++) {
+        bool is_imu = i == rig->sensor_count;
+        mounts[i].stamp_ns = t_ns;
+        mounts[i].pose = is_imu ? (struct transform){rig->imu.position_m, mfl_rig_imu_mounting(rig)}
+                                : (struct transform){rig->sensors[i].position_m, rig->sensors[i].mounting};
         snprintf(mounts[i].frame, BAG_NAME_SIZE, "%s", export->exporter->body);
-        snprintf(mounts[i].child, BAG_NAME_SIZE, "%s", sensor->name);
+        snprintf(mounts[i].child, BAG_NAME_SIZE, "%s", is_imu ? IMU_FRAME : rig->sensors[i].name);
     }
-    exporter_send(export->exporter, &export->tf_static, mounts, export->rig->sensor_count, NULL);
+    exporter_send(export->exporter, &export->tf_static, mounts, rig->sensor_count + export->has_imu, NULL);
     free(mounts);
 }
 
@@ -78,8 +84,15 @@ static int send_frame(struct log_export *export, const struct mfl_frame *frame, 
     if (frame->has_odometry) {
         snprintf(sample.frame, sizeof sample.frame, "%s", export->exporter->body);
         sample.velocity_mps.x = frame->odometry.speed_mps;
+        sample.velocity_mps.y = frame->odometry.sideways_mps;
         sample.angular_velocity_radps.z = frame->odometry.yaw_rate_radps;
         exporter_send(export->exporter, &export->odometry, &sample, 1, NULL);
+    }
+    if (frame->has_imu) {
+        snprintf(sample.frame, sizeof sample.frame, IMU_FRAME);
+        sample.angular_velocity_radps = frame->imu.rate_radps;
+        sample.force_mps2 = frame->imu.has_force ? frame->imu.force_mps2 : (struct vec3){NAN, NAN, NAN};
+        exporter_send(export->exporter, &export->imu, &sample, 1, NULL);
     }
     return 0;
 }
@@ -90,6 +103,7 @@ int export_log(struct exporter *exporter, const char *path, const struct mfl_rig
         .exporter = exporter,
         .rig = rig,
         .odometry = {"/wheel_twist", &ros_twist},
+        .imu = {"/imu/data", &ros_imu},
         .tf = {"/tf", &ros_tf},
         .tf_static = {"/tf_static", &ros_tf, .latched = true},
     };
@@ -101,7 +115,8 @@ int export_log(struct exporter *exporter, const char *path, const struct mfl_rig
     struct mfl_log *log = NULL;
     struct mfl_frame frame;
     if (rc == 0)
-        rc = mfl_log_open(path, rig, true, &log, err);
+        rc = mfl_log_open(path, rig, MFL_LOG_ALL, &log, err);
+    export.has_imu = rc == 0 && mfl_log_has_imu(log);
     while (rc == 0 && (rc = mfl_log_next(log, &frame, err)) > 0)
         rc = send_frame(&export, &frame, err);
     if (rc == 0)

@@ -65,7 +65,58 @@ int chain_find(const struct selection *selection, const char *world, struct chai
     return rc;
 }
 
-static bool pose_at(const struct chain *chain, struct track *tracks, int64_t t_us, struct transform *out)
+int chain_find_twist_frame(const struct selection *selection, struct chain *out, struct mfl_err *err)
+{
+    const struct topic *topic = selection->odometry;
+    const char *frame = topic_has(topic, ROS_CHILD) ? topic->child : topic->frame, *body = selection->body;
+    struct transform pose;
+    struct tf_path path;
+    out->count = 0;
+    out->is_rigid = true;
+    if (!*frame || tf_rigid_pose(selection->tree, body, frame, &pose))
+        return *frame ? add_path(out, selection->tree, body, frame, err) : 0;
+    if (!tf_find_path(selection->tree, body, frame, &path)) {
+        if (strcmp(basename(frame), "base_link") != 0 && strcmp(basename(frame), "base_footprint") != 0)
+            mfl_warn("%s gives its twist in '%s', which tf does not link to '%s'; taken as the body's own", topic->name,
+                     frame, body);
+        return 0;
+    }
+    if (strncmp(basename(frame), "base_", strlen("base_")) == 0) /* Such as a footprint, which the body tilts above. */
+        return add_path(out, selection->tree, body, frame, err);
+    for (size_t i = 0; i < path.count; i++)
+        if (path.steps[i].edge->changes && !path.steps[i].upwards)
+            return mfl_fail(err, -EINVAL, "%s gives the twist of '%s', which by tf moves against '%s'", topic->name,
+                            frame, body);
+    /* Many drivers name the odometry's frame and send the body's twist. One in fixed axes would have a y. */
+    if (!topic->has_sideways) {
+        mfl_warn("%s names the fixed frame '%s', but has no speed along y; taken as the body's own twist", topic->name,
+                 frame);
+        return 0;
+    }
+    out->is_rigid = false;
+    mfl_warn("%s gives its twist in the axes of '%s'; turned into those of '%s' by tf", topic->name, frame, body);
+    return add_path(out, selection->tree, body, frame, err);
+}
+
+struct track *chain_open(const struct chain *chain)
+{
+    struct track *tracks = mfl_alloc(chain->count, sizeof *tracks);
+    for (size_t i = 0; i < chain->count; i++) {
+        if (chain->links[i].series)
+            tracks[i] = track_open(chain->links[i].series);
+        tracks[i].max_gap_us = MFL_MAX(tracks[i].max_gap_us, MIN_GAP_US);
+    }
+    return tracks;
+}
+
+void chain_close(const struct chain *chain, struct track *tracks)
+{
+    for (size_t i = 0; i < chain->count; i++)
+        track_close(&tracks[i]);
+    free(tracks);
+}
+
+bool chain_pose_at(const struct chain *chain, struct track *tracks, int64_t t_us, struct transform *out)
 {
     bool covered = true;
     *out = (struct transform){.attitude = QUAT_IDENTITY};
@@ -84,14 +135,11 @@ static bool pose_at(const struct chain *chain, struct track *tracks, int64_t t_u
     return covered;
 }
 
-struct series chain_write(const struct chain *chain, FILE *trajectory)
+struct series chain_write(const struct chain *chain, char separator, FILE *trajectory)
 {
-    struct track *tracks = mfl_alloc(chain->count, sizeof *tracks);
+    struct track *tracks = chain_open(chain);
     size_t leader = 0;
     for (size_t i = 0; i < chain->count; i++) {
-        if (chain->links[i].series)
-            tracks[i] = track_open(chain->links[i].series);
-        tracks[i].max_gap_us = MFL_MAX(tracks[i].max_gap_us, MIN_GAP_US);
         if (chain->links[i].changes >= chain->links[leader].changes)
             leader = i;
     }
@@ -99,14 +147,12 @@ struct series chain_write(const struct chain *chain, FILE *trajectory)
     struct series written = {0};
     while (tracks[leader].has_after) {
         struct sample sample = {tracks[leader].after.t_us};
-        if (pose_at(chain, tracks, sample.t_us, &sample.pose)) {
-            mfl_trajectory_write_row(trajectory, (double)sample.t_us / 1e6, sample.pose);
+        if (chain_pose_at(chain, tracks, sample.t_us, &sample.pose)) {
+            mfl_trajectory_write_cells(trajectory, separator, (double)sample.t_us / 1e6, sample.pose);
             series_add(&written, &sample);
         }
     }
 
-    for (size_t i = 0; i < chain->count; i++)
-        track_close(&tracks[i]);
-    free(tracks);
+    chain_close(chain, tracks);
     return written;
 }

@@ -10,7 +10,7 @@ static void print_padded(FILE *out, const char *text, size_t width)
     fprintf(out, "%*s", (int)(width - strlen(text)) + 2, "");
 }
 
-static void print_notes(FILE *out, const struct topic *topic)
+static void print_notes(FILE *out, const struct request *request, const struct topic *topic)
 {
     if (topic->frame[0] && !topic->tree_owner) {
         fputs("  ", out);
@@ -21,10 +21,11 @@ static void print_notes(FILE *out, const struct topic *topic)
     if (topic->type == &ros_magnetic_field && topic->fields.count) {
         double size = topic_field_size(topic);
         const char *unit = mfl_likely_unit(size);
-        if (unit && strcmp(unit, "T") == 0)
-            fprintf(out, "  %.0f uT", size * 1e6);
+        double ut_per_unit = topic_ut_per_unit(request, topic);
+        if (unit && strcmp(unit, mfl_unit_name(ut_per_unit)) == 0)
+            fprintf(out, "  %.0f uT", size * ut_per_unit);
         else
-            fprintf(out, "  %.3g, not tesla", size);
+            fprintf(out, "  %.3g, not %s", size, mfl_unit_find(mfl_unit_name(ut_per_unit))->full_name);
     }
     if (topic->type == &ros_magnetic_field && topic->empty)
         fprintf(out, "  %" PRIu64 " missing", topic->empty);
@@ -52,7 +53,7 @@ static void print_topics(FILE *out, const struct contents *contents)
             fprintf(out, " %8.1f %7.1f", span_s, (double)(topic->messages - 1) / span_s);
         else
             fprintf(out, " %8s %7s", "-", "-");
-        print_notes(out, topic);
+        print_notes(out, contents->request, topic);
         fputc('\n', out);
     }
 }

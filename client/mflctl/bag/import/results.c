@@ -1,7 +1,9 @@
 #include "client/mflctl/bag/import/results.h"
 
+#include <fnmatch.h>
 #include <inttypes.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "client/mflctl/bag/import/chain.h"
 #include "client/mflctl/bag/import/merge.h"
@@ -31,16 +33,36 @@ static int write_log(struct results *results, struct mfl_err *err)
 {
     const struct request *request = results->request;
     const struct selection *selection = &results->selection;
-    int rc = mfl_output_open(&results->files[LOG], request->log_path, err);
+    struct chain twist_frame = {0};
+    int rc = selection->odometry ? chain_find_twist_frame(selection, &twist_frame, err) : 0;
+    if (rc == 0 && selection->imu && mfl_rig_find_sensor(&selection->rig, "gyro") >= 0)
+        rc = mfl_fail(err, -EINVAL, "a magnetometer named gyro leaves no columns for the IMU; write --mag NAME=TOPIC");
+    if (rc == 0)
+        rc = mfl_output_open(&results->files[LOG], request->log_path, err);
     if (rc < 0)
         return rc;
-    struct series frames = results->frames =
-        merge_into_log(selection, request->ut_per_unit, results->files[LOG].stream);
+    struct series frames = results->frames = merge_into_log(selection, &twist_frame, results->files[LOG].stream);
     size_t sensors = selection->rig.sensor_count;
-    results->summaries[LOG] = mfl_format(
-        "%s: %" PRIu64 " frames of %zu sensor%s%s over %.1f s", request->log_path, frames.count, sensors,
-        sensors == 1 ? "" : "s", selection->odometry ? " and odometry" : "", seconds(frames.last_us - frames.first_us));
+    results->summaries[LOG] =
+        mfl_format("%s: %" PRIu64 " frames of %zu sensor%s%s%s over %.1f s", request->log_path, frames.count, sensors,
+                   sensors == 1 ? "" : "s", selection->odometry ? " and odometry" : "",
+                   selection->imu ? " and an IMU" : "", seconds(frames.last_us - frames.first_us));
     return 0;
+}
+
+/* Its readings stay in its own frame, so the rig must say how that is turned. */
+static void place_imu(struct selection *selection, bool writes_rig)
+{
+    const char *frame = selection->imu->frame;
+    struct transform *pose = &selection->rig.imu;
+    if (*frame && !tf_rigid_pose(selection->tree, selection->body, frame, pose)) {
+        mfl_warn("tf does not fix '%s' to '%s'; unless the IMU has the body's axes, give the rig an [imu] section",
+                 frame, selection->body);
+    } else if (*frame && !writes_rig && vec3_norm(quat_log(pose->attitude)) + vec3_norm(pose->position_m) > 1e-3) {
+        struct vec3 p = pose->position_m, rpy_deg = vec3_scale(quat_to_rpy(pose->attitude), 1 / RAD_PER_DEG);
+        mfl_warn("by tf, the rig needs a section [imu] with position = %.4f %.4f %.4f and rpy_deg = %.2f %.2f %.2f",
+                 p.x, p.y, p.z, rpy_deg.x, rpy_deg.y, rpy_deg.z);
+    }
 }
 
 static int check_poses(const struct series *poses, const struct series *frames, struct mfl_err *err)
@@ -66,10 +88,14 @@ static int write_trajectory(struct results *results, const char *path, struct mf
         rc = mfl_output_open(&results->files[TRAJECTORY], path, err);
     if (rc < 0)
         return rc;
-    struct series poses = chain_write(&chain, results->files[TRAJECTORY].stream);
-    results->summaries[TRAJECTORY] =
-        mfl_format("%s: %" PRIu64 " poses of %s in %s over %.1f s", path, poses.count, results->selection.body,
-                   chain.world, seconds(poses.last_us - poses.first_us));
+    bool is_csv = fnmatch("*.csv", path, FNM_CASEFOLD) == 0;
+    FILE *stream = results->files[TRAJECTORY].stream;
+    fputs(is_csv ? "t,x,y,z,qx,qy,qz,qw\n" : "", stream);
+    struct series poses = chain_write(&chain, is_csv ? ',' : ' ', stream);
+    char *frames = *chain.world ? mfl_format(" of %s in %s", results->selection.body, chain.world) : mfl_strdup("");
+    results->summaries[TRAJECTORY] = mfl_format("%s: %" PRIu64 " poses%s over %.1f s", path, poses.count, frames,
+                                                seconds(poses.last_us - poses.first_us));
+    free(frames);
     return check_poses(&poses, &results->frames, err);
 }
 
@@ -113,6 +139,8 @@ static int write_files(struct results *results, struct mfl_err *err)
         rc = write_trajectory(results, path, err);
         free(path);
     }
+    if (rc == 0 && results->selection.imu)
+        place_imu(&results->selection, request->rig_path && access(request->rig_path, F_OK) < 0);
     return rc == 0 && request->rig_path ? write_rig(results, request->rig_path, err) : rc;
 }
 
@@ -121,7 +149,7 @@ int results_write(const struct contents *contents, struct mfl_err *err)
     struct results results = {contents->request};
     int rc = selection_make(contents, &results.selection, err);
     if (rc == 0)
-        rc = review_topics(contents->request, &results.selection, err);
+        rc = review_topics(contents, &results.selection, err);
     if (rc == 0)
         rc = write_files(&results, err);
     if (spool_check(contents->spool, err) < 0)

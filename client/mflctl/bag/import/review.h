@@ -4,4 +4,4 @@
 #include "client/mflctl/bag/import/selection.h"
 
 /* Warns of what the user should know, and fails on what would make the log wrong. */
-int review_topics(const struct request *request, const struct selection *selection, struct mfl_err *err);
+int review_topics(const struct contents *contents, const struct selection *selection, struct mfl_err *err);

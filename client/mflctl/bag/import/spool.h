@@ -14,7 +14,9 @@ struct sample {
     int64_t t_us;
     union {
         struct vec3 field;
-        struct mfl_odometry odometry;
+        struct motion {
+            struct vec3 linear, angular; /* A twist; or an IMU's specific force and turn rates. */
+        } motion;
         struct transform pose;
     };
 };

@@ -3,6 +3,7 @@
 
 #include <ctype.h>
 
+#include "client/mflctl/bag/import/custom.h"
 #include "client/mflctl/bag/import/selection.h"
 #include "proto/file/units.h"
 
@@ -45,19 +46,13 @@ static void add(struct command_line *line, const char *option, const char *value
     line->column += width;
 }
 
-/* Before MagneticField existed, drivers sent a Vector3Stamped. */
-static bool is_sensor(const struct topic *topic)
-{
-    return topic->fields.count && (topic->type == &ros_magnetic_field || strcasestr(topic->name, "mag"));
-}
-
 static bool name_is_taken(const struct contents *contents, size_t index)
 {
     char name[MFL_NAME_SIZE], other[MFL_NAME_SIZE];
-    sensor_name_from_topic(contents->topics.items[index]->name, name);
+    sensor_name_from_topic(contents->topics.items[index]->label, name);
     for (size_t i = 0; i < index; i++) {
-        sensor_name_from_topic(contents->topics.items[i]->name, other);
-        if (is_sensor(contents->topics.items[i]) && strcasecmp(name, other) == 0)
+        sensor_name_from_topic(contents->topics.items[i]->label, other);
+        if (topic_is_sensor(contents->topics.items[i], NULL) && strcasecmp(name, other) == 0)
             return true;
     }
     return false;
@@ -67,7 +62,7 @@ static void add_sensors(struct command_line *line, const struct contents *conten
 {
     for (size_t i = 0, count = 0; i < contents->topics.count && count < MFL_MAX_SENSORS; i++) {
         const struct topic *topic = contents->topics.items[i];
-        if (!is_sensor(topic))
+        if (!topic_is_sensor(topic, NULL))
             continue;
         count++;
         char *value =
@@ -76,57 +71,23 @@ static void add_sensors(struct command_line *line, const struct contents *conten
         free(value);
     }
     struct mfl_err err;
-    double size = topic_field_size(first);
-    if (mfl_check_field_size(size * 1e6, 1e6, &err) < 0)
+    double size = topic_field_size(first), ut_per_unit = topic_ut_per_unit(contents->request, first);
+    if (contents->request->ut_per_unit > 0)
+        add(line, "--unit", mfl_unit_name(ut_per_unit));
+    else if (mfl_check_field_size(size * ut_per_unit, ut_per_unit, &err) < 0)
         add(line, "--unit", mfl_likely_unit(size) ? mfl_likely_unit(size) : "uT");
 }
 
-/* How well a topic would do for the survey's poses; 0 for not at all. SLAM comes before wheel odometry. */
-static int pose_merit(const struct topic *topic, const struct topic *sensor)
+static void add_best(struct command_line *line, const char *option, const struct contents *contents, enum ros_part part,
+                     const struct topic *sensor)
 {
-    const char *world = topic->frame;
-    if (topic->tree_owner) {
-        struct transform pose;
-        const struct tf_tree *tree = &topic->tree_owner->tree;
-        const char *body = default_body(tree, sensor, topic);
-        world = default_world(tree, body);
-        if (topic->is_static || tf_rigid_pose(tree, world, body, &pose))
-            return 0;
-    } else if (topic->poses.count < 2 || topic_matches(topic, "*goal*") || topic_matches(topic, "*initial*")) {
-        return 0;
-    }
-    if (strcmp(basename(world), "odom") == 0)
-        return 1;
-    return topic->tree_owner && strcmp(world, "map") == 0 ? 3 : 2;
-}
-
-static int odometry_merit(const struct topic *topic, const struct topic *sensor)
-{
-    (void)sensor;
-    if (!topic->has_speed)
-        return 0;
-    return topic_matches(topic, "*wheel*") ? 2 : strcmp(basename(topic->frame), "odom") == 0;
-}
-
-static void add_best(struct command_line *line, const char *option, const struct contents *contents,
-                     const struct topic *sensor, int (*merit)(const struct topic *, const struct topic *))
-{
-    const struct topic *best = NULL;
-    int best_merit = 0;
-    for (size_t i = 0; i < contents->topics.count; i++) {
-        const struct topic *topic = contents->topics.items[i];
-        int its_merit = merit(topic, sensor);
-        if (its_merit > best_merit || (best && its_merit == best_merit && topic->messages > best->messages)) {
-            best = topic;
-            best_merit = its_merit;
-        }
-    }
+    const struct topic *best = best_topic(contents, part, sensor);
     if (best)
         add(line, option, best->name);
 }
 
-/* "runs/hall.bag" and "hall/" give "hall.csv". */
-static char *log_name(const char *path)
+/* "runs/hall.bag" and "hall/" give "hall" and the ending. */
+static char *output_name(const char *path, const char *ending)
 {
     size_t end = strlen(path), start;
     while (end > 0 && path[end - 1] == '/')
@@ -134,27 +95,52 @@ static char *log_name(const char *path)
     for (start = end; start > 0 && path[start - 1] != '/';)
         start--;
     int length = (int)strcspn(path + start, "./");
-    return length ? mfl_format("%.*s.csv", length, path + start) : mfl_strdup("survey.csv");
+    return length ? mfl_format("%.*s%s", length, path + start, ending) : mfl_format("survey%s", ending);
 }
 
-void suggestion_print(FILE *out, const struct contents *contents, const char *const *paths, size_t count)
+static void explain_absence(FILE *out, const struct contents *contents)
 {
-    const struct topic *sensor = NULL;
-    for (size_t i = 0; i < contents->topics.count && !sensor; i++)
-        sensor = is_sensor(contents->topics.items[i]) ? contents->topics.items[i] : NULL;
-    if (!sensor) {
-        fputs("\nNo topic holds magnetometer readings (sensor_msgs/MagneticField).\n", out);
+    fputs("\nNo topic seems to hold magnetometer readings. If one does:\n", out);
+    for (size_t i = 0; i < contents->topics.count; i++) {
+        const struct topic *topic = contents->topics.items[i];
+        const char *obstacle = custom_obstacle(topic->custom);
+        const char *candidates = topic_has(topic, ROS_VECTOR) ? topic->name : custom_candidates(topic->custom);
+        char *line = candidates ? mfl_format("  --mag takes %s", candidates)
+                                : mfl_format("  %s: %s", topic->name, obstacle ? obstacle : "it has no x, y and z");
+        if (candidates || !topic->type) {
+            mfl_print_escaped(out, line);
+            fputc('\n', out);
+        }
+        free(line);
+    }
+}
+
+void suggestion_print(FILE *out, const struct contents *contents, const struct mfl_args *args)
+{
+    static const char *const kept_options[] = {"--msg", "--columns", "--rate", "--times", "--time"};
+    size_t first = 0;
+    while (first < contents->topics.count && !topic_is_sensor(contents->topics.items[first], NULL))
+        first++;
+    const struct topic *sensor = first < contents->topics.count ? contents->topics.items[first] : NULL;
+    if (first == contents->topics.count && !contents->is_table) {
+        explain_absence(out, contents);
         return;
     }
     struct command_line line = {out, strlen("  mflctl import")};
     fputs("\nTo import it:\n  mflctl import", out);
-    for (size_t i = 0; i < count; i++)
-        add(&line, "", paths[i]);
-    add_sensors(&line, contents, sensor);
-    add_best(&line, "--poses", contents, sensor, pose_merit);
-    add_best(&line, "--odom", contents, sensor, odometry_merit);
-    add(&line, "--rig-out", "rig.conf");
-    char *log = log_name(paths[0]);
+    for (size_t i = 0; i < args->operand_count; i++)
+        add(&line, "", args->operands[i]);
+    for (size_t i = 0; i < COUNT(kept_options); i++)
+        for (size_t n = 0; mfl_arg_nth(args, kept_options[i] + 2, n); n++)
+            add(&line, kept_options[i], mfl_arg_nth(args, kept_options[i] + 2, n));
+    if (sensor)
+        add_sensors(&line, contents, sensor);
+    add_best(&line, "--poses", contents, ROS_POSE, sensor);
+    add_best(&line, "--odom", contents, ROS_TWIST, sensor);
+    add_best(&line, "--imu", contents, ROS_IMU, sensor);
+    if (sensor)
+        add(&line, "--rig-out", "rig.conf");
+    char *log = output_name(args->operands[0], !sensor ? ".tum" : contents->is_table ? "-log.csv" : ".csv");
     add(&line, "-o", log);
     free(log);
     fputc('\n', out);

@@ -31,6 +31,13 @@ static void put_string(struct buffer *out, const char *text)
     buffer_put(out, text, strlen(text) + 1);
 }
 
+/* A covariance that starts with -1 says that there is no such measurement. */
+static void put_measured(struct buffer *out, struct vec3 v)
+{
+    put_vector(out, vec3_is_finite(v) ? v : (struct vec3){0});
+    put_doubles(out, (double[9]){vec3_is_finite(v) ? 0 : -1}, 9);
+}
+
 static void put_sample(struct buffer *out, unsigned parts, const struct ros_sample *sample,
                        const double *pose_covariance)
 {
@@ -54,6 +61,11 @@ static void put_sample(struct buffer *out, unsigned parts, const struct ros_samp
         put_vector(out, sample->velocity_mps);
         put_vector(out, sample->angular_velocity_radps);
         put_doubles(out, NULL, with_covariances ? 36 : 0);
+    }
+    if (parts & ROS_IMU) {
+        put_doubles(out, (double[4 + 9]){0, 0, 0, 1, -1}, 4 + 9); /* No orientation. */
+        put_measured(out, sample->angular_velocity_radps);
+        put_measured(out, sample->force_mps2);
     }
 }
 
@@ -109,6 +121,12 @@ const char *ros_definition(const struct ros_type *type)
         return STAMPED "geometry_msgs/PoseWithCovariance pose\n" HEADER UNSURE_POSE POSE POINT QUATERNION;
     if (type == &ros_twist)
         return STAMPED "geometry_msgs/Twist twist\n" HEADER TWIST VECTOR;
+    if (type == &ros_imu)
+        return STAMPED
+            "geometry_msgs/Quaternion orientation\nfloat64[9] orientation_covariance\n"
+            "geometry_msgs/Vector3 angular_velocity\nfloat64[9] angular_velocity_covariance\n"
+            "geometry_msgs/Vector3 linear_acceleration\nfloat64[9] linear_acceleration_covariance\n" HEADER QUATERNION
+                VECTOR;
     if (type == &ros_tf)
         return "geometry_msgs/TransformStamped[] transforms\n" STAMPED_TRANSFORM HEADER TRANSFORM VECTOR QUATERNION;
     return "string data\n";

@@ -6,6 +6,8 @@ const struct ros_type ros_pose_with_covariance = {"geometry_msgs", "PoseWithCova
                                                   ROS_POSE | ROS_COVARIANCES};
 const struct ros_type ros_tf = {"tf2_msgs", "TFMessage", ROS_LIST | ROS_CHILD | ROS_POSE};
 const struct ros_type ros_twist = {"geometry_msgs", "TwistStamped", ROS_TWIST};
+const struct ros_type ros_imu = {"sensor_msgs", "Imu", ROS_IMU};
+const struct ros_type ros_pose = {"geometry_msgs", "PoseStamped", ROS_POSE};
 const struct ros_type ros_string = {"std_msgs", "String"};
 
 static const struct ros_type *const types[] = {
@@ -14,7 +16,8 @@ static const struct ros_type *const types[] = {
     &ros_pose_with_covariance,
     &ros_tf,
     &ros_twist,
-    &(const struct ros_type){"geometry_msgs", "PoseStamped", ROS_POSE},
+    &ros_imu,
+    &ros_pose,
     &(const struct ros_type){"geometry_msgs", "TransformStamped", ROS_CHILD | ROS_POSE},
     &(const struct ros_type){"geometry_msgs", "TwistWithCovarianceStamped", ROS_TWIST | ROS_COVARIANCES},
     &(const struct ros_type){"geometry_msgs", "Vector3Stamped", ROS_VECTOR},

@@ -11,7 +11,8 @@ enum ros_part {
     ROS_VECTOR = 1 << 2,
     ROS_POSE = 1 << 3,
     ROS_TWIST = 1 << 4,
-    ROS_COVARIANCES = 1 << 5, /* One follows each vector, pose and twist. */
+    ROS_IMU = 1 << 5,
+    ROS_COVARIANCES = 1 << 6, /* One follows each vector, pose and twist. */
 };
 
 struct ros_type {
@@ -19,7 +20,8 @@ struct ros_type {
     unsigned parts;
 };
 
-extern const struct ros_type ros_magnetic_field, ros_odometry, ros_pose_with_covariance, ros_tf, ros_twist;
+extern const struct ros_type ros_magnetic_field, ros_odometry, ros_pose_with_covariance, ros_tf, ros_twist, ros_imu;
+extern const struct ros_type ros_pose;   /* Only read. */
 extern const struct ros_type ros_string; /* Only written: it has no header. */
 
 struct ros_sample {
@@ -28,6 +30,7 @@ struct ros_sample {
     struct vec3 vector;
     struct transform pose;
     struct vec3 velocity_mps, angular_velocity_radps;
+    struct vec3 force_mps2; /* Of an IMU. What that does not measure is NaN. */
 };
 
 /* From "package/Name" or "package/msg/Name". NULL for a type that is of no use here. */

@@ -1,5 +1,8 @@
 #include "client/mflctl/rig/calibrate/tumble.h"
 
+#include <sys/stat.h>
+
+#include "client/mflctl/bag/import/tumble.h"
 #include "client/mflctl/rig/calibrate/axes.h"
 #include "client/mflctl/rig/calibrate/ellipsoid.h"
 #include "client/mflctl/rig/calibrate/report.h"
@@ -13,21 +16,47 @@
 #define WEAKEST_FIELD_UT 18
 #define STRONGEST_FIELD_UT 80
 
-static int read_rows(struct mfl_table *table, const struct mfl_rig *rig, struct readings *fields, struct mfl_err *err)
+struct gathering {
+    const struct mfl_rig *rig;
+    struct readings *fields;
+    size_t count;
+};
+
+static int take_reading(void *context, size_t sensor, struct vec3 reading, struct mfl_err *err)
 {
+    struct gathering *gathering = context;
+    if (++gathering->count > MAX_READINGS)
+        return mfl_fail(err, -E2BIG, "the tumble has more than the limit of %d readings", MAX_READINGS);
+    struct vec3 field_ut = sensor_field_ut(gathering->rig, sensor, reading);
+    if (isfinite(vec3_norm(field_ut)))
+        *MFL_PUSH(&gathering->fields[sensor]) = field_ut;
+    return 0;
+}
+
+static int read_rows(struct mfl_table *table, struct gathering *gathering, struct mfl_err *err)
+{
+    const struct mfl_rig *rig = gathering->rig;
     int rc = mfl_table_want_unit(table, 0, 3 * rig->sensor_count, MFL_FIELD, rig->ut_per_unit, err);
-    for (size_t rows = 1; rc == 0 && (rc = mfl_table_next(table, err)) > 0; rows++) {
-        if (rows * rig->sensor_count > MAX_READINGS)
-            return mfl_table_fail(table, err, "more than the limit of %d readings", MAX_READINGS);
+    while (rc == 0 && (rc = mfl_table_next(table, err)) > 0) {
         double values[3 * MFL_MAX_SENSORS];
         rc = mfl_table_numbers(table, 0, 3 * rig->sensor_count, values, err);
-        for (size_t i = 0; rc == 0 && i < rig->sensor_count; i++) {
-            struct vec3 field_ut = sensor_field_ut(rig, i, vec3_from(values + 3 * i));
-            if (isfinite(vec3_norm(field_ut)))
-                *MFL_PUSH(&fields[i]) = field_ut;
-        }
+        for (size_t i = 0; rc == 0 && i < rig->sensor_count; i++)
+            rc = take_reading(gathering, i, vec3_from(values + 3 * i), err);
     }
     return rc;
+}
+
+/* Where that finds no readings either, the cause that is already in err stands. */
+static int read_as_import(const struct tumble *tumble, struct gathering *gathering, struct mfl_err *err)
+{
+    struct stat info;
+    struct mfl_err cause;
+    if (stat(tumble->path, &info) < 0 || !S_ISREG(info.st_mode))
+        return -EINVAL;
+    int rc = import_tumble(tumble->path, gathering->rig, tumble->cells, take_reading, gathering, &cause);
+    if (rc < 0 && rc != -EINVAL && rc != -MFL_EUSAGE && rc != -ENOENT)
+        *err = cause;
+    return rc < 0 ? -EINVAL : 0;
 }
 
 static int read_fields(const struct tumble *tumble, const struct mfl_rig *rig, struct readings *fields,
@@ -46,14 +75,17 @@ static int read_fields(const struct tumble *tumble, const struct mfl_rig *rig, s
                                       .capture = true,
                                       .cells = tumble->cells};
     struct mfl_table *table = NULL;
+    struct gathering gathering = {rig, fields};
     int rc = mfl_table_open(tumble->path, &format, &table, err);
+    if (rc == -EINVAL)
+        rc = read_as_import(tumble, &gathering, err);
     if (rc == -EINVAL && !tumble->cells) {
         struct mfl_err cause = *err;
         mfl_err_set(err, "%s. Or choose the field's columns by number, as in --columns 4-6%s", cause.text,
                     rig->sensor_count > 1 ? ", or one sensor with --sensor" : "");
     }
-    if (rc == 0)
-        rc = read_rows(table, rig, fields, err);
+    if (table)
+        rc = read_rows(table, &gathering, err);
     mfl_table_close(&table);
     for (size_t i = 0; i < count; i++)
         free(names[i]);
