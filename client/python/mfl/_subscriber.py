@@ -1,5 +1,6 @@
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Literal
 
@@ -74,8 +75,9 @@ class Subscriber(Socket):
     def latest(self, timeout_s: float | None = None) -> Pose:
         """Skips to the newest that has arrived: for a control loop slower than the frames."""
         message = self._receive(timeout_s)
-        while self._socket.poll(0):
-            message = self._receive(0)
+        with suppress(zmq.Again):
+            while True:
+                message = self._take()
         return decode_pose(message)
 
     def __iter__(self) -> Iterator[Pose]:
@@ -86,4 +88,11 @@ class Subscriber(Socket):
         if not self._dial.wait(zmq.POLLIN, Deadline(timeout_s)):
             trouble = self._dial.trouble()
             raise Error("timeout", f"no pose came from {self._endpoint} in time" + (f": {trouble}" if trouble else ""))
-        return self._socket.recv_multipart()[0]
+        return self._take()
+
+    def _take(self) -> bytes:
+        """The first part of a waiting message. Asking the frame for more is quicker than asking the socket."""
+        first = part = self._socket.recv(zmq.DONTWAIT, copy=False)
+        while part.more:
+            part = self._socket.recv(copy=False)
+        return first.bytes
