@@ -12,6 +12,9 @@ libc_dep = declare_dependency(include_directories: '.', dependencies: [cc.find_l
 subdir('proto')
 subdir('maps')
 subdir('daemon')
+if get_option('daemon_only')
+  subdir_done()
+endif
 subdir('client')
 subdir('systemd')
 subdir('etc')
