@@ -1,4 +1,4 @@
-install_data('mfld.conf', install_dir: get_option('datadir') / 'mfld')
+install_data('mfld.conf', 'alerts.yml', install_dir: get_option('datadir') / 'mfld')
 install_subdir('rigs', install_dir: get_option('datadir') / 'mfld')
 meson.add_install_script('install-config', files('mfld.conf'), config_path)
 

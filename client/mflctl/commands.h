@@ -4,4 +4,4 @@
 #include "proto/base/cli.h"
 
 extern const struct mfl_command_group bag_commands, eval_commands, live_commands, map_commands, rig_commands,
-    sim_commands, survey_commands;
+    sim_commands, survey_commands, web_commands;

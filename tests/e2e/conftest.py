@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-pytest_plugins = ["daemon", "clients", "shares"]
+pytest_plugins = ["daemon", "clients", "shares", "console"]
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = (ROOT / os.environ.get("MFLD_BUILD", "build")).resolve()

@@ -52,6 +52,7 @@ def test_it_ends_with_the_measured_error_and_a_picture(mflctl, tmp_path):
     temporary.mkdir()
     # At full speed, how soon the robot is found would depend on how busy the machine is.
     lines = mflctl("demo", "--speed", 4, env={**os.environ, "TMPDIR": str(temporary)}).stdout.splitlines()
+    assert any("demo --web" in line for line in lines)
     picture = Path(lines[-1].removeprefix("Picture: "))
     folder = picture.parent
     assert folder.parent == temporary and Image.open(picture).width > 600

@@ -7,4 +7,5 @@ simulator_dep = declare_dependency(dependencies: file_dep,
 sim_commands_deps = [simulator_dep, live_commands_dep, eval_commands_dep]
 sim_commands_dep = declare_dependency(dependencies: sim_commands_deps,
   link_with: static_library('sim_commands', 'commands.c', 'sim.c',
-    'demo/child.c', 'demo/demo.c', 'demo/drive.c', 'demo/table.c', dependencies: sim_commands_deps))
+    'demo/child.c', 'demo/demo.c', 'demo/drive.c', 'demo/fleet.c', 'demo/stage.c', 'demo/table.c',
+    dependencies: sim_commands_deps))

@@ -8,8 +8,9 @@
 #include "client/mflctl/eval/plot.h"
 #include "client/mflctl/live/interrupt.h"
 #include "client/mflctl/sim/commands.h"
-#include "client/mflctl/sim/demo/child.h"
 #include "client/mflctl/sim/demo/drive.h"
+#include "client/mflctl/sim/demo/fleet.h"
+#include "client/mflctl/sim/demo/stage.h"
 #include "maps/store/store.h"
 #include "proto/base/memory.h"
 
@@ -59,6 +60,7 @@ static int conclude(const struct mfl_evaluation *evaluation, const char *folder,
     mfl_map_release(&map);
     if (status < 0)
         return status;
+    puts("\nTo watch a fleet in a browser: mflctl demo --web, or in the source tree ./run demo --web");
     printf("\nFound the robot after %.1f m, and was tracking for %.0f %% of a simulated drive of %.0f m.\n",
            metrics.first_tracking_m, 100 * metrics.state_share[MFL_TRACKING], metrics.distance_m);
     printf("Position error: %.3f m RMS, %.3f m at worst. Heading error: %.2f degrees RMS.\n", metrics.position_m.rms,
@@ -69,12 +71,12 @@ static int conclude(const struct mfl_evaluation *evaluation, const char *folder,
     return 0;
 }
 
-static int prepare(const char *folder, struct mfl_err *err)
+static int prepare(const char *folder, bool web, struct mfl_err *err)
 {
-    fputs("Simulating a corridor, its survey and a drive, in ", stderr);
+    fprintf(stderr, "Simulating a corridor, its survey and %s, in ", web ? "a fleet" : "a drive");
     mfl_print_escaped(stderr, folder);
     fputc('\n', stderr);
-    int status = demo_child_run(simulate, err);
+    int status = demo_child_run(web ? demo_fleet_simulation : simulate, err);
     if (status < 0)
         return status;
     fputs("\nBuilding the map from the survey.\n", stderr);
@@ -104,17 +106,21 @@ static int run(const struct mfl_args *args, struct mfl_err *err)
 {
     const char *speed = mfl_arg(args, "speed");
     char *folder = NULL;
-    double factor;
-    int status = speed && strcmp(speed, "max") != 0 ? mfl_arg_number(args, "speed", 0.1, 1000, &factor, err) : 0;
+    double factor = 1;
+    bool web = mfl_arg(args, "web");
+    if (!web && mfl_arg(args, "listen"))
+        return mfl_fail(err, -MFL_EUSAGE, "--listen is for --web");
+    int status =
+        speed && (web || strcmp(speed, "max") != 0) ? mfl_arg_number(args, "speed", 0.1, 1000, &factor, err) : 0;
     if (status == 0)
         status = enter_folder(args->operand_count ? args->operands[0] : NULL, &folder, err);
     if (status < 0)
         return status;
     interrupt_catch();
     signal(SIGPIPE, SIG_IGN); /* A reader that has gone, such as head, must not keep the demo from tidying up. */
-    status = prepare(folder, err);
+    status = prepare(folder, web, err);
     if (status == 0)
-        status = track(folder, speed ? speed : "4", err);
+        status = web ? demo_fleet(mfl_arg(args, "listen"), factor, err) : track(folder, speed ? speed : "4", err);
     if (status < 0)
         mfl_err_prefix(err, "%s", folder);
     free(folder);
@@ -129,10 +135,13 @@ const struct mfl_command demo_command = {
     .details =
         "Simulates a site, builds its map, starts a daemon of its own, streams a drive through it, and ends with "
         "the measured error and a picture. The files stay in FOLDER, which must be new or empty; by default it "
-        "is a new temporary folder. A running mfld service is not touched.",
+        "is a new temporary folder. A running mfld service is not touched. With --web it shows five robots in the "
+        "console, one of which is carried off now and then, until Ctrl-C.",
     .example = "mflctl demo",
-    .options =
-        (const struct mfl_option[]){{"speed", "FACTOR", "Play the 60 s drive this many times as fast, or max (4)"},
-                                    {0}},
+    .options = (const struct mfl_option[]){{"speed", "FACTOR",
+                                            "Play the 60 s drive this many times as fast, or max (4; with --web, 1)"},
+                                           {"web", NULL, "Show a small fleet in a browser"},
+                                           {"listen", "HOST:PORT", "Where its page is served, as for mflctl web"},
+                                           {0}},
     .run = run,
 };

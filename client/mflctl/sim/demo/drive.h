@@ -3,7 +3,6 @@
 
 #include "proto/file/trajectory.h"
 
-#define DEMO_MAP "demo"
 #define DEMO_POSES "poses.csv"
 
 /* Shows the poses beside the truth as they come, and leaves them in DEMO_POSES. speed is that of mflctl play. */
