@@ -74,12 +74,11 @@ class Graph:
             for word in ("-p", f"{key}:={value}")))
 
     def launch(self, **arguments):
-        self.simulate_time(True)
-        words = [f"{key}:={value}" for key, value in arguments.items()]
+        words = [f"{key}:={value}" for key, value in {**arguments, "use_sim_time": "true"}.items()]
         if self.version == 1:
             return self.run("roslaunch", "--skip-log-check", "mfld_ros", "mfld.launch", *words)
-        return self.run(sys.executable, HERE / "ros/launch2.py", HERE.parents[1] / "client/ros/launch/mfld.launch.py",
-                        "use_sim_time:=true", *words)
+        return self.run("ros2", "launch", "--noninteractive", HERE.parents[1] / "client/ros/launch/mfld.launch.py",
+                        *words)
 
 
 def xyz(values):

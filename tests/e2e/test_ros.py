@@ -170,6 +170,7 @@ def test_it_recovers_from_kidnapping_a_restart_and_a_looping_bag(graph, serve, l
     robot.until(robot.is_placed, "a fix after the restart")
 
     robot.row, robot.shift_s = 0, 0.0
+    graph.clear_tf("/tf")
     graph.play(robot.steps())
     robot.until(lambda: graph.clear_tf("/tf") or graph.play(robot.steps(50)) or robot.is_placed(), "a fix in the loop")
 
@@ -313,25 +314,42 @@ def test_a_board_on_a_serial_port_needs_no_topics_and_gets_the_odometry(graph, s
 
 def test_a_bad_parameter_ends_the_node_with_its_name(graph, serve):
     daemon = serve(["r1", "r2"], start=False)
-    nodes = [graph.node(config=daemon.config), graph.node("/other", config=daemon.config, transform_tolerance="soon")]
-    assert [graph.finish(node, interrupt=False) for node in nodes] == [1, 1]
-    assert "'robot' to one of" in graph.logs and "transform_tolerance must be a number" in graph.logs
+    faults = {"'robot' to one of": {}, "transform_tolerance must be a number": {"transform_tolerance": "soon"},
+              "a topic of its own": {"robot": "r1", "mag_topic": "compass"}}
+    nodes = [graph.node(f"/n{i}", config=daemon.config, **each) for i, each in enumerate(faults.values())]
+    assert [graph.finish(node, interrupt=False) for node in nodes] == [1, 1, 1]
+    assert all(words in graph.logs for words in faults)
+
+
+def test_keys_and_an_initial_pose(graph, mfld, site, logs, keys, short_tmp):
+    robot = {"rig": site.rig, "map": site.map, "input": "tcp://127.0.0.1:7000", "input_key": keys.public("operator")}
+    daemon = Daemon(mfld, short_tmp, {"r1": robot}, control="tcp://*:7001", publish="tcp://*:7002",
+                    secret_key=keys.secret("server"), authorized_keys=keys.list)
+    shutil.copy(site.db, daemon.db)
+    graph.run(mfld, "-c", daemon.config)
+    recording = Recording(logs[0], "/base")
+    x, y, _, *q = recording.truth[0, 1:]
+    yaw = Rotation.from_quat(q).as_rotvec()[2]
+    start = {"initial_pose_x": x, "initial_pose_y": y, "initial_pose_a": yaw} if graph.version == 1 else {
+        "initial_pose.x": x, "initial_pose.y": y, "initial_pose.yaw": yaw, "set_initial_pose": True}
+    graph.node("/base", config=daemon.config, secret_key=keys.secret("operator"), server_key=keys.public("server"),
+               authorized_keys=keys.list, **start)
+    wait_until(lambda: "set_pose" in graph.logs, "the initial pose")
+    robot = Robot(graph, recording)
+    robot.until(robot.is_placed, "the first fix")
 
 
 @only_ros2
-def test_lifecycle_parameters_and_qos(graph, serve, logs, site):
+def test_lifecycle_parameters_and_qos(graph, serve, logs):
     def change(transition):
         number = {"configure": 1, "cleanup": 2, "activate": 3, "deactivate": 4}[transition]
         assert graph.call("/mfld/change_state", "lifecycle_msgs/ChangeState", {"transition": {"id": number}})["success"]
         return graph.call("/mfld/get_state", "lifecycle_msgs/GetState", {})["current_state"]["label"]
 
     daemon = serve()
-    graph.node(autostart=False, set_initial_pose=True, **{
-        "initial_pose.x": site.start[0], "initial_pose.y": site.start[1],
-        "initial_pose.yaw": Rotation.from_quat(site.start[3:]).as_rotvec()[2]})
+    graph.node(autostart=False)
     assert graph.set_parameter("/mfld", "config", str(daemon.config))["successful"]
     assert [change("configure"), change("activate")] == ["inactive", "active"]
-    daemon.wait_for_log("set_pose")
     graph.listen("/diagnostics", "diagnostic_msgs/DiagnosticArray")
     robot = Robot(graph, Recording(logs[0]))
     robot.until(robot.is_placed, "the first fix")

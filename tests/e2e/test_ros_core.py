@@ -37,7 +37,7 @@ class Topics:
     def __init__(self):
         self.on = defaultdict(Inbox)
         self.sent = []
-        self.stamp = self.seconds = self.now_s = lambda t=0: t
+        self.stamp = self.seconds = self.resolve = self.now_s = lambda t=0: t
 
     def subscribe(self, topic, *_):
         return self.on[topic].fetch
@@ -270,7 +270,8 @@ def test_a_faulty_configuration_is_named(config, text, named):
 
 
 @pytest.mark.parametrize("name, value", [("update_rate", 0), ("degraded_timeout", math.inf), ("update_min_d", -1),
-                                         ("tf_broadcast", "no"), ("mag_unit", "furlong"), ("base_frame_id", "/map")])
+                                         ("tf_broadcast", "no"), ("mag_unit", "furlong"), ("base_frame_id", "/map"),
+                                         ("odom_topic", "my wheels")])
 def test_a_faulty_parameter_is_named(name, value):
     with pytest.raises(ValueError, match=f"{name}|furlong"):
         Parameters.read(lambda each, default: value if each == name else default)
@@ -283,7 +284,7 @@ def test_units_mountings_and_twists_are_carried_to_the_rig(config):
     topics.link(None, "base_link", "left", pose([0, 1, 0], [0, 0, 90]))
     tree.update()
     header = Fields(stamp=7.0, frame_id="left")
-    for topic in ("mag/plain", "mag/turned", "mag/m3rd_one"):
+    for topic in ("mag/plain", "mag/turned", "mag/_3rd_one"):
         topics.on[topic].append(Fields(header=header, magnetic_field=xyz(20e-6, 0, -40e-6)))
     topics.on["odom"].append(Fields(header=header, child_frame_id="left",
                                     twist=Fields(twist=Fields(linear=xyz(2, 0, 0), angular=xyz(0, 0, 0.5)))))

@@ -21,6 +21,12 @@ def message_type(kind: str) -> Any:
     return getattr(importlib.import_module(f"{package}.msg"), name)
 
 
+def packed(kind: Any) -> Any:
+    """Passes for that type, but keeps the bytes: a batch is unpacked more quickly than each by a thread just woken."""
+    identity = {name: getattr(kind, name) for name in ("_type", "_md5sum", "_full_text")}
+    return type(kind.__name__, (rospy.AnyMsg,), identity)
+
+
 class Ros1:
     """A Graph."""
 
@@ -28,9 +34,9 @@ class Ros1:
         self._publishers: dict[str, Any] = {}
 
     def subscribe(self, topic: str, kind: str, delivery: Delivery) -> Callable[[], list[Message]]:
-        inbox = Inbox()
-        rospy.Subscriber(topic, message_type(kind), inbox.append, tcp_nodelay=True)
-        return inbox.fetch
+        inbox, unpacked = Inbox(), message_type(kind)
+        rospy.Subscriber(topic, packed(unpacked), inbox.append, tcp_nodelay=True)
+        return lambda: [unpacked().deserialize(each._buff) for each in inbox.fetch()]
 
     def advertise(self, topic: str, kind: str, delivery: Delivery) -> Callable[[Message], None]:
         self._publishers[topic] = rospy.Publisher(topic, message_type(kind), queue_size=100, tcp_nodelay=True,
@@ -104,10 +110,10 @@ def main() -> int:
     try:
         parameters = Parameters.read(get_parameter)
         robot = read_robot(parameters.config, parameters.robot, rospy.get_namespace())
+        bridge = Bridge(Ros1(), robot, parameters)
     except (OSError, ValueError) as cause:
         rospy.logfatal("%s", cause)
         return 1
-    bridge = Bridge(Ros1(), robot, parameters)
 
     def finish() -> None:
         bridge.close()

@@ -186,7 +186,12 @@ class Localizer(LifecycleNode):  # type: ignore[misc]
 
     def on_activate(self, state: Any) -> Any:
         assert self._configured
-        bridge = self.bridge = Bridge(self._graph, *self._configured)
+        try:
+            bridge = self.bridge = Bridge(self._graph, *self._configured)
+        except ValueError as cause:
+            self.get_logger().fatal(str(cause))
+            self._active.close()
+            return TransitionCallbackReturn.FAILURE
         self._active.callback(bridge.close)
 
         async def on_initialpose(message: Message) -> None:

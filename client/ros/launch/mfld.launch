@@ -5,8 +5,13 @@
   <arg name="namespace" default="/"/>
   <arg name="name" default="mfld" doc="The node's"/>
   <arg name="params_file" default="" doc="YAML with further parameters"/>
+  <arg name="mag_topic" default=""/>
+  <arg name="odom_topic" default=""/>
+  <arg name="imu_topic" default=""/>
+  <arg name="use_sim_time" default="false"/>
   <arg name="daemon" default="true" doc="false where mfld runs already"/>
 
+  <param if="$(arg use_sim_time)" name="/use_sim_time" value="true"/>
   <group ns="$(arg namespace)">
     <node if="$(arg daemon)" pkg="mfld_ros" type="mfld_daemon" name="mfld_daemon" args="'$(arg config)'"
           output="screen" respawn="true" respawn_delay="2"/>
@@ -14,6 +19,9 @@
       <rosparam if="$(eval params_file != '')" command="load" file="$(arg params_file)"/>
       <param name="config" type="str" value="$(arg config)"/>
       <param if="$(eval robot != '')" name="robot" type="str" value="$(arg robot)"/>
+      <param if="$(eval mag_topic != '')" name="mag_topic" value="$(arg mag_topic)"/>
+      <param if="$(eval odom_topic != '')" name="odom_topic" value="$(arg odom_topic)"/>
+      <param if="$(eval imu_topic != '')" name="imu_topic" value="$(arg imu_topic)"/>
     </node>
   </group>
 </launch>

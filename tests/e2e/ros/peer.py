@@ -17,6 +17,7 @@ import tf2_ros
 
 PATIENCE_S = 60
 TF_WAIT_S = 3
+CATCH_UP_S = 0.1  # After a longer stall the drive is late for good, rather than sent in a burst.
 
 
 def wait(condition, what, patience_s=PATIENCE_S):
@@ -132,16 +133,17 @@ class Peer:
     def play(self, steps, look_up=None):
         """Publishes each step's messages at its time. With a tf topic and a frame, looks that up at each step's own
         time, and returns the poses. While the transform is expected the clock waits for it, as on an idle machine."""
+        steps = [(t, [(topic, self.fill(self.publishers[topic][1](), fields))
+                      for topic, fields in [("/clock", {"clock": self.stamp(t)}), *messages]]) for t, messages in steps]
         poses, wall_s, last_t = [], time.monotonic(), steps[0][0]
         for t, messages in steps:
-            wall_s = max(wall_s + t - last_t, time.monotonic() - 0.02)
+            wall_s = max(wall_s + t - last_t, time.monotonic() - CATCH_UP_S)
             last_t = t
             time.sleep(max(0, wall_s - time.monotonic()))
-            self.publish("/clock", {"clock": self.stamp(t)})
-            for topic, fields in messages:
-                self.publish(topic, fields)
+            for topic, message in messages:
+                self.publishers[topic][0].publish(message)
                 if topic in self.buffers:
-                    for each in self.fill(kind_of("tf2_msgs/TFMessage")(), fields).transforms:
+                    for each in message.transforms:
                         self.buffers[topic].set_transform(each, "robot")
             if look_up:
                 poses.append(self.look_up(*look_up, t, TF_WAIT_S if poses and poses[-1] else 0))
@@ -189,7 +191,7 @@ class Peer1(Peer):
         while self.made:
             self.made.pop().unregister()
         for name in self.rospy.get_param_names():
-            if "mfld/" in name:
+            if "mfld/" in name or name == "/use_sim_time":
                 self.rospy.delete_param(name)
 
 

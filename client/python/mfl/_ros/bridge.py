@@ -25,7 +25,7 @@ ANSWER_S = 0.003  # Left to the daemon between the frames and the look for their
 
 
 class Bridge:
-    """Runs from its creation until close()."""
+    """Runs from its creation, which may raise ValueError, until close()."""
 
     ADJUSTABLE = {"tf_broadcast", "transform_tolerance", "degraded_timeout", "update_min_d", "update_min_a"}
 
@@ -126,7 +126,8 @@ class Bridge:
 
     def _review(self, wall_s: float) -> None:
         status, state = self.daemon.status, self.outputs.state
-        advice = f": {status['advice']}" if status.get("advice") else ""
+        # The status is older than the pose.
+        advice = f": {status['advice']}" if status.get("advice") and status["state"] == state["state"] else ""
         parts = {"localization": [Finding(LEVELS.get(str(state["state"]), Level.ERROR),
                                           f"{state['state']} ({state['reason']}){advice}")],
                  "daemon": list(self.daemon.review(wall_s)), "tf": list(self._broadcaster.review(wall_s)),
@@ -138,6 +139,10 @@ class Bridge:
             findings = parts.setdefault(source.topic if source else f"sensor {sensor['name']}", [])
             if sensor["health"] != "ok":
                 findings.append(Finding(Level.WARN, f"mfld finds the sensor {sensor['health']}"))
+        for aid, health in status.get("inputs", {}).items():
+            topic = {"clock": "daemon", "odometry": self._parameters.odom_topic}.get(aid, self._parameters.imu_topic)
+            if health["fault"]:
+                parts[topic].append(Finding(Level.WARN, f"mfld doubts the {aid}: {health['fault']}"))
         for topic, policy in self._graph.qos_faults().items():
             parts.setdefault(topic, []).append(Finding(
                 Level.WARN, f"a peer on {self._graph.resolve(topic)} was turned away over its QoS: {policy}"))

@@ -69,6 +69,12 @@ class Grouper:
         while heads := [each.unused[0] for each in tracks if each.unused]:
             stamps = [head[0] for head in heads]
             t = min(stamps)
+            if stamps.count(t) == len(self.tracks):  # The usual case, made quick.
+                self.last_s = t
+                for track in tracks:
+                    track.used = track.unused.popleft()
+                yield Frame(t, [head[1] for head in heads])
+                continue
             repeats_s = min([each.unused[1][0] for each in tracks if len(each.unused) > 1], default=math.inf)
             whole = len(heads) == len(tracks) and (repeats_s < math.inf or max(stamps) == t)
             if not whole and wall_s - heads[stamps.index(t)][2] < PATIENCE_S:

@@ -1,6 +1,5 @@
 """From topics to mfld."""
 import math
-import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from operator import itemgetter
@@ -16,7 +15,7 @@ from .tf import Tree
 SILENT_S = 2.0
 CLOCK_SLACK_S = 3.0  # More than SILENT_S, by which the last stamp may be old.
 AID_LEAD_S = 0.3  # An aid waits for the frames of its time, unless it is further ahead than this.
-MAX_WAITING_AIDS = 1000
+MAX_WAITING_AIDS = MAX_FRAMES = 1000
 MOUNTING_SLACK_M, MOUNTING_SLACK_RAD = 0.1, math.radians(15)
 EARTH_UT = 47.0
 PLAUSIBLE_UT = (5.0, 2000.0)  # Wide, for an uncalibrated sensor beside a motor.
@@ -29,6 +28,7 @@ class Source:
 
     def __init__(self, graph: Graph, topic: str, kind: str, required: bool = False) -> None:
         self.graph, self.topic, self.kind, self.required = graph, topic, kind, required
+        self.name = graph.resolve(topic)
         self.last: Message = None
         self._heard_s, self._count = -math.inf, 0
         self._reviewed = 0, math.nan  # The count and the stamp.
@@ -44,7 +44,7 @@ class Source:
         return wall_s - self._heard_s > SILENT_S
 
     def review_silence(self, published: Mapping[str, str], ours: set[str]) -> Finding:
-        name = self.graph.resolve(self.topic)
+        name = self.name
         if published.get(name, self.kind) != self.kind:
             return Finding(Level.ERROR, f"the topic {name} has the type {published[name]}, not {self.kind}")
         level = Level.ERROR if self.required else Level.WARN
@@ -73,17 +73,23 @@ class Inputs:
         self._graph, self._tree, self._robot, self._body = graph, tree, robot, parameters.base_frame_id
         self._unit = parameters.mag_unit
         self._scale = microtesla_per(self._unit) / robot.microtesla
-        self.sensors = {name: Source(graph, "mag/" + re.sub(r"\W", "_", re.sub(r"^(?=\d)", "m", name)),
-                                     "sensor_msgs/MagneticField", required=True)
+        self.sensors = {name: Source(graph, parameters.topic_of(name), "sensor_msgs/MagneticField", required=True)
                         for name in (() if robot.serial else robot.sensors)}
-        self._odometry = Source(graph, "odom", "nav_msgs/Odometry")
-        self._imu = Source(graph, "imu/data", "sensor_msgs/Imu")
+        self._odometry = Source(graph, parameters.odom_topic, "nav_msgs/Odometry")
+        self._imu = Source(graph, parameters.imu_topic, "sensor_msgs/Imu")
         self.sources = [*self.sensors.values(), self._odometry, self._imu]
+        if len({source.name for source in self.sources}) < len(self.sources):
+            raise ValueError(f"each input needs a topic of its own, not {[source.name for source in self.sources]}: "
+                             "see to the remappings, and that mag_topic holds the word SENSOR")
         self._grouper = Grouper(len(self.sensors))
         self._waiting: list[Send] = []
+        self._placements: dict[str, Transform | None] = {}  # In the body. Mountings are rigid, so these are kept...
+        self._placed_by = 0  # ...until the tree has another shape.
 
     def forward(self, publisher: Publisher | None, wall_s: float) -> None:
         """Sends all that is ready, in the order of its stamps."""
+        if self._placed_by != self._tree.revision or len(self._placements) > MAX_FRAMES:
+            self._placements, self._placed_by = {}, self._tree.revision
         self._take_readings(wall_s)
         frames = list(self._grouper.frames(wall_s, self._graph.now_s()))
         twists, rates = self._odometry.take(wall_s), self._imu.take(wall_s)
@@ -98,7 +104,9 @@ class Inputs:
             send()
 
     def _placed(self, frame: str) -> Transform | None:
-        return self._tree.lookup(self._body, frame.lstrip("/") or self._body)
+        if frame not in self._placements:
+            self._placements[frame] = self._tree.lookup(self._body, frame.lstrip("/") or self._body)
+        return self._placements[frame]
 
     def _turn(self, mounting: Mounting, frame: str) -> Transform | None:
         """What tf adds to the rig, if anything."""
@@ -108,22 +116,16 @@ class Inputs:
     def _take_readings(self, wall_s: float) -> None:
         seconds, scale = self._graph.seconds, self._scale
         for (name, source), track in zip(self.sensors.items(), self._grouper.tracks):
-            frame = turn = None
-            for message in source.take(wall_s):
-                header, b = message.header, message.magnetic_field
-                if header.frame_id != frame:
-                    frame = header.frame_id
-                    turn = self._turn(self._robot.sensors[name], frame)
+            messages = source.take(wall_s)
+            turn = self._turn(self._robot.sensors[name], messages[-1].header.frame_id) if messages else None
+            for message in messages:
+                b = message.magnetic_field
                 field = (b.x * scale, b.y * scale, b.z * scale)
-                track.add(seconds(header.stamp), rotate(turn.q, field) if turn else field, wall_s)
+                track.add(seconds(message.header.stamp), rotate(turn.q, field) if turn else field, wall_s)
 
     def _twists(self, publisher: Publisher, messages: list[Message]) -> Iterator[Send]:
-        frame = placed = None
         for message in messages:
-            if message.child_frame_id != frame:
-                frame = message.child_frame_id
-                placed = self._placed(frame)
-            if not placed:
+            if not (placed := self._placed(frame := message.child_frame_id)):
                 continue
             twist = message.twist.twist
             v, w = vector_of(twist.linear), vector_of(twist.angular)
@@ -150,7 +152,7 @@ class Inputs:
 
     def review(self, wall_s: float, published: Mapping[str, str]) -> dict[str, list[Finding]]:
         """By topic."""
-        ours = {self._graph.resolve(source.topic) for source in self.sources}
+        ours = {source.name for source in self.sources}
         return {source.topic: [source.review_silence(published, ours)] if source.is_silent(wall_s)
                 else [*self._review_content(index, source), *source.review_clock()]
                 for index, source in enumerate(self.sources)}

@@ -1,5 +1,6 @@
 """The node's parameters. Those that AMCL has too go by its names."""
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
@@ -18,7 +19,7 @@ class Parameters:
     tf_broadcast: bool = True
     transform_tolerance: float = 0.2
     degraded_timeout: float = 5.0
-    update_rate: float = 25.0
+    update_rate: float = 15.0
     update_min_d: float = 0.0
     update_min_a: float = 0.0
     set_initial_pose: bool = False
@@ -26,6 +27,9 @@ class Parameters:
     initial_pose_y: float = 0.0
     initial_pose_z: float = 0.0
     initial_pose_yaw: float = 0.0
+    mag_topic: str = "mag/SENSOR"
+    odom_topic: str = "odom"
+    imu_topic: str = "imu/data"
     mag_unit: str = "T"
     secret_key: str = ""
     server_key: str = ""
@@ -46,6 +50,9 @@ class Parameters:
         if not (self.global_frame_id and self.base_frame_id) or self.global_frame_id in frames[1:]:
             raise ValueError(f"global_frame_id and base_frame_id each need a frame of their own, not {frames}")
 
+    def topic_of(self, sensor: str) -> str:
+        return self.mag_topic.replace("SENSOR", re.sub(r"\W|^(?=\d)", "_", sensor))
+
     @property
     def access(self) -> Access:
         return Access(secret_key=self.secret_key or None, server_key=self.server_key or None,
@@ -62,4 +69,6 @@ def checked(name: str, value: Any, default: object) -> Any:
         return "" if value is None else str(value)
     if type(value) is not type(default):
         raise ValueError(f"{name} must be {'text' if isinstance(default, str) else 'true or false'}, not {value!r}")
+    if name.endswith("_topic") and not re.fullmatch(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", value, re.ASCII):
+        raise ValueError(f"{name} must be a topic's name, not {value!r}")
     return value.lstrip("/") if name.endswith("frame_id") else value

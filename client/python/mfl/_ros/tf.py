@@ -42,6 +42,7 @@ class Tree:
     def __init__(self, graph: Graph, global_frame: str) -> None:
         self._graph, self._global_frame = graph, global_frame
         self._links: dict[str, Link] = {}
+        self.revision = 0  # Rises with each new link.
         self.placed: dict[str, float | None] = {}  # The newest stamp, by child; None for a static one.
         self._fetch_static = graph.subscribe("/tf_static", "tf2_msgs/TFMessage", Delivery.LATCHED)
         self._fetch_moving = graph.subscribe("/tf", "tf2_msgs/TFMessage", Delivery.SENSOR)
@@ -61,6 +62,7 @@ class Tree:
         link = self._links.get(child)
         if not link or static or link.static or link.parent != parent or t < link.history[-1][0] - JUMP_S:
             link = self._links[child] = Link(parent, static)
+            self.revision += 1
         if not link.history or t > link.history[-1][0]:
             link.history.append((t, message.transform))
 
