@@ -5,4 +5,5 @@ if get_option('daemon_only')
   subdir_done()
 endif
 subdir('fit')
+subdir('heal')
 subdir('draw')

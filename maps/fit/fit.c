@@ -6,8 +6,8 @@
 #include "maps/fit/learn/level.h"
 #include "maps/fit/learn/mounting.h"
 #include "maps/fit/learn/noise.h"
-#include "maps/fit/learn/prior.h"
 #include "maps/fit/learn/revisits.h"
+#include "maps/fit/poses/heights.h"
 #include "maps/fit/survey/squares.h"
 #include "proto/base/median.h"
 
@@ -18,6 +18,13 @@
 #define ROUGH_STEPS 6
 #define ROUGH_UT 0.5
 #define FINE_PATCHES 256
+#define POSE_ROUNDS 3
+/* Limits on the held-out error. A sparse survey of a strong field may pass the first, but its passes then differ no
+ * more than one does along the way. */
+#define ODD_HELD_OUT_UT 5
+#define ODD_CONTRAST 1.25
+#define WORST_HELD_OUT_UT 12
+#define ROUGH_POSES_M 0.03 /* Poses that were further off than this have spoilt the prior. */
 
 /* The main storey's sensors get a layer of the grid to themselves, so that their height needs no interpolation. */
 static struct mfl_map_traits traits_for(const struct mfl_job *job)
@@ -39,10 +46,10 @@ static struct mfl_map_traits traits_for(const struct mfl_job *job)
     return traits;
 }
 
-static int cut_strokes(struct mfl_job *job, bool calibrating, struct mfl_err *err)
+static int cut_strokes(struct mfl_job *job, struct mfl_err *err)
 {
     struct mfl_survey *survey = job->survey;
-    for (size_t log = 0; calibrating && log < survey->logs.count; log++)
+    for (size_t log = 0; !job->trust_rig && log < survey->logs.count; log++)
         mfl_clock_match(survey, &survey->logs.items[log]);
     mfl_job_recut(job);
     if (!job->strokes.count) {
@@ -59,19 +66,52 @@ static double path_m(const struct mfl_job *job)
     return MFL_STROKE_M * (double)job->strokes.count / (double)mfl_survey_sensor_count(job->survey);
 }
 
-/* A bias would pass for roughness of the field, so a rough calibration comes before the prior, and a fine one after. */
-static void calibrate_and_learn(struct mfl_job *job, const struct mfl_prior *given)
+/* A bias would pass for roughness of the field, so a rough calibration comes before the prior. */
+static void learn(struct mfl_job *job, const struct mfl_prior *given)
 {
-    if (path_m(job) >= LEAST_MOUNTING_PATH_M)
-        mfl_mounting_correct(job);
     mfl_noise_learn_shares(job);
     double moved_ut = INFINITY;
-    for (int step = 0; step < ROUGH_STEPS && moved_ut > ROUGH_UT; step++) {
+    for (int step = 0; step < ROUGH_STEPS && moved_ut > ROUGH_UT && !job->trust_rig; step++) {
         moved_ut = mfl_calibrate_ut(job, ROUGH_PATCHES);
         mfl_noise_learn_shares(job);
     }
     mfl_prior_learn(job, given);
-    mfl_calibrate_ut(job, FINE_PATCHES);
+}
+
+/* The prior that was learned from poor poses expects passes to disagree, which draws them together from afar. */
+static void correct_poses(struct mfl_job *job, const struct mfl_fit_options *options, struct mfl_fit_report *report)
+{
+    struct mfl_graph graph = mfl_graph_create(job);
+    struct mfl_constraints constraints = {.given = true, .overlaps = true, .map = options->parent};
+    for (int round = 1;; round++) {
+        double moved_m = mfl_poses_correct_m(&graph, &constraints);
+        mfl_job_recut(job);
+        if (moved_m < ROUGH_POSES_M || round == POSE_ROUNDS)
+            break;
+        learn(job, &options->prior);
+    }
+    report->correction = mfl_poses_compare(&graph);
+    mfl_graph_free(&graph);
+}
+
+static void prepare(struct mfl_job *job, const struct mfl_fit_options *options, struct mfl_fit_report *report)
+{
+    job->trust_rig |= path_m(job) < LEAST_PATH_M;
+    job->gauge = mfl_gauge_of(job->survey);
+    if (job->gauge.axis_count < 0 || job->gauge.gain_count < 0)
+        mfl_job_fail(job, "what the survey can show");
+    job->revisits = !job->trust_rig && mfl_survey_revisits(job);
+    if (!job->trust_rig && path_m(job) >= LEAST_MOUNTING_PATH_M)
+        mfl_mounting_correct(job);
+    learn(job, &options->prior);
+    report->corrected &= path_m(job) >= LEAST_PATH_M;
+    if (report->corrected)
+        correct_poses(job, options, report);
+    if (!job->trust_rig)
+        mfl_calibrate_ut(job, FINE_PATCHES);
+    report->calibrated = !job->trust_rig;
+    report->revisits = job->revisits;
+    report->gauge = job->gauge;
 }
 
 /* An update keeps its parent's grid. It adds floors only if they mean what the parent's do. */
@@ -97,13 +137,17 @@ static int copy_with_noise(const struct mfl_map *map, double noise_ut, struct mf
 static int map_and_assess(struct mfl_job *job, struct mfl_map **out, struct mfl_fit_report *report, struct mfl_err *err)
 {
     struct mfl_map *bare = NULL;
-    int status = mfl_grid_build(job, &bare, err);
+    int status = mfl_job_status(job, err);
+    if (!status)
+        status = mfl_grid_build(job, &bare, err);
     if (status)
         return status;
     report->prior = job->prior;
-    report->held_out_ut = mfl_prior_held_out_ut(job);
+    report->held_out = mfl_prior_held_out(job);
     report->misfit = mfl_misfit_measure(job, bare);
-    status = copy_with_noise(bare, report->misfit.noise_ut, out, err);
+    status = mfl_job_status(job, err);
+    if (!status)
+        status = copy_with_noise(bare, report->misfit.noise_ut, out, err);
     mfl_map_release(&bare);
     return status;
 }
@@ -111,29 +155,25 @@ static int map_and_assess(struct mfl_job *job, struct mfl_map **out, struct mfl_
 int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, struct mfl_map **out,
             struct mfl_fit_report *report, struct mfl_err *err)
 {
+    _Atomic(const char *) unsolved = NULL;
     struct mfl_job job = {.survey = survey,
                           .prior = mfl_prior_first_guess(&options->prior),
+                          .trust_rig = !survey->logs.count || options->trust_rig,
+                          .unsolved = &unsolved,
                           .threads = options->threads,
                           .progress = options->progress};
-    bool calibrating = survey->logs.count && !options->trust_rig;
-    int status = cut_strokes(&job, calibrating, err);
+    *report = (struct mfl_fit_report){.corrected = survey->logs.count && !options->trust_poses};
+    if (report->corrected && survey->rig.motion != MFL_MOTION_FREE)
+        report->levelled_m = mfl_heights_level_m(&job, options->parent);
+    int status = cut_strokes(&job, err);
     if (status)
         return status;
-    calibrating &= path_m(&job) >= LEAST_PATH_M;
-    job.gauge = mfl_gauge_of(survey);
-    job.revisits = calibrating && mfl_survey_revisits(&job);
-    *report = (struct mfl_fit_report){.calibrated = calibrating, .revisits = job.revisits, .gauge = job.gauge};
-    if (calibrating) {
-        calibrate_and_learn(&job, &options->prior);
-    } else {
-        mfl_noise_learn_shares(&job);
-        mfl_prior_learn(&job, &options->prior);
-    }
+    prepare(&job, options, report);
     job.traits.length_m = mfl_prior_length_m(&job.prior);
     job.traits.spacing_m = options->spacing_m > 0 ? options->spacing_m : mfl_grid_choose_spacing_m(&job);
     if (options->parent)
         inherit_grid(&job.traits, mfl_map_traits(options->parent));
-    if (options->parent && calibrating)
+    if (options->parent && !job.trust_rig)
         mfl_level_match(&job, options->parent);
 
     struct mfl_map *fresh = NULL;
@@ -147,4 +187,14 @@ int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, st
     mfl_map_release(&fresh);
     free(job.strokes.items);
     return status;
+}
+
+int mfl_fit_check(const struct mfl_survey *survey, const struct mfl_fit_report *report, struct mfl_err *err)
+{
+    if (!(report->held_out.rms_ut > (report->held_out.contrast > ODD_CONTRAST ? ODD_HELD_OUT_UT : WORST_HELD_OUT_UT)))
+        return 0;
+    return mfl_fail(
+        err, -EDOM, "passes disagree by %.0f uT, so the map is of little use; check that %s", report->held_out.rms_ut,
+        survey->logs.count ? "the poses are those of the rig's body in the map frame, and on the log's clock"
+                           : "the points are in metres, and their fields in the map frame");
 }

@@ -1,6 +1,7 @@
 #include "maps/fit/job.h"
 
 #include <pthread.h>
+#include <stdatomic.h>
 
 #define STROKE_BATCH 4096
 
@@ -12,6 +13,26 @@ struct queue {
     pthread_mutex_t lock;
     size_t count, next, done;
 };
+
+void mfl_job_fail(const struct mfl_job *job, const char *what)
+{
+    const char *none = NULL;
+    atomic_compare_exchange_strong(job->unsolved, &none, what);
+}
+
+int mfl_job_status(const struct mfl_job *job, struct mfl_err *err)
+{
+    const char *what = atomic_load(job->unsolved);
+    return what ? mfl_fail(err, -EDOM, "cannot solve for %s: the equations are singular", what) : 0;
+}
+
+struct mfl_gp mfl_job_fit_gp(const struct mfl_job *job, const struct mfl_prior *prior, const struct mfl_bins *bins)
+{
+    struct mfl_gp gp = mfl_gp_fit(prior, bins);
+    if (!gp.solved)
+        mfl_job_fail(job, "the field");
+    return gp;
+}
 
 void mfl_job_tell(const struct mfl_job *job, const char *stage, size_t done, size_t total)
 {

@@ -1,7 +1,7 @@
 /* What the stages of a fit share. */
 #pragma once
 
-#include "maps/fit/gp/kernel.h"
+#include "maps/fit/gp/gp.h"
 #include "maps/fit/learn/gauge.h"
 #include "maps/fit/survey/strokes.h"
 #include "proto/base/executor.h"
@@ -16,9 +16,18 @@ struct mfl_job {
     struct mfl_map_traits traits;
     struct mfl_gauge gauge;
     bool revisits; /* Whether the survey shows each sensor's own gain, mounting and delay. */
+    bool trust_rig;
+    _Atomic(const char *) *unsolved; /* What the first solve that failed was for; NULL while none has. */
     size_t threads;
     mfl_progress_fn *progress; /* May be NULL. */
 };
+
+/* A solve that fails says so here, from any thread, and leaves its results finite. The job may then run to its end, but
+ * mfl_job_status refuses what it made. `what` is static, and reads as in "the calibration". */
+void mfl_job_fail(const struct mfl_job *job, const char *what);
+int mfl_job_status(const struct mfl_job *job, struct mfl_err *err);
+/* mfl_gp_fit, with its failure the job's. */
+struct mfl_gp mfl_job_fit_gp(const struct mfl_job *job, const struct mfl_prior *prior, const struct mfl_bins *bins);
 
 void mfl_job_tell(const struct mfl_job *job, const char *stage, size_t done, size_t total);
 /* Calls part(context, 0 .. count - 1) on the job's threads. Parts write only results of their own, which callers

@@ -73,3 +73,9 @@ class Survey:
         truth = read_table(self.source / "check-points.csv")
         errors = self.sample(truth[:, :3], name)[:, :3] - truth[:, 3:]
         return errors - [0, 0, np.median(errors[:, 2])]
+
+
+def pose_errors(poses, source, name="survey-true"):
+    """Rows of x, y and z: TUM rows less the simulator's truth."""
+    truth = np.loadtxt(source / f"{name}.tum")
+    return poses[:, 1:4] - np.transpose([np.interp(poses[:, 0], truth[:, 0], truth[:, axis]) for axis in (1, 2, 3)])

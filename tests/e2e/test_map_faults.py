@@ -143,8 +143,6 @@ def test_a_short_straight_survey_leaves_the_mountings_alone(survey, frames):
         assert found["matrix"] == pytest.approx(given["matrix"], abs=1e-3)
 
 
-def test_poses_that_cannot_be_the_bodys_are_named(survey):
-    survey.poses[:, 4:] = [0, 0, 0, 1]
-    assert "passes disagree" in survey.build()["said"]
+def test_positions_in_millimetres_are_refused(survey):
     survey.poses[:, 1:4] *= 1000
     assert "in metres?" in survey.run(status=1).stderr

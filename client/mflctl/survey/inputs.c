@@ -11,7 +11,7 @@
 
 #define MOST_THREADS 1024
 
-static size_t count_given(const struct mfl_args *args, const char *name)
+size_t count_given(const struct mfl_args *args, const char *name)
 {
     size_t count = 0;
     while (mfl_arg_nth(args, name, count))
@@ -19,19 +19,27 @@ static size_t count_given(const struct mfl_args *args, const char *name)
     return count;
 }
 
+int check_once_or_for_each(const struct mfl_args *args, const char *name, struct mfl_err *err)
+{
+    size_t count = count_given(args, name), logs = args->operand_count - 1;
+    if (count <= 1 || count == logs)
+        return 0;
+    return mfl_fail(err, -MFL_EUSAGE, "give --%s once for all logs or once for each, not %zu times for %zu", name,
+                    count, logs);
+}
+
 static int check_combination(const struct mfl_args *args, struct mfl_err *err)
 {
-    size_t logs = args->operand_count - 1, trajectories = count_given(args, "poses");
-    if (mfl_arg(args, "points")) {
-        if (logs || trajectories || mfl_arg(args, "rig") || mfl_arg(args, "rig-out") || mfl_arg(args, "trust-rig"))
+    static const char *const for_logs[] = {"rig", "rig-out", "trust-rig", "poses", "poses-out", "trust-poses"};
+    size_t logs = args->operand_count - 1;
+    bool points = mfl_arg(args, "points");
+    for (size_t i = 0; points && i < COUNT(for_logs); i++)
+        if (logs || mfl_arg(args, for_logs[i]))
             return mfl_fail(err, -MFL_EUSAGE, "points are already in the map frame, and go with no log or rig");
-    } else if (!logs || !mfl_arg(args, "rig")) {
+    if (!points && (!logs || !mfl_arg(args, "rig")))
         return mfl_fail(err, -MFL_EUSAGE, "give the survey: one or more logs with --rig, or --points");
-    } else if (trajectories > 1 && trajectories != logs) {
-        return mfl_fail(err, -MFL_EUSAGE, "give --poses once for all logs or once for each, not %zu times for %zu",
-                        trajectories, logs);
-    }
-    return 0;
+    int rc = check_once_or_for_each(args, "poses", err);
+    return rc < 0 ? rc : check_once_or_for_each(args, "poses-out", err);
 }
 
 /* A single number stands for both, each taking this share of it. */
@@ -51,10 +59,17 @@ static int read_pair(const struct mfl_args *args, const char *name, double low, 
     return 0;
 }
 
-int read_fit_options(const struct mfl_args *args, struct mfl_fit_options *out, struct mfl_err *err)
+int read_threads(const struct mfl_args *args, size_t *out, struct mfl_err *err)
 {
     cpu_set_t cores;
     long threads = sched_getaffinity(0, sizeof cores, &cores) ? sysconf(_SC_NPROCESSORS_ONLN) : CPU_COUNT(&cores);
+    int rc = mfl_arg_integer(args, "threads", 1, MOST_THREADS, &threads, err);
+    *out = (size_t)MFL_MAX(threads, 1);
+    return rc;
+}
+
+int read_fit_options(const struct mfl_args *args, struct mfl_fit_options *out, struct mfl_err *err)
+{
     struct mfl_scale *scales = out->prior.scales;
     int rc = check_combination(args, err);
     if (rc == 0)
@@ -64,9 +79,9 @@ int read_fit_options(const struct mfl_args *args, struct mfl_fit_options *out, s
     if (rc == 0)
         rc = read_pair(args, "noise", 0.001, 50, M_SQRT1_2, &out->prior.stroke_ut, &out->prior.pass_ut, err);
     if (rc == 0)
-        rc = mfl_arg_integer(args, "threads", 1, MOST_THREADS, &threads, err);
-    out->threads = (size_t)MFL_MAX(threads, 1);
+        rc = read_threads(args, &out->threads, err);
     out->trust_rig = mfl_arg(args, "trust-rig");
+    out->trust_poses = mfl_arg(args, "trust-poses");
     return rc;
 }
 
@@ -77,7 +92,7 @@ json_t *json_path(const char *path)
 }
 
 /* What came through a pipe is gone by now, and gets no checksum. */
-static void record(json_t *inputs, const char *role, const char *path)
+void record_input(json_t *inputs, const char *role, const char *path)
 {
     json_t *input = json_pack("{ss so}", "role", role, "file", json_path(path));
     struct stat status;
@@ -102,8 +117,8 @@ static int read_log(const struct mfl_args *args, size_t index, struct mfl_survey
     else
         rc = mfl_survey_add_log(survey, log, poses, err);
     if (rc == 0) {
-        record(inputs, "log", log);
-        record(inputs, "poses", poses);
+        record_input(inputs, "log", log);
+        record_input(inputs, "poses", poses);
     }
     free(poses);
     return rc;
@@ -112,15 +127,16 @@ static int read_log(const struct mfl_args *args, size_t index, struct mfl_survey
 int read_survey(const struct mfl_args *args, struct mfl_survey *survey, json_t *inputs, struct mfl_err *err)
 {
     const char *rig = mfl_arg(args, "rig"), *points;
+    survey->without_aids = mfl_arg(args, "trust-poses");
     int rc = rig ? mfl_rig_read(rig, &survey->rig, err) : 0;
     if (rc == 0 && rig)
-        record(inputs, "rig", rig);
+        record_input(inputs, "rig", rig);
     for (size_t i = 0; rc == 0 && i + 1 < args->operand_count; i++)
         rc = read_log(args, i, survey, inputs, err);
     for (size_t i = 0; rc == 0 && (points = mfl_arg_nth(args, "points", i)); i++) {
         rc = mfl_survey_add_points(survey, points, err);
         if (rc == 0)
-            record(inputs, "points", points);
+            record_input(inputs, "points", points);
     }
     return rc;
 }

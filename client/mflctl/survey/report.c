@@ -2,20 +2,20 @@
 
 #include "client/mflctl/json.h"
 #include "client/mflctl/survey/inputs.h"
+#include "client/mflctl/survey/poses.h"
 #include "maps/fit/survey/corrected.h"
 
 #define ODD_TURN_DEG 5
 #define ODD_CLOCK_S 0.05
 #define ODD_MISFIT 3 /* Times the usual sensor's. */
-#define ODD_HELD_OUT_UT 8
 #define ODD_OUTLIER_SHARE 0.05
 
-static json_t *rounded(double value)
+json_t *rounded(double value)
 {
     return json_known(round(value * 1e4) / 1e4 + 0.0);
 }
 
-static json_t *rounded_vector(struct vec3 v)
+json_t *rounded_vector(struct vec3 v)
 {
     return json_pack("[ooo]", rounded(v.x), rounded(v.y), rounded(v.z));
 }
@@ -23,9 +23,10 @@ static json_t *rounded_vector(struct vec3 v)
 json_t *describe_parameters(const struct mfl_fit_options *options, const struct mfl_fit_report *fit)
 {
     const struct mfl_scale *scales = fit->prior.scales;
-    return json_pack("{s[oo] s[oo] s[oo] sb}", "length_m", rounded(scales[0].length_m), rounded(scales[1].length_m),
+    return json_pack("{s[oo] s[oo] s[oo] sb sb}", "length_m", rounded(scales[0].length_m), rounded(scales[1].length_m),
                      "sigma_ut", rounded(scales[0].sigma_ut), rounded(scales[1].sigma_ut), "noise_ut",
-                     rounded(fit->prior.stroke_ut), rounded(fit->prior.pass_ut), "trust_rig", options->trust_rig);
+                     rounded(fit->prior.stroke_ut), rounded(fit->prior.pass_ut), "trust_rig", options->trust_rig,
+                     "trust_poses", options->trust_poses);
 }
 
 static json_t *describe_regions(const struct mfl_regions *regions)
@@ -156,10 +157,6 @@ static json_t *list_warnings(const struct mfl_survey *survey, const struct mfl_r
                              const struct mfl_fit_report *fit)
 {
     json_t *warnings = json_array();
-    if (fit->held_out_ut > ODD_HELD_OUT_UT)
-        json_array_append_new(warnings, json_sprintf("passes disagree by %.0f uT, so the map is of little use; check "
-                                                     "that the poses are those of the rig's body",
-                                                     fit->held_out_ut));
     for (size_t i = 0; i < mfl_survey_sensor_count(survey); i++) {
         if (survey->logs.count)
             warn_of_mounting(warnings, &given->sensors[i], &found->sensors[i]);
@@ -187,9 +184,10 @@ json_t *describe_fit(const struct mfl_survey *survey, const struct mfl_rig *give
         json_array_append_new(logs, describe_log(survey, i));
     json_t *report =
         json_pack("{sb sf so so so so so so so}", "calibrated", fit->calibrated, "surveyed_m2", fit->coverage.area_m2,
-                  "held_out_ut", rounded(fit->held_out_ut), "sensors", sensors, "logs", logs, "gaps",
+                  "held_out_ut", rounded(fit->held_out.rms_ut), "sensors", sensors, "logs", logs, "gaps",
                   describe_regions(&fit->coverage.gaps), "flat", describe_regions(&fit->coverage.flat), "undetermined",
                   list_undetermined(survey, fit), "warnings", list_warnings(survey, given, found, fit));
+    describe_poses(survey, fit, report);
     if (fit->update.tiles)
         json_object_set_new(report, "update",
                             json_pack("{so sI sI}", "changed_m2", rounded(fit->update.changed_m2), "tiles",

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "client/mflctl/show/members.h"
+#include "client/mflctl/survey/poses.h"
 #include "proto/base/memory.h"
 #include "proto/base/text.h"
 
@@ -86,6 +87,7 @@ void print_report(const json_t *result)
                json_number_at(report, "held_out_ut"));
     else
         puts("Held out:   unknown, as no pass runs near another");
+    print_poses(report);
     print_model(json_object_get(result, "parameters"));
     print_regions("Gaps:", json_object_get(report, "gaps"));
     if (json_number_at(json_object_get(report, "gaps"), "count") > 0)

@@ -2,6 +2,7 @@
 
 #include <cblas.h>
 #include <lapacke.h>
+#include <string.h>
 
 #define PASS_LENGTH_M 1.0F /* The distance over which a pass's own error changes. */
 #define JITTER 1e-5        /* Of the prior variance: above what single precision loses. */
@@ -9,6 +10,7 @@
 #define LEVELLING_M2 0.01  /* Keeps the plane level across a lone track. */
 #define ROUGHNESS_DOUBT 2  /* The number of observations that the prior's word is worth. */
 #define VARIANCE_BATCH 128
+#define NUDGE_M 0.01 /* For central differences: small beside any length, and large beside rounding. */
 
 static void offset_of(const struct mfl_gp *gp, struct vec3 place_m, float offset_m[3])
 {
@@ -120,8 +122,10 @@ struct mfl_gp mfl_gp_fit(const struct mfl_prior *prior, const struct mfl_bins *b
     }
     gp.mean_ut = make_local(&gp, gp.weights);
     double jitter = JITTER;
-    while (!factorise(&gp, bins, jitter) && jitter < 1)
+    while (!(gp.solved = factorise(&gp, bins, jitter)) && jitter < 1)
         jitter *= 10;
+    if (!gp.solved)
+        LAPACKE_slaset_work(LAPACK_COL_MAJOR, 'A', gp.size, gp.size, 0, 1, gp.factor, gp.size);
     cblas_strsv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, gp.size, gp.factor, gp.size, gp.weights, 1);
     for (size_t i = 0; i < 3 * n; i++) {
         gp.misfits[i % n] += gp.weights[i] * gp.weights[i];
@@ -196,6 +200,53 @@ double mfl_gp_roughness(const struct mfl_gp *gp, struct vec3 place_m)
         count += 3 * weight;
     }
     return misfit / count;
+}
+
+/* K^-1, whole. Release with free(). */
+static float *precision_of(const struct mfl_gp *gp)
+{
+    size_t size = (size_t)gp->size;
+    float *precision = mfl_realloc(NULL, size * size, sizeof *precision);
+    memcpy(precision, gp->factor, size * size * sizeof *precision);
+    LAPACKE_spotri_work(LAPACK_COL_MAJOR, 'L', gp->size, precision, gp->size); /* Any Cholesky factor has one. */
+    for (size_t j = 0; j < size; j++)
+        for (size_t i = 0; i < j; i++)
+            precision[j * size + i] = precision[i * size + j];
+    return precision;
+}
+
+void mfl_gp_differentiate(const struct mfl_gp *gp, const struct mfl_bins *bins, int axes, struct mat3 *gradients,
+                          struct vec3 *slopes)
+{
+    size_t n = bins->count, size = 3 * n;
+    float *precision = slopes ? precision_of(gp) : NULL, *ends = mfl_alloc(6 * size, sizeof *ends);
+    for (size_t i = 0; i < n; i++) {
+        double slope[3] = {0};
+        for (int axis = 0; axis < axes; axis++) {
+            for (size_t end = 0; end < 2; end++) {
+                float offset_m[3], *columns = ends + 3 * size * end;
+                struct vec3 along = {axis == 0, axis == 1, axis == 2};
+                offset_of(gp, vec3_add_scaled(bins->items[i].position_m, along, end ? -NUDGE_M : NUDGE_M), offset_m);
+                mfl_kernel_columns(&gp->prior, &gp->sites, offset_m,
+                                   (float *const[]){columns, columns + size, columns + 2 * size});
+            }
+            cblas_saxpy(3 * gp->size, -1, ends + 3 * size, 1, ends, 1);
+            double local[3];
+            for (size_t a = 0; a < 3; a++) {
+                local[a] = cblas_sdot(gp->size, ends + a * size, 1, gp->weights, 1) / (2 * NUDGE_M);
+                if (slopes)
+                    slope[axis] +=
+                        cblas_sdot(gp->size, ends + a * size, 1, precision + (a * n + i) * size, 1) / (2 * NUDGE_M);
+            }
+            struct vec3 change = mat3_apply_transposed(&gp->to_local, vec3_from(local));
+            for (int a = 0; a < 3; a++)
+                gradients[i].m[a][axis] += vec3_at(change, a);
+        }
+        if (slopes)
+            slopes[i] = vec3_from(slope);
+    }
+    free(ends);
+    free(precision);
 }
 
 void mfl_gp_whiten(const struct mfl_gp *gp, float *columns, size_t count)

@@ -18,6 +18,7 @@ struct mfl_gp {
     double misfit;          /* (field - mean)' K^-1 (field - mean): about `size` where the prior is true. */
     float *misfits;         /* Each bin's part in that, given the bins before it. */
     double log_determinant; /* Of K. */
+    bool solved;            /* If K could not be factorised, the rest is finite but means nothing. */
 };
 
 /* Takes at least one bin. */
@@ -29,5 +30,9 @@ struct vec3 mfl_gp_field(const struct mfl_gp *gp, struct vec3 place_m);
 void mfl_gp_variances(const struct mfl_gp *gp, const struct vec3 *places_m, size_t count, float *variances_ut2);
 /* A prior holds on average. This is how many times its variances the bins around a place call for. */
 double mfl_gp_roughness(const struct mfl_gp *gp, struct vec3 place_m);
+/* Differentiates along the first `axes` axes at each of the bins that it was fitted to. Adds the field's gradient to
+ * gradients[bin], and unless slopes is NULL sets slopes[bin] to how half of log_determinant changes with its place. */
+void mfl_gp_differentiate(const struct mfl_gp *gp, const struct mfl_bins *bins, int axes, struct mat3 *gradients,
+                          struct vec3 *slopes);
 /* Turns each column v into L^-1 (v - its mean), so that dot products weigh columns as the process does. */
 void mfl_gp_whiten(const struct mfl_gp *gp, float *columns, size_t count);

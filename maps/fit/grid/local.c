@@ -96,7 +96,7 @@ struct mfl_gp mfl_local_fit(const struct mfl_job *job, struct mfl_selection *str
 {
     for (int round = 0;; round++) {
         struct mfl_bins bins = pooled_near(job, strokes, box);
-        struct mfl_gp gp = mfl_gp_fit(&job->prior, &bins);
+        struct mfl_gp gp = mfl_job_fit_gp(job, &job->prior, &bins);
         double *excess = excesses(job, strokes, &bins, &gp);
         bool again = round < OUTLIER_ROUNDS && drop_worst(strokes, excess, box, outliers);
         free(excess);

@@ -209,6 +209,8 @@ double mfl_calibrate_ut(struct mfl_job *job, size_t patch_count)
                 moved_ut =
                     fmax(moved_ut, apply_step(&evidence, log, sensor, &survey->logs.items[log].corrections[sensor]));
         mfl_job_recut(job);
+    } else {
+        mfl_job_fail(job, "the calibration");
     }
     mfl_evidence_free(&evidence);
     return moved_ut;

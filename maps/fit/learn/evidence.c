@@ -82,7 +82,7 @@ static void examine_patch(void *context, size_t index)
         for (size_t i = bin->first; i < bin->first + bin->count; i++)
             add_stroke(gathering, &columns, b, *patch.strokes.items[i], 1 / (double)bin->count);
     }
-    struct mfl_gp gp = mfl_gp_fit(&gathering->prior, &patch.bins);
+    struct mfl_gp gp = mfl_job_fit_gp(gathering->job, &gathering->prior, &patch.bins);
     int count = (int)finding->unknowns.count + 1;
     finding->roughness = gp.misfit / gp.size;
     mfl_gp_whiten(&gp, columns.values, (size_t)count);

@@ -41,13 +41,13 @@ static struct actions mean_actions(const struct mfl_survey *survey)
 }
 
 /* A mean of rotations keeps the length of exactly those vectors that all of them turn alike. Writes these to the
- * first rows of `kept`, and returns how many there are. */
+ * first rows of `kept`, and returns how many there are, or -1 if it cannot tell. */
 static int find_kept(const double *mean, int size, double angle_rad, double *kept)
 {
     double values[9];
     cblas_dsyrk(CblasColMajor, CblasLower, CblasNoTrans, size, size, -1, mean, size, 0, kept, size);
     if (LAPACKE_dsyev(LAPACK_COL_MAJOR, 'V', 'L', size, kept, size, values) != 0)
-        return 0;
+        return -1;
     int count = 0;
     while (count < size && -values[count] > 1 - square(angle_rad))
         count++;

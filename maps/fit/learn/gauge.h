@@ -13,4 +13,5 @@ struct mfl_gauge {
     struct mat3 gains[9];
 };
 
+/* A count is negative if it could not be solved for. */
 struct mfl_gauge mfl_gauge_of(const struct mfl_survey *survey);

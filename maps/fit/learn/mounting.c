@@ -68,6 +68,8 @@ static struct puzzle pose_puzzle(const struct mfl_job *job, bool assume_floor)
         const double *last = factor + biases * (total + 1);
         cblas_dgemm(CblasColMajor, CblasNoTrans, CblasTrans, (int)size, (int)size, (int)size, 1, last, (int)total, last,
                     (int)total, 0, puzzle.matrix, (int)size);
+    } else {
+        mfl_job_fail(job, "the sensors' mountings");
     }
     for (size_t sensor = 0; sensor < puzzle.sensors; sensor++)
         puzzle.turns[sensor] = MAT3_IDENTITY;

@@ -19,7 +19,8 @@ static void compare_patch(void *context, size_t index)
     struct mfl_patch patch =
         mfl_patch_around(comparison->job, comparison->centres.items[index], PATCH_BINS, MFL_POOL_ALL);
     double sums_ut2[MFL_MAX_SENSORS] = {0}, counts[MFL_MAX_SENSORS] = {0};
-    struct mfl_gp gp = patch.bins.count ? mfl_gp_fit(&comparison->job->prior, &patch.bins) : (struct mfl_gp){0};
+    struct mfl_gp gp =
+        patch.bins.count ? mfl_job_fit_gp(comparison->job, &comparison->job->prior, &patch.bins) : (struct mfl_gp){0};
     for (size_t n = 0; n < patch.bins.count; n++) {
         const struct mfl_bin *bin = &patch.bins.items[n];
         for (size_t i = bin->first; i < bin->first + bin->count; i++) {

@@ -47,7 +47,7 @@ void mfl_patch_free(struct mfl_patch *patch)
     *patch = (struct mfl_patch){patch->centre};
 }
 
-struct mfl_bins mfl_patch_other_passes(const struct mfl_patch *patch)
+size_t mfl_patch_own_pass(const struct mfl_patch *patch)
 {
     const struct mfl_bin *first = patch->bins.items, *end = first + patch->bins.count;
     size_t pass = SIZE_MAX;
@@ -55,8 +55,14 @@ struct mfl_bins mfl_patch_other_passes(const struct mfl_patch *patch)
         for (size_t i = bin->first; i < bin->first + bin->count; i++)
             if (patch->strokes.items[i] == patch->centre)
                 pass = bin->pass;
+    return pass;
+}
+
+struct mfl_bins mfl_patch_other_passes(const struct mfl_patch *patch)
+{
+    size_t pass = mfl_patch_own_pass(patch);
     struct mfl_bins chosen = {0};
-    for (const struct mfl_bin *bin = first; bin < end; bin++)
+    for (const struct mfl_bin *bin = patch->bins.items; bin < patch->bins.items + patch->bins.count; bin++)
         if (bin->pass != pass)
             *MFL_PUSH(&chosen) = *bin;
     return chosen;

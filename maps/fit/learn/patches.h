@@ -17,5 +17,6 @@ struct mfl_selection mfl_patch_centres(const struct mfl_job *job, size_t most, s
 struct mfl_patch mfl_patch_around(const struct mfl_job *job, const struct mfl_stroke *centre, size_t bin_count,
                                   enum mfl_pooling pooling);
 void mfl_patch_free(struct mfl_patch *patch);
-/* The bins of all passes but the centre's, in a patch that was pooled by pass. */
+/* In a patch that was pooled by pass: the centre's, and the bins of all others. */
+size_t mfl_patch_own_pass(const struct mfl_patch *patch);
 struct mfl_bins mfl_patch_other_passes(const struct mfl_patch *patch);

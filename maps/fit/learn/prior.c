@@ -56,11 +56,11 @@ struct search {
 };
 
 /* The negative logarithm of the bins' probability, but for a constant. */
-static double surprise(const struct mfl_prior *prior, const struct mfl_bins *bins)
+static double surprise(const struct search *search, const struct mfl_bins *bins)
 {
     if (!bins->count)
         return 0;
-    struct mfl_gp gp = mfl_gp_fit(prior, bins);
+    struct mfl_gp gp = mfl_job_fit_gp(search->job, &search->prior, bins);
     double sum = (gp.log_determinant + (gp.size + FREEDOM) * log1p(gp.misfit / FREEDOM)) / 2;
     mfl_gp_free(&gp);
     return sum;
@@ -71,8 +71,7 @@ static void run_trial(void *context, size_t index)
     struct search *search = context;
     struct trial *trial = &search->trials[index];
     /* The probability of one pass given the others is that of all over that of the others. */
-    trial->surprise =
-        surprise(&search->prior, &trial->patch.bins) - (1 - OTHERS_SHARE) * surprise(&search->prior, &trial->others);
+    trial->surprise = surprise(search, &trial->patch.bins) - (1 - OTHERS_SHARE) * surprise(search, &trial->others);
 }
 
 static double cost(struct search *search, struct mfl_prior prior)
@@ -162,42 +161,59 @@ void mfl_prior_learn(struct mfl_job *job, const struct mfl_prior *given)
 struct check {
     const struct mfl_job *job;
     struct mfl_selection centres;
-    double *errors_ut2; /* NaN where no other pass is near. */
+    struct finding {
+        bool near; /* Whether another pass is; the rest is 0 if not. */
+        double error_ut2, across_ut, along_ut;
+    } * findings;
 };
+
+/* Of some bins, the one whose distance from a place is nearest to this. NULL if there are none. */
+static const struct mfl_bin *bin_at(const struct mfl_bins *bins, size_t pass, struct vec3 place_m, double distance_m)
+{
+    const struct mfl_bin *best = NULL;
+    for (const struct mfl_bin *bin = bins->items; bin < bins->items + bins->count; bin++)
+        if ((pass == SIZE_MAX || bin->pass == pass) &&
+            (!best || fabs(vec3_distance(bin->position_m, place_m) - distance_m) <
+                          fabs(vec3_distance(best->position_m, place_m) - distance_m)))
+            best = bin;
+    return best;
+}
 
 static void check_centre(void *context, size_t index)
 {
     const struct check *check = context;
     const struct mfl_stroke *centre = check->centres.items[index];
+    struct vec3 place_m = centre->position_m, field_ut = mfl_stroke_field(centre);
     struct mfl_patch patch = mfl_patch_around(check->job, centre, CHECK_BINS, MFL_POOL_EACH_PASS);
     struct mfl_bins others = mfl_patch_other_passes(&patch);
-    bool near = false;
-    for (size_t i = 0; i < others.count; i++)
-        near |= vec3_distance(others.items[i].position_m, centre->position_m) < CHECK_NEAR_M;
-    check->errors_ut2[index] = NAN;
-    if (near) {
-        struct mfl_gp gp = mfl_gp_fit(&check->job->prior, &others);
-        check->errors_ut2[index] =
-            square(vec3_distance(mfl_gp_field(&gp, centre->position_m), mfl_stroke_field(centre))) / 3;
+    const struct mfl_bin *across = bin_at(&others, SIZE_MAX, place_m, 0);
+    if (across && vec3_distance(across->position_m, place_m) < CHECK_NEAR_M) {
+        const struct mfl_bin *along = bin_at(&patch.bins, mfl_patch_own_pass(&patch), place_m,
+                                             vec3_distance(across->position_m, place_m) + mfl_job_bin_m(check->job));
+        struct mfl_gp gp = mfl_job_fit_gp(check->job, &check->job->prior, &others);
+        check->findings[index] =
+            (struct finding){true, square(vec3_distance(mfl_gp_field(&gp, place_m), field_ut)) / 3,
+                             vec3_distance(across->field_ut, field_ut), vec3_distance(along->field_ut, field_ut)};
         mfl_gp_free(&gp);
     }
     free(others.items);
     mfl_patch_free(&patch);
 }
 
-double mfl_prior_held_out_ut(const struct mfl_job *job)
+struct mfl_held_out mfl_prior_held_out(const struct mfl_job *job)
 {
     struct check check = {job, mfl_patch_centres(job, CHECK_PATCHES, 10)};
-    check.errors_ut2 = mfl_alloc(check.centres.count, sizeof *check.errors_ut2);
+    check.findings = mfl_alloc(check.centres.count, sizeof *check.findings);
     mfl_job_spread(job, NULL, check.centres.count, check_centre, &check);
-    double sum_ut2 = 0, count = 0;
-    for (size_t i = 0; i < check.centres.count; i++) {
-        if (!isnan(check.errors_ut2[i])) {
-            sum_ut2 += check.errors_ut2[i];
-            count++;
-        }
+    double sum_ut2 = 0, across_ut = 0, along_ut = 0, count = 0;
+    for (const struct finding *finding = check.findings; finding < check.findings + check.centres.count; finding++) {
+        sum_ut2 += finding->error_ut2;
+        across_ut += finding->across_ut;
+        along_ut += finding->along_ut;
+        count += finding->near;
     }
-    free(check.errors_ut2);
+    free(check.findings);
     free(check.centres.items);
-    return count > 0 ? sqrt(sum_ut2 / count) : NAN;
+    return count > 0 ? (struct mfl_held_out){sqrt(sum_ut2 / count), across_ut / along_ut}
+                     : (struct mfl_held_out){NAN, NAN};
 }

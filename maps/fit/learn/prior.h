@@ -10,5 +10,11 @@
 struct mfl_prior mfl_prior_first_guess(const struct mfl_prior *given);
 /* Searches on from the job's prior. */
 void mfl_prior_learn(struct mfl_job *job, const struct mfl_prior *given);
-/* Per axis, the RMS error with which passes are foretold. NaN if no pass runs near another. */
-double mfl_prior_held_out_ut(const struct mfl_job *job);
+
+/* Per axis, the error with which passes are foretold. NaN if no pass runs near another. */
+struct mfl_held_out {
+    double rms_ut;
+    double contrast; /* How many times more the field differs between passes than over as far along one. */
+};
+
+struct mfl_held_out mfl_prior_held_out(const struct mfl_job *job);

@@ -68,6 +68,12 @@ double mfl_survey_clock_offset_s(const struct mfl_survey *survey, size_t log)
     return count ? offsets_s[(count - 1) / 2] : 0; /* Of two in the middle, the prompter. */
 }
 
+double mfl_survey_clock_difference_s(const struct mfl_survey *survey, size_t log)
+{
+    double offset_s = mfl_survey_clock_offset_s(survey, log);
+    return fabs(offset_s) > LONGEST_LATENCY_S ? offset_s : 0;
+}
+
 /* The last one given, unless it ended before an earlier one began. Many logs count time from their own start. */
 static size_t latest_log(const struct mfl_survey *survey)
 {
@@ -87,7 +93,7 @@ struct mfl_rig mfl_survey_corrected_rig(const struct mfl_survey *survey)
 {
     struct mfl_rig rig = survey->rig;
     size_t latest = latest_log(survey);
-    double offset_s = mfl_survey_clock_offset_s(survey, latest);
+    double offset_s = mfl_survey_clock_difference_s(survey, latest);
     for (size_t i = 0; i < rig.sensor_count; i++) {
         if (!survey->tallies[i].used)
             continue;
@@ -96,7 +102,7 @@ struct mfl_rig mfl_survey_corrected_rig(const struct mfl_survey *survey)
         *sensor = changed(*sensor, correction->gain);
         struct mat3 total = mfl_sensor_matrix(sensor), inverse = mat3_inverse(&total);
         sensor->bias = vec3_add_scaled(sensor->bias, mat3_apply(&inverse, correction->bias_ut), 1 / rig.ut_per_unit);
-        sensor->delay_s = correction->delay_s - (fabs(offset_s) > LONGEST_LATENCY_S ? offset_s : 0);
+        sensor->delay_s = correction->delay_s - offset_s;
     }
     return rig;
 }

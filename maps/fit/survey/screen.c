@@ -114,3 +114,13 @@ void mfl_screen_log(struct mfl_survey *survey, struct mfl_survey_log *log)
     }
     free(frames);
 }
+
+void mfl_screen_frozen(struct mfl_survey *survey, struct mfl_survey_log *log)
+{
+    size_t *frames = mfl_alloc(log->times_s.count, sizeof *frames);
+    for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++) {
+        struct channel channel = {survey, log, sensor};
+        blank_frozen(&channel, frames, list_usable(&channel, frames), &survey->tallies[sensor].frozen);
+    }
+    free(frames);
+}

@@ -1,7 +1,6 @@
 #include "maps/fit/survey/strokes.h"
 
 #define STROKE_RAD 0.3
-#define STROKE_MAX_FRAMES 2000
 #define LEG_M 1.0
 
 struct cutter {
@@ -117,7 +116,7 @@ static bool pose_of_frame(const struct mfl_survey_log *log, size_t frame, struct
 static size_t stroke_end(const struct mfl_survey_log *log, size_t first, struct transform start, double arm_m)
 {
     size_t end = first + 1;
-    for (struct transform body; end < log->times_s.count && end - first < STROKE_MAX_FRAMES; end++) {
+    for (struct transform body; end < log->times_s.count && end - first < MFL_STROKE_MAX_FRAMES; end++) {
         if (!pose_of_frame(log, end, &body))
             break;
         struct quat turn = quat_mul(quat_inverse(start.attitude), body.attitude);
@@ -158,7 +157,7 @@ static void cut_points(struct cutter *cutter, const struct mfl_points *points)
     for (size_t first = 0, end; first < points->count; first = end) {
         struct vec3 start_m = points->items[first].position_m;
         end = first + 1;
-        while (end < points->count && end - first < STROKE_MAX_FRAMES &&
+        while (end < points->count && end - first < MFL_STROKE_MAX_FRAMES &&
                vec3_distance(points->items[end].position_m, start_m) <= MFL_STROKE_M)
             end++;
         walk_to(cutter, start_m);

@@ -6,6 +6,7 @@
 #include "maps/fit/survey/survey.h"
 
 #define MFL_STROKE_M 0.1
+#define MFL_STROKE_MAX_FRAMES 2000
 
 struct mfl_stroke {
     struct vec3 position_m;

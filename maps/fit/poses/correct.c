@@ -1,0 +1,116 @@
+#include "maps/fit/poses/correct.h"
+
+#include "maps/fit/poses/field.h"
+#include "maps/fit/poses/motion.h"
+
+#define MOST_STEPS 6
+#define SETTLED_M 0.012 /* A step this short leaves a few millimetres to go. */
+#define NOISE_ROUNDS 4
+#define WIDE_M 0.2
+
+bool mfl_rig_is_wide(const struct mfl_rig *rig)
+{
+    for (size_t i = 0; i < rig->sensor_count; i++)
+        for (size_t j = 0; j < i; j++)
+            if (hypot(rig->sensors[i].position_m.x - rig->sensors[j].position_m.x,
+                      rig->sensors[i].position_m.y - rig->sensors[j].position_m.y) > WIDE_M)
+                return true;
+    return false;
+}
+
+/* The last of a log's keyframes that is not after a time, or else its first. */
+static size_t keyframe_at(const struct mfl_graph *graph, size_t log, double t_s)
+{
+    size_t low = 0, high = graph->keyframes.count;
+    while (high - low > 1) {
+        size_t middle = (low + high) / 2;
+        const struct mfl_keyframe *keyframe = &graph->keyframes.items[middle];
+        if (keyframe->log < log || (keyframe->log == log && (keyframe->t_s <= t_s || keyframe[-1].log < log)))
+            low = middle;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static void add_anchor(const struct mfl_graph *graph, const struct mfl_anchor *anchor, struct mfl_system *system)
+{
+    size_t k = keyframe_at(graph, anchor->log, anchor->t_s);
+    const double *written = graph->keyframes.items[k].written, *pose = mfl_graph_pose(graph, k);
+    struct transform body;
+    if (!mfl_trajectory_at(&graph->job->survey->logs.items[anchor->log].trajectory, anchor->t_s, &body))
+        return;
+    struct vec3 arm_m = mfl_yawed(vec3_sub(body.position_m, (struct vec3){written[MFL_X], written[MFL_Y]}),
+                                  pose[MFL_YAW] - written[MFL_YAW]);
+    for (int axis = MFL_X; axis <= MFL_Y; axis++)
+        mfl_system_add_row(system,
+                           (struct mfl_row){NULL,
+                                            pose[axis] + vec3_at(arm_m, axis) - vec3_at(anchor->position_m, axis),
+                                            anchor->sigma_m,
+                                            {{mfl_graph_unknown(graph, k, axis), 1},
+                                             {mfl_graph_unknown(graph, k, MFL_YAW), axis ? arm_m.x : -arm_m.y}}});
+}
+
+static void add_rows(struct mfl_graph *graph, const struct mfl_constraints *constraints, struct mfl_system *system)
+{
+    bool tied = constraints->given || constraints->anchor_count;
+    mfl_motion_add_odometry(graph, tied || mfl_rig_is_wide(&graph->job->survey->rig), system);
+    (constraints->given ? mfl_motion_add_given : mfl_motion_add_compass)(graph, system);
+    for (size_t i = 0; i < constraints->anchor_count; i++)
+        add_anchor(graph, &constraints->anchors[i], system);
+    if (!tied)
+        mfl_motion_add_pin(graph, 0, system);
+}
+
+static double distance_from_m(const struct mfl_graph *graph, size_t keyframe, const double *pose)
+{
+    return vec3_distance(mfl_graph_position(graph, keyframe), (struct vec3){pose[MFL_X], pose[MFL_Y], pose[MFL_Z]});
+}
+
+double mfl_poses_correct_m(struct mfl_graph *graph, const struct mfl_constraints *constraints)
+{
+    struct mfl_partition partitions[2] = {0};
+    mfl_graph_measure(graph);
+    if (constraints->overlaps)
+        partitions[0] = mfl_partition_by_place(graph);
+    if (constraints->map || !constraints->overlaps)
+        partitions[1] = mfl_partition_by_time(graph, constraints->map);
+    double moved_m = INFINITY, sum_m2 = 0;
+    for (int n = 0; n < MOST_STEPS && moved_m > SETTLED_M && graph->keyframes.count; n++) {
+        struct mfl_system *system = mfl_system_create(graph->size);
+        add_rows(graph, constraints, system);
+        for (int kind = MFL_NOISE_FORWARD; kind <= MFL_NOISE_GYRO && !n && constraints->given && constraints->overlaps;
+             kind++)
+            mfl_system_guess_noise(system, &graph->noises[kind]);
+        for (size_t i = 0; i < COUNT(partitions); i++)
+            mfl_partition_add(graph, &partitions[i], system);
+        const double *step = mfl_system_solve(system, NOISE_ROUNDS);
+        moved_m = step ? mfl_graph_advance_m(graph, step) : 0;
+        if (!step)
+            mfl_job_fail(graph->job, "the poses");
+        mfl_system_destroy(&system);
+    }
+    for (size_t i = 0; i < COUNT(partitions); i++)
+        mfl_partition_free(&partitions[i]);
+    for (size_t k = 0; k < graph->keyframes.count; k++)
+        sum_m2 += square(distance_from_m(graph, k, graph->keyframes.items[k].written)) / (double)graph->keyframes.count;
+    mfl_graph_write(graph);
+    return sqrt(sum_m2);
+}
+
+struct mfl_pose_errors mfl_poses_compare(const struct mfl_graph *graph)
+{
+    struct mfl_pose_errors errors = {0};
+    double share = 1 / (double)graph->keyframes.count, sum_m2 = 0, sum_rad2 = 0;
+    for (size_t k = 0; k < graph->keyframes.count; k++) {
+        const double *given = graph->keyframes.items[k].given;
+        double distance_m = distance_from_m(graph, k, given);
+        sum_m2 += share * square(distance_m);
+        sum_rad2 += share * square(mfl_graph_pose(graph, k)[MFL_YAW] - given[MFL_YAW]);
+        if (distance_m > errors.largest_m)
+            errors = (struct mfl_pose_errors){.largest_m = distance_m, .largest_at_m = mfl_graph_position(graph, k)};
+    }
+    errors.rms_m = sqrt(sum_m2);
+    errors.heading_rms_rad = sqrt(sum_rad2);
+    return errors;
+}

@@ -1,0 +1,33 @@
+/* The joint solve: Gauss-Newton over a pose graph, with the field and everything else that bears on the poses. */
+#pragma once
+
+#include "maps/fit/poses/graph.h"
+
+/* A place at which the body is known to have been. */
+struct mfl_anchor {
+    size_t log;
+    double t_s;
+    struct vec3 position_m;
+    double sigma_m;
+};
+
+/* What the poses are held to, beside the wheels and the gyroscope. */
+struct mfl_constraints {
+    bool given;                /* The trajectories, as measurements. */
+    bool overlaps;             /* Passes over one place saw one field. Otherwise each pass stands alone. */
+    const struct mfl_map *map; /* The field is this but for smooth changes; or NULL. */
+    const struct mfl_anchor *anchors;
+    size_t anchor_count;
+};
+
+/* How far the keyframes are from the given poses, and how good those seem to be. */
+struct mfl_pose_errors {
+    double rms_m, largest_m, heading_rms_rad;
+    struct vec3 largest_at_m;
+};
+
+/* Solves, and writes the result into the survey. Returns the RMS distance that this moved the keyframes. */
+double mfl_poses_correct_m(struct mfl_graph *graph, const struct mfl_constraints *constraints);
+struct mfl_pose_errors mfl_poses_compare(const struct mfl_graph *graph);
+/* Whether an array is wide enough for one sensor to pass measurably later than another, which shows the scale. */
+bool mfl_rig_is_wide(const struct mfl_rig *rig);

@@ -1,0 +1,230 @@
+#include "maps/fit/poses/graph.h"
+
+#include <string.h>
+
+#include "maps/fit/poses/motion.h"
+#include "proto/base/median.h"
+
+#define KEYFRAME_RAD 0.45
+#define SHARP 2        /* Times the usual bend. */
+#define MOST_SAMPLES 8 /* For each keyframe. The sensors of a larger array take turns. */
+
+static bool pose_of_frame(const struct mfl_survey *survey, const struct mfl_survey_log *log, size_t frame,
+                          struct mfl_stamped_pose *out)
+{
+    out->t_s = log->times_s.items[frame] - (log->corrections[0].delay_s - survey->rig.sensors[0].delay_s);
+    return mfl_trajectory_at(&log->trajectory, out->t_s, &out->body);
+}
+
+/* The first frame that does not belong to the keyframe which starts at `first`. */
+static size_t keyframe_end(const struct mfl_survey *survey, const struct mfl_survey_log *log, size_t first,
+                           struct mfl_stamped_pose start)
+{
+    size_t end = first + 1;
+    for (struct mfl_stamped_pose pose; end < log->times_s.count && end - first < MFL_STROKE_MAX_FRAMES; end++)
+        if (!pose_of_frame(survey, log, end, &pose) || mfl_survey_breaks_at(log, end) ||
+            vec3_distance(pose.body.position_m, start.body.position_m) > MFL_KEYFRAME_M ||
+            fabs(quat_mul(quat_inverse(start.body.attitude), pose.body.attitude).w) < cos(KEYFRAME_RAD / 2))
+            break;
+    return end;
+}
+
+static void cut_log(struct mfl_graph *graph, uint32_t index)
+{
+    const struct mfl_survey *survey = graph->job->survey;
+    const struct mfl_survey_log *log = &survey->logs.items[index];
+    bool follows = false;
+    for (size_t first = 0, end; first < log->times_s.count; first = end) {
+        struct mfl_stamped_pose pose;
+        end = first + 1;
+        if (!pose_of_frame(survey, log, first, &pose)) {
+            follows = false;
+            continue;
+        }
+        end = keyframe_end(survey, log, first, pose);
+        pose_of_frame(survey, log, first + (end - first) / 2, &pose);
+        struct vec3 p = pose.body.position_m;
+        struct mfl_keyframe *keyframe = MFL_PUSH(&graph->keyframes);
+        *keyframe = (struct mfl_keyframe){index,
+                                          (uint32_t)first,
+                                          (uint32_t)(end - first),
+                                          follows && !mfl_survey_breaks_at(log, first),
+                                          .t_s = pose.t_s,
+                                          .given = {p.x, p.y, quat_yaw(pose.body.attitude), p.z},
+                                          .attitude = pose.body.attitude};
+        memcpy(keyframe->written, keyframe->given, sizeof keyframe->given);
+        follows = true;
+    }
+}
+
+struct mfl_graph mfl_graph_create(const struct mfl_job *job)
+{
+    struct mfl_graph graph = {job, .axes = job->survey->rig.motion == MFL_MOTION_FREE ? MFL_AXES : MFL_Z};
+    for (uint32_t log = 0; log < job->survey->logs.count; log++)
+        cut_log(&graph, log);
+    graph.mean_field = mfl_graph_parameter(&graph, job->survey->logs.count, 0);
+    graph.size = (size_t)graph.mean_field + 2;
+    mfl_motion_prepare(&graph);
+    graph.values = mfl_alloc(graph.size, sizeof *graph.values);
+    for (size_t k = 0; k < graph.keyframes.count; k++)
+        memcpy(mfl_graph_pose(&graph, k), graph.keyframes.items[k].given, graph.axes * sizeof(double));
+    mfl_graph_measure(&graph);
+    return graph;
+}
+
+void mfl_graph_free(struct mfl_graph *graph)
+{
+    free(graph->keyframes.items);
+    free(graph->samples.items);
+    free(graph->values);
+    *graph = (struct mfl_graph){0};
+}
+
+static struct vec3 position_of(const double pose[MFL_AXES])
+{
+    return (struct vec3){pose[MFL_X], pose[MFL_Y], pose[MFL_Z]};
+}
+
+/* The largest second difference of a sensor's field along the path. */
+static double bend_ut(const struct mfl_graph *graph, size_t k, size_t stride)
+{
+    double largest_ut = 0;
+    if (k < stride || k + stride >= graph->keyframes.count)
+        return 0;
+    const struct mfl_keyframe *here = &graph->keyframes.items[k], *before = here - stride, *after = here + stride;
+    if (!here->follows || !after->follows || before->sample_count != here->sample_count ||
+        after->sample_count != here->sample_count)
+        return 0;
+    for (size_t i = 0; i < here->sample_count; i++) {
+        const struct mfl_sample *samples = graph->samples.items + i;
+        struct vec3 ends_ut = vec3_add(mfl_graph_field(graph, &samples[before->first_sample]),
+                                       mfl_graph_field(graph, &samples[after->first_sample]));
+        largest_ut = fmax(largest_ut,
+                          vec3_distance(ends_ut, vec3_scale(mfl_graph_field(graph, &samples[here->first_sample]), 2)));
+    }
+    return largest_ut;
+}
+
+/* No stationary prior holds beside steel, and poses would be bent to make it. */
+static void weigh_keyframes(struct mfl_graph *graph, size_t stride)
+{
+    size_t count = graph->keyframes.count;
+    double *bends_ut = mfl_alloc(2 * count + 2, sizeof *bends_ut), *ranked_ut = bends_ut + count + 2;
+    for (size_t k = 0; k < count; k++)
+        ranked_ut[k] = bends_ut[k + 1] = bend_ut(graph, k, stride);
+    double sharp_ut = SHARP * fmax(mfl_median(ranked_ut, count), 0.5);
+    for (size_t k = 0; k < count; k++)
+        graph->keyframes.items[k].weight =
+            pow(fmax(sharp_ut, fmax(bends_ut[k], fmax(bends_ut[k + 1], bends_ut[k + 2]))) / sharp_ut, -4);
+    free(bends_ut);
+}
+
+void mfl_graph_measure(struct mfl_graph *graph)
+{
+    const struct mfl_survey *survey = graph->job->survey;
+    size_t stride = (survey->rig.sensor_count + MOST_SAMPLES - 1) / MOST_SAMPLES;
+    graph->samples.count = 0;
+    for (uint32_t k = 0; k < graph->keyframes.count; k++) {
+        struct mfl_keyframe *keyframe = &graph->keyframes.items[k];
+        double back_rad = -keyframe->written[MFL_YAW];
+        keyframe->first_sample = graph->samples.count;
+        for (size_t sensor = k % stride; sensor < survey->rig.sensor_count; sensor += stride) {
+            struct mfl_stroke stroke = {.first_frame = keyframe->first_frame,
+                                        .frame_count = (uint16_t)keyframe->frame_count,
+                                        .log = (uint16_t)keyframe->log,
+                                        .sensor = (uint8_t)sensor};
+            mfl_stroke_measure(survey, &stroke, NULL);
+            if (stroke.reading_count)
+                *MFL_PUSH(&graph->samples) = (struct mfl_sample){
+                    k, (uint32_t)sensor,
+                    mfl_yawed(vec3_sub(stroke.position_m, position_of(keyframe->written)), back_rad),
+                    mfl_yawed(mfl_stroke_field(&stroke), back_rad)};
+        }
+        keyframe->sample_count = graph->samples.count - keyframe->first_sample;
+    }
+    weigh_keyframes(graph, stride);
+}
+
+double mfl_graph_advance_m(struct mfl_graph *graph, const double *step)
+{
+    double sum_m2 = 0;
+    for (size_t i = 0; i < graph->size; i++)
+        graph->values[i] += step[i];
+    for (size_t k = 0; k < graph->keyframes.count; k++)
+        sum_m2 += square(step[mfl_graph_unknown(graph, k, MFL_X)]) + square(step[mfl_graph_unknown(graph, k, MFL_Y)]);
+    return sqrt(sum_m2 / (double)MFL_MAX(graph->keyframes.count, 1));
+}
+
+struct vec3 mfl_graph_position(const struct mfl_graph *graph, size_t keyframe)
+{
+    const double *pose = mfl_graph_pose(graph, keyframe);
+    return (struct vec3){pose[MFL_X], pose[MFL_Y],
+                         graph->axes > MFL_Z ? pose[MFL_Z] : graph->keyframes.items[keyframe].written[MFL_Z]};
+}
+
+static double turn_rad(const struct mfl_graph *graph, size_t keyframe)
+{
+    return mfl_graph_pose(graph, keyframe)[MFL_YAW] - graph->keyframes.items[keyframe].written[MFL_YAW];
+}
+
+struct quat mfl_graph_attitude(const struct mfl_graph *graph, size_t keyframe)
+{
+    return quat_mul(quat_from_yaw(turn_rad(graph, keyframe)), graph->keyframes.items[keyframe].attitude);
+}
+
+struct vec3 mfl_graph_place(const struct mfl_graph *graph, const struct mfl_sample *sample)
+{
+    return vec3_add(mfl_graph_position(graph, sample->keyframe),
+                    mfl_yawed(sample->arm_m, mfl_graph_pose(graph, sample->keyframe)[MFL_YAW]));
+}
+
+struct vec3 mfl_graph_field(const struct mfl_graph *graph, const struct mfl_sample *sample)
+{
+    size_t k = sample->keyframe;
+    const double *bias_ut = &graph->values[mfl_graph_parameter(graph, graph->keyframes.items[k].log, MFL_BIAS_UT)];
+    return vec3_sub(mfl_yawed(sample->field_ut, mfl_graph_pose(graph, k)[MFL_YAW]),
+                    quat_rotate(mfl_graph_attitude(graph, k), vec3_from(bias_ut)));
+}
+
+/* A pose near a keyframe, carried along with it. */
+static struct transform carried(const struct mfl_graph *graph, size_t keyframe, struct transform body)
+{
+    struct transform moved = {mfl_graph_position(graph, keyframe), quat_from_yaw(turn_rad(graph, keyframe))};
+    body.position_m = vec3_sub(body.position_m, position_of(graph->keyframes.items[keyframe].written));
+    return transform_mul(moved, body);
+}
+
+static void bend(const struct mfl_graph *graph, size_t first, size_t end, struct mfl_trajectory *trajectory)
+{
+    const struct mfl_keyframe *keyframes = graph->keyframes.items;
+    for (size_t i = 0, k = first; i < trajectory->count; i++) {
+        struct mfl_stamped_pose *pose = &trajectory->items[i];
+        while (k + 1 < end && keyframes[k + 1].t_s <= pose->t_s)
+            k++;
+        size_t next = MFL_MIN(k + 1, end - 1);
+        double span_s = keyframes[next].t_s - keyframes[k].t_s;
+        double share = span_s > 0 ? clamp((pose->t_s - keyframes[k].t_s) / span_s, 0, 1) : 0;
+        pose->body = transform_interpolate(carried(graph, k, pose->body), carried(graph, next, pose->body),
+                                           keyframes[next].follows ? share : round(share));
+    }
+}
+
+void mfl_graph_write(struct mfl_graph *graph)
+{
+    struct mfl_survey *survey = graph->job->survey;
+    struct mfl_keyframe *keyframes = graph->keyframes.items;
+    for (size_t first = 0, end; first < graph->keyframes.count; first = end) {
+        for (end = first; end < graph->keyframes.count && keyframes[end].log == keyframes[first].log; end++)
+            ;
+        struct mfl_survey_log *log = &survey->logs.items[keyframes[first].log];
+        bend(graph, first, end, &log->trajectory);
+        double *bias_ut = &graph->values[mfl_graph_parameter(graph, keyframes[first].log, MFL_BIAS_UT)];
+        for (size_t sensor = 0; sensor < survey->rig.sensor_count && !graph->job->trust_rig; sensor++)
+            log->corrections[sensor].bias_ut = vec3_add(log->corrections[sensor].bias_ut, vec3_from(bias_ut));
+        memset(bias_ut, 0, 3 * sizeof *bias_ut);
+    }
+    for (size_t k = 0; k < graph->keyframes.count; k++) {
+        keyframes[k].attitude = mfl_graph_attitude(graph, k);
+        memcpy(keyframes[k].written, mfl_graph_pose(graph, k), graph->axes * sizeof(double));
+    }
+}
