@@ -66,6 +66,8 @@ int service_open(struct service *service, struct mfl_config *config, struct mfl_
 
     char *folder = own_folder(config);
     folder_sweep(folder, ".*.partial*"); /* What a daemon that was killed may have left. */
+    fleet->stretches_dir = mfl_format("%s/stretches", folder);
+    folder_sweep(fleet->stretches_dir, ".*.partial*");
     fleet->chores = chores_create();
     fleet->library = library_create();
     fleet->saver = saver_open(folder, fleet->chores);
@@ -97,6 +99,7 @@ void service_close(struct service *service)
     fleet_release(fleet);
     outbox_destroy(&fleet->outbox);
     saver_close(&fleet->saver);
+    free(fleet->stretches_dir);
     library_destroy(&fleet->library);
     chores_destroy(&fleet->chores);
     transfers_destroy(&service->transfers);

@@ -214,6 +214,16 @@ int push_commit(struct transfers *transfers, const char *id, const char *databas
     return code;
 }
 
+static int open_for(struct transfer *pull, const char *path, struct mfl_err *err)
+{
+    pull->fd = open(path, O_RDONLY | O_CLOEXEC);
+    off_t size = pull->fd < 0 ? -1 : lseek(pull->fd, 0, SEEK_END);
+    if (size < 0)
+        return file_fail(err, "read", path);
+    pull->ticket.size = (size_t)size;
+    return mfl_file_sha256(pull->fd, pull->ticket.sha256, err);
+}
+
 static int export_for(struct transfer *pull, const char *database, struct mfl_err *err)
 {
     struct mfl_store *store = NULL;
@@ -225,12 +235,7 @@ static int export_for(struct transfer *pull, const char *database, struct mfl_er
     if (code)
         return code;
     pull->ticket.ref = version.ref;
-    pull->fd = open(pull->path, O_RDONLY | O_CLOEXEC);
-    off_t size = pull->fd < 0 ? -1 : lseek(pull->fd, 0, SEEK_END);
-    if (size < 0)
-        return file_fail(err, "read", pull->path);
-    pull->ticket.size = (size_t)size;
-    return mfl_file_sha256(pull->fd, pull->ticket.sha256, err);
+    return open_for(pull, pull->path, err);
 }
 
 int pull_begin(struct transfers *transfers, const char *database, struct transfer_ticket *ticket, struct mfl_err *err)
@@ -242,18 +247,27 @@ int pull_begin(struct transfers *transfers, const char *database, struct transfe
     return admit(transfers, &pull, code, ticket);
 }
 
+int pull_begin_file(struct transfers *transfers, const char *path, struct transfer_ticket *ticket, struct mfl_err *err)
+{
+    struct transfer pull = {*ticket, PULLING, .fd = -1};
+    int code = prepare(transfers, &pull, err);
+    if (!code)
+        code = open_for(&pull, path, err);
+    return admit(transfers, &pull, code, ticket);
+}
+
 int pull_chunk(struct transfers *transfers, const char *id, size_t offset, struct mfl_bytes *data, struct mfl_err *err)
 {
     const struct transfer *pull = find(transfers, id);
     if (!pull || pull->stage != PULLING)
         return fail_as_unknown("pull", err);
     if (offset > pull->ticket.size)
-        return mfl_fail(err, -EINVAL, "the map has only %zu bytes", pull->ticket.size);
+        return mfl_fail(err, -EINVAL, "the file has only %zu bytes", pull->ticket.size);
     if (!transfers->chunk)
         transfers->chunk = mfl_alloc(TRANSFER_CHUNK_BYTES, 1);
     ssize_t size = pread(pull->fd, transfers->chunk, TRANSFER_CHUNK_BYTES, (off_t)offset);
     if (size < 0)
-        return file_fail(err, "read", pull->path);
+        return file_fail(err, "read a file in", transfers->folder);
     *data = (struct mfl_bytes){transfers->chunk, (size_t)size};
     return 0;
 }

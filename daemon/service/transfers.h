@@ -1,5 +1,5 @@
-/* Exported maps on their way in and out, in chunks. Each lies in a file of its own until it is whole.
- * For one thread, and slow. Errors are those of the store, and -EBUSY when too many are under way. */
+/* Exported maps on their way in and out, and stretches on theirs out, in chunks. Each lies in a file of its own until
+ * it is whole. For one thread, and slow. Errors are those of the store, and -EBUSY when too many are under way. */
 #pragma once
 
 #include "maps/store/store.h"
@@ -35,5 +35,7 @@ int push_commit(struct transfers *transfers, const char *id, const char *databas
 
 /* Takes the ticket's ref, and fills in all of it. */
 int pull_begin(struct transfers *transfers, const char *database, struct transfer_ticket *ticket, struct mfl_err *err);
+/* The same for a file that is there already, and is left there. */
+int pull_begin_file(struct transfers *transfers, const char *path, struct transfer_ticket *ticket, struct mfl_err *err);
 /* The bytes hold until the next call. There are none at the end. */
 int pull_chunk(struct transfers *transfers, const char *id, size_t offset, struct mfl_bytes *data, struct mfl_err *err);

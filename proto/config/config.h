@@ -41,7 +41,8 @@ struct mfl_config {
     size_t workers;               /* 0 for one per core. */
     double max_delay_s;           /* Frames that waited longer for a worker are dropped. */
     size_t max_map_bytes, max_recording_bytes;
-    size_t robot_count; /* May be 0. */
+    size_t max_stretches_bytes; /* 0 keeps none. */
+    size_t robot_count;         /* May be 0. */
     struct mfl_robot_config *robots;
 };
 

@@ -72,9 +72,16 @@ static int set_workers(const struct setting *s, struct mfl_err *err)
     return set_count(s, 0, MFL_MAX_WORKERS, 1, err);
 }
 
+#define MOST_MIB MFL_MIN((size_t)1 << 20, SIZE_MAX >> 20)
+
 static int set_mebibytes(const struct setting *s, struct mfl_err *err)
 {
-    return set_count(s, 1, MFL_MIN((size_t)1 << 20, SIZE_MAX >> 20), 1 << 20, err);
+    return set_count(s, 1, MOST_MIB, 1 << 20, err);
+}
+
+static int set_quota(const struct setting *s, struct mfl_err *err)
+{
+    return set_count(s, 0, MOST_MIB, 1 << 20, err);
 }
 
 static int set_delay(const struct setting *s, struct mfl_err *err)
@@ -220,6 +227,7 @@ static const struct key daemon_keys[] = {
     {"max_delay", set_delay, DAEMON(max_delay_s)},
     {"max_map_mb", set_mebibytes, DAEMON(max_map_bytes)},
     {"max_recording_mb", set_mebibytes, DAEMON(max_recording_bytes)},
+    {"max_stretches_mb", set_quota, DAEMON(max_stretches_bytes)},
     {0},
 };
 

@@ -74,6 +74,18 @@ def test_a_late_fast_imu_is_recorded_with_the_frames_of_its_time(serve, drive):
     assert np.isnan(aids[:, [0, 1, 2, 6, 7, 8]]).all()
 
 
+def test_tesla_is_named_even_behind_a_calibration(serve, drive, site, tmp_path):
+    rig = tmp_path / "rig.conf"
+    rig.write_text(site.rig.read_text().replace("\nposition", "\nbias = 20 -30 25\nposition"))
+    daemon = serve({"r1": {"rig": rig}})
+    robot = Robot(daemon, drive)
+    for _ in range(100):
+        frame = robot.next_frame()
+        robot.send({**frame, "b": (1e-6 * np.array(frame["b"])).tolist()})
+    assert robot.pose(t=robot.t)["state"] != "tracking"
+    assert "unit = T and multiply each bias" in daemon.status()["advice"]
+
+
 def test_only_a_pose_that_was_tracking_is_saved(serve, drive):
     daemon = serve()
     robot = Robot(daemon, drive)

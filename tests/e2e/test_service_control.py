@@ -288,7 +288,8 @@ def test_unknown_read_only_and_revoked_keys(serve, drive, keys):
     alice, viewer = (daemon.connect(control, **keys.options(name)) for name in ("alice", "viewer"))
     ask(viewer, "status")
     ask(viewer, "pull_begin", map="site")
-    for cmd in ("set_pose", "relocalize", "use_map", "reload", "record", "push_begin", "push_chunk", "push_commit"):
+    for cmd in ("set_pose", "relocalize", "use_map", "reload", "record", "push_begin", "push_chunk", "push_commit",
+                "list_stretches", "stretch_begin"):
         assert "read-only" in ask(viewer, cmd, error="denied")
     ask(alice, "use_map", map="site")
     daemon.wait_for_log("r1: use_map from key alice at 127.0.0.1")
@@ -299,5 +300,5 @@ def test_unknown_read_only_and_revoked_keys(serve, drive, keys):
     daemon.wait_for_log("refused a request from key")
     keys.listed.write_text("nonsense\n")
     ask(viewer, "status", error="denied")
-    assert daemon.ask("status")["daemon"]["denied_requests"] == 11
+    assert daemon.ask("status")["daemon"]["denied_requests"] == 13
     assert robot.tracks(robot.go(5)[-1]) and not any(outsider.poll(0) for outsider in outsiders)

@@ -9,7 +9,7 @@ import msgpack
 import pytest
 import zmq
 
-from daemon import Robot, wait_until
+from daemon import Robot, Source, wait_until
 
 NOBODY = 65534
 
@@ -81,7 +81,9 @@ def test_of_choices_under_way_together_the_last_holds(serve, versions):
     assert daemon.status()["map"] == saved_choice(daemon) == "other"
 
 
-def test_a_search_holds_no_lock_that_a_frame_waits_for(serve, drive, shim):
+def test_a_search_holds_no_lock_that_a_frame_waits_for(serve, drive, shim, mfld):
+    if b"libtsan.so" in mfld.path.read_bytes():
+        pytest.skip("GCC's ThreadSanitizer and the shim would call each other")
     daemon = serve(start=False).start(env=shim("shared_locks"))
     Robot(daemon, drive).track()
     assert "lock of a search" in daemon.log and "lock of a frame" in daemon.log and "lock of both" not in daemon.log
@@ -105,6 +107,35 @@ def unprivileged(serve, mfld, site, short_tmp):
 
 def doctor(mflctl, daemon):
     return mflctl("doctor", "-c", daemon.config, "--user", "nobody", "--listen", 0.05, status=None).stdout
+
+
+def test_a_drivers_socket_that_is_closed_to_the_daemon_is_named_with_its_mend(unprivileged, drive, mflctl):
+    daemon = unprivileged()
+    source, socket = Source(daemon), daemon.folder / "input"
+    socket.chmod(0o755)
+    daemon.start(wrapper=daemon.as_nobody)
+    wait_until(lambda: f"chmod g+w {socket}" in daemon.status()["advice"], "the mend")
+    assert f"chmod g+w {socket}" in doctor(mflctl, daemon)
+    os.chown(socket, 0, NOBODY)
+    socket.chmod(0o775)
+    Robot(daemon, drive, source=source).place()
+
+
+def test_a_database_that_root_built_takes_a_push_or_is_named_with_its_mend(unprivileged, mflctl, versions):
+    daemon, export = unprivileged(db=None), versions / "site@2.map"
+    mflctl("map", "import", export, "--db", daemon.db)
+    daemon.start(wrapper=daemon.as_nobody)
+    mflctl("push", export, "-c", daemon.config)
+
+    daemon.stop()
+    os.chown(daemon.db, 0, 0)
+    daemon.db.chmod(0o600)
+    daemon.start(wrapper=daemon.as_nobody)
+    mend = f"chown nobody {daemon.db}"
+    assert mend in daemon.status()["advice"] and mend in doctor(mflctl, daemon)
+    assert mend in mflctl("push", export, "-c", daemon.config, status=1).stderr
+    os.chown(daemon.db, NOBODY, NOBODY)
+    wait_until(lambda: daemon.status()["map"] == "site", "the map")
 
 
 def test_a_port_that_is_closed_to_the_daemon_is_named_with_its_mend(unprivileged, mflctl):

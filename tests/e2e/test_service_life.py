@@ -197,7 +197,7 @@ def test_reload_changes_only_what_changed_and_refuses_a_faulty_file(serve, drive
 
     daemon.robots["kept"]["map"] = "missing"
     daemon.write_config()
-    daemon.ask("reload")
+    assert daemon.ask("reload")["waiting_for_map"] == ["kept"]
     assert kept.tracks(kept.go(1)[0]) and "missing" in daemon.status("kept")["advice"]
 
 

@@ -33,6 +33,18 @@ def test_the_unit_is_exposed_by_two_points_at_most(unit):
     assert done.returncode == 0, done.stdout
 
 
+def test_the_healing_timer_verifies_and_its_command_runs(installed, mflctl, serve, tmp_path):
+    timer, service = (tmp_path / f"mfld-heal.{kind}" for kind in ("timer", "service"))
+    timer.write_text(installed(timer.name).read_text())
+    service.write_text(re.sub(r"=/.*/bin/mflctl ", f'="{mflctl}" ', installed(service.name).read_text()))
+    done = analyze("verify", "--recursive-errors=no", "--man=no", timer, service)
+    assert (done.returncode, done.stdout) == (0, "")
+    assert analyze("security", "--offline=true", "--threshold=20", service).returncode == 0
+    assert not list(installed.root.rglob("*.wants"))
+    words = re.search(r'ExecStart=".*" (.*) \S+/mfld.conf \$OPTIONS', service.read_text())[1].split()
+    assert "stays on site@1" in mflctl(*words, serve().config).stdout
+
+
 @pytest.fixture
 def machine(package, site, tmp_path):
     if os.geteuid() != 0:
@@ -85,6 +97,13 @@ def check_tracking(machine):
     machine.wait_for("journalctl -u mfld | grep tracking")
 
 
+def check_healing(machine):
+    machine.run("systemctl is-enabled mfld-heal.timer", status=1)
+    machine.run("systemctl start mfld-heal")
+    machine.wait_for("journalctl -u mfld-heal | grep 'stays on site@1'")
+    assert machine.run("stat -c %G:%a /run/mfld-input").strip() == "mfld:2770"
+
+
 BOARD = """import os, pty, shutil, time
 board, port = pty.openpty()
 shutil.chown(os.ttyname(port), "root", "dialout")
@@ -131,6 +150,7 @@ def test_the_package_serves_under_a_real_systemd(machine):
     check_permissions(machine)
     check_reload(machine)
     check_tracking(machine)
+    check_healing(machine)
     check_the_sandbox_admits_keys_and_serial_ports(machine)
     check_restarts(machine)
     check_removal(machine)

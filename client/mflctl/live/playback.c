@@ -1,7 +1,7 @@
 #include "client/mflctl/live/playback.h"
 
-#include "client/libmfl/deadline.h"
 #include "client/mflctl/live/interrupt.h"
+#include "proto/base/clock.h"
 
 /* A longer step in the log, either way, is a pause or a clock that was set, and nobody wants to sit through it. */
 #define LONGEST_STEP_S 10.0

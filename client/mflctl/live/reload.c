@@ -9,6 +9,10 @@ static void show_reload(const json_t *reply)
     show_line("The configuration is reloaded.");
     for (size_t i = 0; json_is_string(json_array_get(waiting, i)); i++)
         show_line("The change of %s needs a restart.", json_string_value(json_array_get(waiting, i)));
+    const json_t *robots = json_object_get(reply, "waiting_for_map");
+    for (size_t i = 0; json_is_string(json_array_get(robots, i)); i++)
+        mfl_warn("the map of %s would not load; 'mflctl status' tells why",
+                 json_string_value(json_array_get(robots, i)));
 }
 
 static int run_reload(const struct mfl_args *args, struct mfl_err *err)

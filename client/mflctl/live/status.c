@@ -13,6 +13,8 @@ static void show_daemon(const json_t *daemon)
               floor(fmod(uptime_s, 60)), json_number_at(daemon, "workers"), json_text_at(daemon, "kernel"));
     if (*json_text_at(daemon, "state_error"))
         show_line("The state cannot be saved: %s", json_text_at(daemon, "state_error"));
+    if (*json_text_at(daemon, "stretch_error"))
+        show_line("The last stretch was not kept: %s", json_text_at(daemon, "stretch_error"));
 }
 
 static void show_sensors(const json_t *sensors)

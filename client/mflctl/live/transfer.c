@@ -23,14 +23,25 @@ static int open_file(struct parcel *parcel, const char *path, struct mfl_err *er
     return mfl_file_sha256(parcel->fd, parcel->sha256, err);
 }
 
-static int open_export(struct parcel *parcel, struct mfl_store *store, const struct mfl_map_ref *ref,
-                       struct mfl_err *err)
+int scratch_folder(char **path, struct mfl_err *err)
 {
     const char *parent = getenv("TMPDIR");
     parent = parent && *parent ? parent : "/tmp";
     char *folder = mfl_format("%s/mflctl-XXXXXX", parent);
-    mfl_interrupt_hold();
     int status = mkdtemp(folder) ? 0 : mfl_fail(err, -EIO, "cannot make a folder in %s: %s", parent, strerror(errno));
+    if (status == 0)
+        *path = folder;
+    else
+        free(folder);
+    return status;
+}
+
+static int open_export(struct parcel *parcel, struct mfl_store *store, const struct mfl_map_ref *ref,
+                       struct mfl_err *err)
+{
+    char *folder = NULL;
+    mfl_interrupt_hold();
+    int status = scratch_folder(&folder, err);
     if (status == 0) {
         char *path = mfl_format("%s/export", folder);
         if ((status = mfl_store_export(store, ref, path, NULL, err)) == 0)
@@ -136,16 +147,16 @@ static int receive_chunks(struct remote *remote, const json_t *begun, FILE *out,
         if (status < 0)
             return status;
         if (!mfl_blob_get(json_object_get(remote->reply, "data"), &chunk) || chunk.size == 0)
-            return mfl_fail(err, -EBADMSG, "the map ends after %jd of %jd bytes", (intmax_t)offset, (intmax_t)size);
+            return mfl_fail(err, -EBADMSG, "the file ends after %jd of %jd bytes", (intmax_t)offset, (intmax_t)size);
         mfl_checksum_add(&checksum, chunk.data, chunk.size);
         fwrite(chunk.data, 1, chunk.size, out);
     }
     if (ferror(out))
-        return mfl_fail(err, -EIO, "cannot write the map: %s", strerror(errno));
+        return mfl_fail(err, -EIO, "cannot write the file: %s", strerror(errno));
     char sha256[MFL_SHA256_HEX_SIZE];
     mfl_checksum_finish(&checksum, sha256);
     if (strcmp(sha256, json_text_at(begun, "sha256")) != 0)
-        return mfl_fail(err, -EBADMSG, "the map was damaged on its way: its checksum does not match");
+        return mfl_fail(err, -EBADMSG, "the file was damaged on its way: its checksum does not match");
     return 0;
 }
 
@@ -153,6 +164,11 @@ int transfer_pull(struct remote *remote, const struct mfl_map_ref *ref, FILE *ou
 {
     json_t *request = mfl_request_new("pull_begin", NULL);
     mfl_request_add_map(request, ref->name, (uint32_t)ref->version);
+    return transfer_fetch(remote, request, out, err);
+}
+
+int transfer_fetch(struct remote *remote, json_t *request, FILE *out, struct mfl_err *err)
+{
     int status = remote_request(remote, request, err);
     if (status < 0)
         return status;

@@ -1,4 +1,4 @@
-/* Moves an exported map to or from a daemon, in checksummed chunks. */
+/* Moves an exported map to or from a daemon, or a stretch from one, in checksummed chunks. */
 #pragma once
 
 #include "client/mflctl/live/remote.h"
@@ -16,6 +16,9 @@ struct parcel {
     char sha256[MFL_SHA256_HEX_SIZE];
 };
 
+/* Makes a private folder in TMPDIR, which the caller removes. Release the path with free(). */
+int scratch_folder(char **path, struct mfl_err *err);
+
 /* `map` is an exported file, or NAME[@VERSION] if there is a database. */
 int parcel_open(struct parcel *parcel, const char *map, const char *database, struct mfl_err *err);
 void parcel_close(struct parcel *parcel); /* Also after a failure to open it. */
@@ -24,3 +27,5 @@ void parcel_close(struct parcel *parcel); /* Also after a failure to open it. */
 int transfer_push(struct remote *remote, const struct parcel *parcel, bool activate, struct mfl_err *err);
 /* The same. What was written to `out` is only good on success. */
 int transfer_pull(struct remote *remote, const struct mfl_map_ref *ref, FILE *out, struct mfl_err *err);
+/* The same for any request that begins a pull, which it releases. remote->reply is then the answer to that. */
+int transfer_fetch(struct remote *remote, json_t *request, FILE *out, struct mfl_err *err);

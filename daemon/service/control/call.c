@@ -31,8 +31,9 @@ static const char *error_code(int code)
 /* Only the keys that have an effect, so that padding cannot push them out of the line. */
 static char *describe_arguments(const struct call *call)
 {
-    static const char *const keys[] = {"map",       "version",  "map_version", "p",    "q",        "sigma_m",
-                                       "sigma_rad", "radius_m", "max_bytes",   "stop", "activate", "size"};
+    static const char *const keys[] = {"map",      "version",   "map_version", "p",         "q",
+                                       "sigma_m",  "sigma_rad", "radius_m",    "max_bytes", "stop",
+                                       "activate", "size",      "stretch"};
     json_auto_t *shown = json_object();
     for (size_t i = 0; i < COUNT(keys); i++) {
         json_t *value = json_object_get(call->reply, keys[i]);

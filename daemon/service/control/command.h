@@ -5,7 +5,7 @@
 #include "daemon/service/values.h"
 
 struct call {
-    struct service *service; /* Only its transfers and library may be used on a lane. */
+    struct service *service; /* Only its transfers, library and folder of stretches may be used on a lane. */
     const struct command *command;
     struct mfl_peer peer;
     struct caller caller;
@@ -33,6 +33,9 @@ struct command {
     work_fn *work; /* Gets the call. */
     done_fn *done; /* On the main thread again, whatever the work returned. It must lead to call_finish. */
 };
+
+/* Finds the robot that the request means, and names it in the reply. */
+int call_address(struct call *call, struct member **member, struct mfl_err *err);
 
 /* Each ends with {0}. */
 extern const struct command daemon_commands[], robot_commands[], map_commands[];

@@ -19,6 +19,7 @@ static json_t *describe_daemon(const struct service *service)
     value_put(status, "bad_requests", value_count(service->bad_requests));
     value_put(status, "denied_requests", value_count(service->denied_requests));
     value_put(status, "state_error", value_text(saver_error(service->fleet.saver)));
+    value_put(status, "stretch_error", value_text(service->fleet.stretch_error.text));
     return status;
 }
 
@@ -41,6 +42,12 @@ static int tell_status(struct call *call, struct mfl_err *err)
 static void reply_to_reload(void *context, int code, const struct mfl_err *err)
 {
     struct call *call = context;
+    const struct fleet *fleet = &call->service->fleet;
+    json_t *waiting = json_array();
+    for (size_t i = 0; i < fleet->count; i++)
+        if (fleet->members[i].waits_for_map)
+            json_array_append_new(waiting, value_text(fleet->members[i].config->name));
+    value_put(call->reply, "waiting_for_map", waiting);
     value_put(call->reply, "restart_needed",
               changes_needing_restart(call->service->first_config, call->service->config));
     call_finish(call, code, err);

@@ -1,7 +1,9 @@
-/* The commands that list, push and pull maps. Each does its work, from reading its keys on, in a lane. */
+/* The commands that list, push and pull maps, and give out the stretches that heal them. Each does its work, from
+ * reading its keys on, in a lane. */
 #include <string.h>
 
 #include "daemon/service/control/command.h"
+#include "daemon/service/stretches.h"
 #include "proto/wire/document.h"
 
 static int list_maps(void *context, struct mfl_err *err)
@@ -105,6 +107,13 @@ static void serve_waiting_robots(void *context, int code, const struct mfl_err *
         fleet_load_maps(&call->service->fleet, MAPS_AWAITED, (struct waiter){reply_as_stored, call});
 }
 
+static void reply_with_pull(struct call *call, const struct transfer_ticket *ticket)
+{
+    reply_with_ticket(call, ticket);
+    value_put(call->reply, "size", value_count(ticket->size));
+    value_put(call->reply, "sha256", value_text(ticket->sha256));
+}
+
 static int begin_pull(void *context, struct mfl_err *err)
 {
     struct call *call = context;
@@ -112,10 +121,43 @@ static int begin_pull(void *context, struct mfl_err *err)
     int code = read_map_ref(call, &ticket.ref, err);
     if (!code)
         code = pull_begin(call->service->transfers, call->database, &ticket, err);
-    reply_with_ticket(call, &ticket);
-    value_put(call->reply, "size", value_count(ticket.size));
-    value_put(call->reply, "sha256", value_text(ticket.sha256));
+    reply_with_pull(call, &ticket);
     call_reply_map(call, &ticket.ref);
+    return code;
+}
+
+static int address_stretches(struct call *call, struct mfl_err *err)
+{
+    struct member *member = NULL;
+    value_put(call->reply, "max_bytes", value_count(call->service->config->max_stretches_bytes));
+    return call_address(call, &member, err);
+}
+
+static int list_stretches(void *context, struct mfl_err *err)
+{
+    struct call *call = context;
+    json_t *list = NULL;
+    int code = stretches_list(call->service->fleet.stretches_dir, call->robot_name, &list, err);
+    value_put(call->reply, "stretches", list);
+    return code;
+}
+
+static int begin_stretch(void *context, struct mfl_err *err)
+{
+    struct call *call = context;
+    struct transfer_ticket ticket = {0};
+    size_t id = 0;
+    char *path = NULL;
+    json_t *rig = NULL;
+    int code = read_count(call, "stretch", REQUIRED, &id, err);
+    if (!code)
+        code = stretches_find(call->service->fleet.stretches_dir, call->robot_name, id, &path, &rig, err);
+    if (code)
+        return code;
+    value_put(call->reply, "rig", rig);
+    code = pull_begin_file(call->service->transfers, path, &ticket, err);
+    reply_with_pull(call, &ticket);
+    free(path);
     return code;
 }
 
@@ -149,6 +191,8 @@ const struct command map_commands[] = {
     {"push_commit", MFL_ROLE_OPERATOR, .logged = true, .lane = LANE_TRANSFERS, .work = commit_push,
      .done = serve_waiting_robots},
     {"pull_begin", MFL_ROLE_READ_ONLY, .lane = LANE_TRANSFERS, .work = begin_pull},
+    {"list_stretches", MFL_ROLE_OPERATOR, .begin = address_stretches, LANE_TRANSFERS, list_stretches},
+    {"stretch_begin", MFL_ROLE_OPERATOR, .logged = true, address_stretches, LANE_TRANSFERS, begin_stretch},
     {"pull_chunk", MFL_ROLE_READ_ONLY, .lane = LANE_TRANSFERS, .work = give_chunk},
     {"transfer_end", MFL_ROLE_READ_ONLY, .lane = LANE_TRANSFERS, .work = end_transfer},
     {0},

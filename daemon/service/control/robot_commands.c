@@ -3,7 +3,7 @@
 
 #include "daemon/service/control/command.h"
 
-static int address(struct call *call, struct member **member, struct mfl_err *err)
+int call_address(struct call *call, struct member **member, struct mfl_err *err)
 {
     int code = read_member(call, member, err);
     if (code)
@@ -16,7 +16,7 @@ static int address(struct call *call, struct member **member, struct mfl_err *er
 static int set_pose(struct call *call, struct mfl_err *err)
 {
     struct member *member = NULL;
-    int code = address(call, &member, err);
+    int code = call_address(call, &member, err);
     if (!code)
         code = read_hint(call, &call->hint, err);
     return code ? code : robot_set_pose(member->robot, &call->hint, err);
@@ -27,7 +27,7 @@ static int relocalize(struct call *call, struct mfl_err *err)
     struct member *member = NULL;
     struct mfl_region region = {0};
     bool has_region = value_at(call->request, "p") || value_at(call->request, "radius_m");
-    int code = address(call, &member, err);
+    int code = call_address(call, &member, err);
     if (!code && has_region)
         code = read_place(call, &region.centre_m, err);
     if (!code && has_region)
@@ -57,7 +57,7 @@ static int read_use_map(struct call *call, struct mfl_err *err)
 {
     struct member *member = NULL;
     call->has_hint = value_at(call->request, "p") || value_at(call->request, "q");
-    int code = address(call, &member, err);
+    int code = call_address(call, &member, err);
     if (!code)
         code = read_map_ref(call, &call->ref, err);
     return code || !call->has_hint ? code : read_hint(call, &call->hint, err);
@@ -79,7 +79,7 @@ static int read_record(struct call *call, struct mfl_err *err)
 {
     const struct mfl_config *config = call->service->config;
     struct member *member = NULL;
-    int code = address(call, &member, err);
+    int code = call_address(call, &member, err);
     if (!code)
         code = read_switch(call, "stop", &call->stop, err);
     if (!code)

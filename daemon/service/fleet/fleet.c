@@ -131,6 +131,7 @@ void fleet_configure(struct fleet *fleet, const struct mfl_config *config)
         struct member *old = fleet_find(fleet, config->robots[i].name);
         members[i] = old ? carry_over(fleet, old, &config->robots[i]) : enlist(fleet, &config->robots[i]);
         robot_set_max_delay(members[i].robot, config->max_delay_s);
+        robot_cut_stretches(members[i].robot, config->max_stretches_bytes > 0);
     }
     fleet_release(fleet);
     fleet->config = config;
@@ -156,6 +157,7 @@ void fleet_tick(struct fleet *fleet)
         fleet_remember(fleet, &fleet->members[i], false);
     }
     saver_save(fleet->saver, (struct waiter){0});
+    fleet_keep_stretches(fleet);
     fleet_watch_database(fleet);
 }
 

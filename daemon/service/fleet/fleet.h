@@ -20,7 +20,7 @@ struct member {
     size_t choices_out;        /* as so many are. */
 };
 
-/* The owner fills in the first six, and they outlive the members. */
+/* The owner fills in the first seven, and they outlive the members. */
 struct fleet {
     struct pool *pool;
     struct outbox *outbox;
@@ -28,12 +28,14 @@ struct fleet {
     struct chores *chores;
     struct library *library;
     struct saver *saver;
+    char *stretches_dir; /* For the lane of the transfers. */
 
     const struct mfl_config *config;
     struct member *members;
     size_t count;
     struct stat database_seen; /* When maps were last looked for. */
-    size_t map_rounds_out;
+    size_t map_rounds_out, stretches_out;
+    struct mfl_err stretch_error; /* Why the last was not kept, or "". */
 };
 
 /* Adds, replaces and removes robots to match the configuration, which is borrowed until the next call. Robots whose
@@ -47,6 +49,7 @@ void fleet_attach(struct fleet *fleet, struct member *member);
 
 /* Call once a second: watches the inputs, saves what has changed, and looks for maps that robots are waiting for. */
 void fleet_tick(struct fleet *fleet);
+void fleet_keep_stretches(struct fleet *fleet); /* Part of that. */
 /* Hands the saver the robot's record: always, or only if its findings have changed enough to matter. */
 void fleet_remember(struct fleet *fleet, struct member *member, bool always);
 void fleet_publish_status(const struct fleet *fleet);

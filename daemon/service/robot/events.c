@@ -62,15 +62,16 @@ static bool is_faulty(enum mfl_sensor_health health)
     return health != MFL_SENSOR_OK && health != MFL_SENSOR_DISTURBED;
 }
 
-/* It goes by the readings before the bias is taken off: of readings in tesla, little but the bias is left after. */
+/* Of readings in tesla nothing but the bias is left, which can pass for a sound field. */
 static bool name_wrong_unit(const struct robot *robot, const struct mfl_report *report, struct mfl_err *advice)
 {
     const struct mfl_pose *pose = &robot->tracker.last.pose;
-    double unit_ut = robot->rig.ut_per_unit, raw_ut = robot->tracker.raw_size * unit_ut;
-    bool too_faint = pose->state != MFL_TRACKING && raw_ut > 0 && raw_ut < FAINTEST_UT;
+    double size_ut = robot->tracker.size_ut;
+    bool too_faint = pose->state != MFL_TRACKING && size_ut > 0 && size_ut < FAINTEST_UT;
     if (!too_faint && pose->reason != MFL_REASON_WRONG_UNIT)
         return false;
-    return mfl_check_field_size(raw_ut, unit_ut, advice) || mfl_check_field_size(report->field_ut, unit_ut, advice);
+    return mfl_check_rig_unit(&robot->rig, size_ut, advice) ||
+           mfl_check_rig_unit(&robot->rig, report->field_ut, advice);
 }
 
 static void advise_on_sensors(const struct mfl_rig *rig, const struct mfl_report *report, struct mfl_err *advice)
@@ -174,7 +175,17 @@ void robot_announce_input(struct robot *robot, enum mfl_input input, struct mfl_
                                                          : "is set aside");
 }
 
-void robot_announce_changes(struct robot *robot, enum mfl_step step)
+void robot_announce_stretch(struct robot *robot, const char *failure)
+{
+    if (failure)
+        herald_announce(&robot->herald, (struct event){"stretch", "failed", LOG_ERR}, "a stretch was not kept: %s",
+                        failure);
+    else
+        herald_announce(&robot->herald, (struct event){"stretch", "kept", LOG_INFO},
+                        "kept a stretch where the field has changed, for `mflctl heal`");
+}
+
+bool robot_announce_changes(struct robot *robot, enum mfl_step step, struct mfl_report *report)
 {
     struct tracker *tracker = &robot->tracker;
     double t_s = tracker->last.pose.t_s;
@@ -187,17 +198,17 @@ void robot_announce_changes(struct robot *robot, enum mfl_step step)
     bool news = state_has_news(tracker);
     if (!news && fabs(t_s - tracker->announced.report_t_s) < REPORT_EVERY_S &&
         tracker->last.seq < tracker->announced.report_seq + REPORT_EVERY_FRAMES)
-        return;
+        return false;
     tracker->announced.report_t_s = t_s;
     tracker->announced.report_seq = tracker->last.seq;
 
-    struct mfl_report report;
-    mfl_estimator_report(tracker->estimator, &report);
+    mfl_estimator_report(tracker->estimator, report);
     for (enum mfl_input input = 0; input < MFL_INPUTS; input++) {
-        robot_announce_input(robot, input, tracker->announced.inputs[input], report.inputs[input]);
-        tracker->announced.inputs[input] = report.inputs[input];
+        robot_announce_input(robot, input, tracker->announced.inputs[input], report->inputs[input]);
+        tracker->announced.inputs[input] = report->inputs[input];
     }
-    announce_sensors(robot, &report);
+    announce_sensors(robot, report);
     if (news)
-        announce_state(robot, &report);
+        announce_state(robot, report);
+    return true;
 }

@@ -45,9 +45,10 @@ struct tracker {
     struct mfl_pose_message last; /* Commands update it too, so that status need not wait for a frame. */
     bool has_trusted;
     struct transform trusted; /* The last pose that was tracking. */
-    double raw_size;          /* Of recent readings as the sensors gave them. NaN before the first. */
+    double size_ut;           /* Of recent readings, to tell a wrong unit by. NaN before the first. */
     uint64_t stale, missing[MFL_MAX_SENSORS];
     struct mfl_err map_advice;
+    struct cutter *cutter; /* Or NULL. */
 
     struct {
         enum mfl_state state;
@@ -84,8 +85,9 @@ void robot_unlock_tracker(struct robot *robot);
 bool robot_run_turn(struct task *turn);
 bool robot_run_search(struct task *search_task);
 
-/* With the tracker locked. Tells of what changed with the last frame. */
-void robot_announce_changes(struct robot *robot, enum mfl_step step);
+/* With the tracker locked. Tells of what changed with the last frame. Now and then that takes a report, and returns
+ * true. */
+bool robot_announce_changes(struct robot *robot, enum mfl_step step, struct mfl_report *report);
 /* With the tracker locked. Writes what is wrong with the pose, the inputs and the sensors, or nothing if all is well.
  */
 void robot_advise(const struct robot *robot, const struct mfl_report *report, struct mfl_err *advice);

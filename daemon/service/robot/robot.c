@@ -5,6 +5,8 @@
 #include "proto/base/clock.h"
 #include "proto/base/memory.h"
 
+#define END_OF_DRIVE_S 3.0
+
 struct robot *robot_create(const struct mfl_robot_config *config, struct pool *pool, struct outbox *outbox)
 {
     struct robot *robot = mfl_alloc(1, sizeof *robot);
@@ -37,7 +39,7 @@ struct robot *robot_create(const struct mfl_robot_config *config, struct pool *p
         .turnstile = PTHREAD_MUTEX_INITIALIZER,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .estimator = mfl_estimator_create(&robot->rig, &config->tuning, pool_executor(pool)),
-        .raw_size = NAN,
+        .size_ut = NAN,
         .map_advice = {"the map is still being loaded"},
         .last.pose = {.t_s = NAN, .state = MFL_SEARCHING, .reason = MFL_REASON_NO_MAP},
         .announced = {.state = MFL_SEARCHING, .reason = MFL_REASON_NO_MAP, .report_t_s = NAN},
@@ -54,6 +56,7 @@ void robot_release(struct robot **robot)
     recorder_destroy(&self->intake.recorder);
     queue_clear(&self->intake.queue);
     queue_clear(&self->intake.aids);
+    cutter_destroy(&self->tracker.cutter);
     mfl_estimator_destroy(&self->tracker.estimator);
     mfl_map_release(&self->tracker.map);
     free(self->endpoint);
@@ -111,6 +114,8 @@ int robot_use_map(struct robot *robot, const struct map_change *change, struct m
     struct tracker *tracker = robot_lock_tracker(robot);
     struct mfl_map *old = tracker->map;
     bool same_site = strcmp(tracker->last.map, change->ref.name) == 0;
+    if (!same_site && tracker->cutter)
+        cutter_break(tracker->cutter);
     tracker->map = mfl_map_retain(change->map);
     tracker->map_advice.text[0] = '\0';
     memcpy(tracker->last.map, change->ref.name, sizeof tracker->last.map);
@@ -167,6 +172,29 @@ int robot_relocalize(struct robot *robot, const struct mfl_region *region, struc
         forget_pose(tracker, MFL_SEARCHING, MFL_REASON_NO_READINGS);
     robot_unlock_tracker(robot);
     return code;
+}
+
+void robot_cut_stretches(struct robot *robot, bool wanted)
+{
+    struct tracker *tracker = robot_lock_tracker(robot);
+    if (!wanted)
+        cutter_destroy(&tracker->cutter);
+    else if (!tracker->cutter)
+        tracker->cutter = cutter_create(robot->name, tracker->last.map, &robot->rig);
+    robot_unlock_tracker(robot);
+}
+
+struct stretch *robot_take_stretch(struct robot *robot)
+{
+    struct cutter *cutter = robot_lock_tracker(robot)->cutter;
+    pthread_mutex_lock(&robot->intake.lock);
+    bool silent = !robot->intake.has_turn && mfl_monotonic_s() - robot->intake.last_arrival_s > END_OF_DRIVE_S;
+    pthread_mutex_unlock(&robot->intake.lock);
+    if (cutter && silent && cutter_is_cutting(cutter))
+        cutter_break(cutter);
+    struct stretch *stretch = cutter ? cutter_take(cutter) : NULL;
+    robot_unlock_tracker(robot);
+    return stretch;
 }
 
 void robot_findings(struct robot *robot, struct robot_findings *out)

@@ -3,6 +3,7 @@
 
 #include <jansson.h>
 
+#include "daemon/service/robot/cutter.h"
 #include "daemon/service/threads/outbox.h"
 #include "daemon/service/threads/pool.h"
 #include "maps/estimator/estimator.h"
@@ -54,6 +55,12 @@ int robot_relocalize(struct robot *robot, const struct mfl_region *region, struc
 int robot_start_recording(struct robot *robot, const char *folder, size_t max_bytes, struct mfl_err *err);
 void robot_stop_recording(struct robot *robot);
 json_t *robot_recording_status(struct robot *robot);
+
+/* Whether to cut the stretches where the field has changed. */
+void robot_cut_stretches(struct robot *robot, bool wanted);
+/* The next that is finished, or NULL. An input that has been silent for long finishes the one under way. */
+struct stretch *robot_take_stretch(struct robot *robot);
+void robot_announce_stretch(struct robot *robot, const char *failure); /* NULL for one that was kept. */
 
 /* What is worth keeping over a restart. */
 struct robot_findings {

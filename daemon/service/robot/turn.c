@@ -2,6 +2,7 @@
 #include "daemon/service/robot/parts.h"
 #include "proto/base/clock.h"
 #include "proto/base/memory.h"
+#include "proto/file/units.h"
 
 /* Turns are equal in time, so under overload a robot that sends more, or costs more, loses only its own frames. */
 #define TURN_S 0.0002
@@ -59,8 +60,8 @@ static void note_readings(struct robot *robot, const struct mfl_frame *frame)
         tracker->missing[i] += !mfl_frame_has(frame, i);
     size_t sensor = tracker->last.seq % MFL_MAX(robot->rig.sensor_count, 1);
     if (mfl_frame_has(frame, sensor)) {
-        double size = vec3_norm(mat3_apply(&robot->rig.sensors[sensor].gain, frame->readings[sensor]));
-        tracker->raw_size = isfinite(tracker->raw_size) ? tracker->raw_size + (size - tracker->raw_size) / 8 : size;
+        double size_ut = mfl_rig_reading_size_ut(&robot->rig, sensor, frame->readings[sensor]);
+        tracker->size_ut = isfinite(tracker->size_ut) ? tracker->size_ut + (size_ut - tracker->size_ut) / 8 : size_ut;
     }
 }
 
@@ -80,7 +81,11 @@ static void answer_frame(struct robot *robot, const struct mfl_frame *frame)
         tracker->has_trusted = true;
         tracker->trusted = pose->body;
     }
-    robot_announce_changes(robot, step);
+    if (tracker->cutter)
+        cutter_add_frame(tracker->cutter, frame, step);
+    struct mfl_report report;
+    if (robot_announce_changes(robot, step, &report) && tracker->cutter)
+        cutter_judge(tracker->cutter, pose, &report);
     line_up_for_search(robot);
     tracker->has_work = mfl_estimator_has_work(tracker->estimator);
 }
@@ -91,6 +96,8 @@ static void hand_over_aids(struct robot *robot, const struct mfl_frame *frame)
     struct queue *aids = &robot->intake.aids;
     for (const struct aid *aid; (aid = queue_front(aids)) && aid->arrival_s <= frame->arrival_s;
          queue_pop(aids, NULL)) {
+        if (robot->tracker.cutter)
+            cutter_add_aid(robot->tracker.cutter, aid);
         if (aid->is_imu)
             mfl_estimator_add_imu(robot->tracker.estimator, aid->t_s, &aid->imu);
         else

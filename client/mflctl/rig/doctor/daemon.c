@@ -20,6 +20,9 @@ static void judge_daemon(struct findings *findings, const struct mfl_config *con
     if (*json_text_at(daemon, "state_error"))
         find(findings, PROBLEM, "daemon", "make room in the state folder, and let mfld write there",
              "it cannot save its state: %s", json_text_at(daemon, "state_error"));
+    if (*json_text_at(daemon, "stretch_error"))
+        find(findings, WARNING, "daemon", NULL, "the last stretch was not kept: %s",
+             json_text_at(daemon, "stretch_error"));
 }
 
 int check_daemon(struct findings *findings, const struct mfl_config *config, const struct mfl_args *args,

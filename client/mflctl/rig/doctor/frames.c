@@ -46,7 +46,7 @@ static bool judge_sensor(struct findings *findings, const struct frames *frames,
     for (const struct mfl_frame *frame = frames->items; frame < frames->items + frames->count; frame++)
         if (mfl_frame_has(frame, index)) {
             fields_ut[count] = mfl_rig_field_ut(rig, index, frame->readings[index]);
-            sizes_ut[count] = vec3_norm(fields_ut[count]);
+            sizes_ut[count] = mfl_rig_reading_size_ut(rig, index, frame->readings[index]);
             changes += vec3_distance(fields_ut[count++], fields_ut[0]) > 0;
         }
     if (count < frames->count - frames->count / 10)
@@ -58,7 +58,7 @@ static bool judge_sensor(struct findings *findings, const struct frames *frames,
     if (count == 0)
         return false;
     struct mfl_err err;
-    if (mfl_check_field_size(mfl_median(sizes_ut, count), rig->ut_per_unit, &err) < 0) {
+    if (mfl_check_rig_unit(rig, mfl_median(sizes_ut, count), &err) < 0) {
         find(findings, PROBLEM, "input", "correct the rig's unit, or run mflctl calibrate", "sensor %s: %s", name,
              err.text);
         return false;

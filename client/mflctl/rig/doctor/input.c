@@ -3,8 +3,8 @@
 
 #include <poll.h>
 
-#include "client/libmfl/deadline.h"
 #include "client/mflctl/rig/doctor/frames.h"
+#include "proto/base/clock.h"
 #include "proto/serial/decoder.h"
 #include "proto/serial/tty.h"
 #include "proto/wire/bus.h"
@@ -103,6 +103,9 @@ static int listen_to_bus(struct listening *listening, struct mfl_err *err)
         listening->malformed += got < 0 && got != -EAGAIN;
     }
     zmq_msg_close(&received);
+    /* Where nobody answers at all, explain_silence has the better advice. */
+    if (rc == 0 && !listening->frames.count && mfl_dial_state(socket.dial) != MFL_DIAL_CALLING)
+        rc = mfl_dial_explain(socket.dial, err);
     mfl_socket_close(&socket);
     return rc;
 }
