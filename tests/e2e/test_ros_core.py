@@ -212,6 +212,17 @@ def test_a_body_that_tf_does_not_have_under_odom_is_named():
     assert not robot.go(3, "tracking") and "base_frame_id" in next(robot.broadcaster.review(robot.t)).text
 
 
+@pytest.mark.parametrize("rival", [None, "moving", "static"])
+def test_another_localizer_is_told_from_the_echo_of_the_node(rival):
+    robot = Driving()
+    sent = robot.go(1, "tracking")
+    if rival:
+        robot.topics.link(robot.t + 0.01 if rival == "moving" else None, "map", "odom", Transform())
+    robot.topics.on["/tf"].append(Fields(transforms=sent))
+    robot.go(0.5, "lost")
+    assert ("another node" in next(robot.broadcaster.review(robot.t)).text) == bool(rival)
+
+
 RIG = """[Rig]
   MOTION = planar
   unit: "milligauss" ; as the driver has it

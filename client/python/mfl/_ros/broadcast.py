@@ -11,6 +11,7 @@ from .tf import Tree
 
 ODOMETRY_WAIT_S = 2.0  # After the first pose, before the robot is taken to have no odometry frame.
 MAX_POSE_AGE_S = 0.5  # Behind the odometry. Past it the transform is no longer renewed.
+RIVAL_SHOWN_S = 5.0
 RECENT = 256
 
 
@@ -44,6 +45,8 @@ class Broadcaster:
         if not self.parameters.tf_broadcast:
             return
         self._child = self._choose_child(wall_s)
+        if any(child == self._child and t not in self._sent for child, t in self._tree.placed):
+            self._rival_s = wall_s
         if not (self._child and self._latest and self._tracked):
             return
         odometry_s = self._tree.newest_s(self._child, self.parameters.base_frame_id)
@@ -53,11 +56,6 @@ class Broadcaster:
             # The body moves on, so its pose is neither post-dated nor held.
             if placed := self._place(self._child, self._latest):
                 self._send(self._child, self._latest.t, placed)
-        stamp_s = self._tree.placed.pop(self._child, math.nan)
-        if stamp_s is None:
-            self._rival_s = math.inf
-        elif not math.isnan(stamp_s) and stamp_s not in self._sent:
-            self._rival_s = max(self._rival_s, wall_s)
 
     def _choose_child(self, wall_s: float) -> str | None:
         """The odometry frame, or failing that the root of the frames that are fixed to the body."""
@@ -110,7 +108,7 @@ class Broadcaster:
             yield Finding(Level.OK, "tf_broadcast is off")
         elif self._trouble:
             yield Finding(Level.ERROR, self._trouble)
-        elif wall_s - self._rival_s < 2 * JUMP_S:
+        elif wall_s - self._rival_s < RIVAL_SHOWN_S:
             yield Finding(Level.ERROR, f"another node publishes the frames {link} too: stop it, such as AMCL")
         elif self._child and self.parameters.odom_frame_id not in ("", self._child):
             yield Finding(Level.WARN, f"tf has no frame {self.parameters.odom_frame_id!r}, so the transform is {link}; "

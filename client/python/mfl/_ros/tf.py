@@ -43,11 +43,12 @@ class Tree:
         self._graph, self._global_frame = graph, global_frame
         self._links: dict[str, Link] = {}
         self.revision = 0  # Rises with each new link.
-        self.placed: dict[str, float | None] = {}  # The newest stamp, by child; None for a static one.
+        self.placed: set[tuple[str, float | None]] = set()  # Child and stamp, in the last update; None lasts.
         self._fetch_static = graph.subscribe("/tf_static", "tf2_msgs/TFMessage", Delivery.LATCHED)
         self._fetch_moving = graph.subscribe("/tf", "tf2_msgs/TFMessage", Delivery.SENSOR)
 
     def update(self) -> None:
+        self.placed = {each for each in self.placed if each[1] is None}
         for messages, static in ((self._fetch_static(), True), (self._fetch_moving(), False)):
             for message in messages:
                 for each in message.transforms:
@@ -57,7 +58,7 @@ class Tree:
         parent, child = message.header.frame_id.lstrip("/"), message.child_frame_id.lstrip("/")
         t = self._graph.seconds(message.header.stamp)
         if parent == self._global_frame:
-            self.placed[child] = None if static else t
+            self.placed.add((child, None if static else t))
             return
         link = self._links.get(child)
         if not link or static or link.static or link.parent != parent or t < link.history[-1][0] - JUMP_S:
