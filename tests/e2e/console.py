@@ -14,6 +14,8 @@ import zmq
 from daemon import PATIENCE_S, message, wait_until
 
 TOKEN = "0123456789abcdef-operator"
+MAKE_CERTIFICATE = ("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost "
+                    "-addext subjectAltName=DNS:localhost -keyout key.pem -out cert.pem")
 MARKUP = '<img src=x onerror="document.title=1"><b>bold</b></script>&amp; "\\'
 
 

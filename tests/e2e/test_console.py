@@ -2,6 +2,7 @@
 import io
 import json
 import math
+import os
 import re
 import signal
 import subprocess
@@ -9,7 +10,8 @@ import urllib.request
 
 import numpy as np
 import pytest
-from console import MARKUP, TOKEN, Client, Console
+from console import MAKE_CERTIFICATE, MARKUP, TOKEN, Client, Console
+from container import Container, Unavailable
 from daemon import PATIENCE_S, Robot, free_port, message, wait_until
 from made_maps import bump, level, write_maps
 from PIL import Image
@@ -89,6 +91,33 @@ def test_only_fresh_poses_count_as_tracking(web):
     assert [name for name in metrics if name.startswith("mfld_bound")] == ['mfld_bound_meters{robot="good"}']
     assert metrics['mfld_up{robot="gone"}'] == 0 and metrics["mfld_console_ignored_messages_total"] > 0
     assert console.get("/api/robots/good")["history"][-2][1:] == ["tracking", 0.1, 1]
+
+
+def test_a_backlog_is_not_tracking_and_a_clock_that_is_set_is_no_backlog(web):
+    script = web.script(late={"time": 50}, reset={"time": 1e9})  # Stamps that stand still fall ever further behind.
+    console = web("--publish", script.endpoint)
+    assert "s late" in wait_until(lambda: console.robots().get("late", {}).get("advice"))
+    for name in script.robots:
+        console.await_robot(name, state="stalled")
+    script.robots = {"late": {"time": 5000}, "reset": {"time": 50}}
+    for name in script.robots:
+        console.await_robot(name, state="tracking")
+
+
+def test_a_fleet_behind_keys(web, serve, mflctl, short_tmp):
+    mflctl("keygen", short_tmp / "mfld")
+    admission = mflctl("keygen", short_tmp / "web", "--role", "operator").stdout
+    (short_tmp / "keys").write_text(re.search(r"operator \S{40}", admission)[0] + " web\n")
+    publish, control = (f"tcp://127.0.0.1:{free_port()}" for _ in range(2))
+    daemon = serve(start=False, secret_key=short_tmp / "mfld.key", authorized_keys=short_tmp / "keys")
+    daemon.settings.update(publish=publish, control=f"{daemon.control} {control}")
+    daemon.write_config()
+    (short_tmp / "fleet").write_text(f"[robot r1]\npublish = {publish}\ncontrol = {control}\nserver_key = mfld.pub\n")
+    console = web("--fleet", short_tmp / "fleet", "--key", short_tmp / "web.key")
+    daemon.start()
+    console.await_robot("r1", map="site")
+    console.get("/api/robots/r1/relocalize", body={}, token=TOKEN)
+    daemon.wait_for_log("key web")
 
 
 def test_changes_show_where_robots_are_sure_and_go_when_the_field_is_back(web):
@@ -231,6 +260,37 @@ def test_the_unit_verifies_and_is_exposed_by_two_points_at_most(build_dir, mflct
     for check in (["verify", "--recursive-errors=no", "--man=no"], ["security", "--offline=true", "--threshold=20"]):
         done = subprocess.run(["systemd-analyze", *check, unit], capture_output=True, text=True)
         assert done.returncode == 0, done
+
+
+@pytest.mark.opt_in
+def test_the_unit_serves_maps_and_commands_from_its_sandbox(installed, site, source_dir, tmp_path):
+    """As it is installed, and then with the manual's drop-in, in a network of its own."""
+    if os.geteuid() != 0:
+        pytest.skip("booting systemd needs root")
+    config = "/" + str(installed("etc/mfld/mfld.conf").relative_to(installed.root))
+    drop_in = re.search(r"```ini\n(.*?)```", (source_dir / "docs/console.md").read_text(), re.S)[1]
+    (tmp_path / "open.conf").write_text(drop_in.replace("/etc/mfld/mfld.conf", config))
+    (tmp_path / "mfld.conf").write_text(installed("share/mfld/mfld.conf").read_text() + "\n".join(
+        ["", "[robot r1]", "rig = /given/site/rig.conf", "map = site", "input = ipc:///run/mfld/input", ""]))
+    given = {"root": installed.root, "site": site.folder, **{path.name: path for path in tmp_path.glob("*.conf")}}
+    ask = ("SSL_CERT_FILE=/etc/mfld/web/cert.pem python3 -c 'import urllib.request as u; print(u.urlopen(u.Request("
+           '"{}://localhost:7080/api/{}", {}, dict(Authorization={}))).read())\'').format
+    try:
+        with Container(tmp_path, given) as machine:
+            machine.run(f"cp -r --no-preserve=ownership /given/root/*/ / && cp /given/mfld.conf {config} && "
+                        "systemd-sysusers && install -Dm 660 -o mfld -g mfld /given/site/maps.db /var/lib/mfld/maps.db"
+                        " && ip link set lo up && systemctl daemon-reload && systemctl start mfld mfld-web")
+            machine.wait_for(ask("http", "maps/site@1/1/accuracy/4/0/-1", None, '""') + " | grep PNG")
+            machine.run("mkdir -p /etc/mfld/web /etc/systemd/system/mfld-web.service.d && "
+                        "cp /given/open.conf /etc/systemd/system/mfld-web.service.d && cd /etc/mfld/web && "
+                        f"umask 077 && echo {TOKEN} >token && {MAKE_CERTIFICATE} && systemctl daemon-reload && "
+                        "systemctl restart mfld-web")
+            machine.wait_for(ask("https", "robots/r1/relocalize", 'b"{}"', f'"Bearer {TOKEN}"'))
+            assert "401" in machine.run(ask("https", "robots", None, '""'), status=1)
+            machine.wait_for("journalctl -u mfld-web | grep 'relocalize for r1 is done'")
+            assert "can read the token" not in machine.run("journalctl -u mfld-web")
+    except Unavailable as reason:
+        pytest.skip(f"this machine does not permit a container: {reason}")
 
 
 def test_an_installed_console_has_its_whole_page(installed, web, source_dir, tmp_path):

@@ -8,7 +8,7 @@ import subprocess
 import sys
 
 import pytest
-from console import TOKEN
+from console import MAKE_CERTIFICATE, TOKEN
 from daemon import PATIENCE_S, Robot, wait_until
 
 READS = ["/", "/main.js", "/metrics", "/api/robots", "/api/live", "/api/robots/r1", "/api/robots/r1/maps",
@@ -24,9 +24,7 @@ def lone(web):
 @pytest.fixture(scope="module")
 def certificate(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tls")
-    subprocess.run("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost "
-                   "-addext subjectAltName=DNS:localhost -keyout key.pem -out cert.pem".split(),
-                   cwd=folder, check=True, capture_output=True)
+    subprocess.run(MAKE_CERTIFICATE.split(), cwd=folder, check=True, capture_output=True)
     return "--tls-cert", folder / "cert.pem", "--tls-key", folder / "key.pem"
 
 

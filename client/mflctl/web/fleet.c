@@ -11,8 +11,10 @@
 #include "proto/wire/bus.h"
 #include "proto/wire/document.h"
 
-#define SILENT_S 3.0  /* With nothing at all from a robot. */
-#define STALLED_S 1.5 /* With no sign of a new pose. The status, which is one such sign, comes every second. */
+#define SILENT_S 3.0      /* With nothing at all from a robot. */
+#define STALLED_S 1.5     /* With no sign of a new pose. The status, which is one such sign, comes every second. */
+#define LATE_S 3.0        /* Of backlog on the way, past which even a new pose is no news. */
+#define CLOCK_DRIFT 0.001 /* More than any two clocks differ in rate. */
 #define HISTORY_S 300
 #define MOST_EVENTS 100
 
@@ -35,10 +37,17 @@ struct moment {
     enum mfl_state state;
 };
 
+/* How late a robot's messages come. Its clock need not agree with this one: the quickest status so far is the measure.
+ */
+struct backlog {
+    double stamp_s, least_transit_s, late_s;
+};
+
 struct robot {
     char name[MFL_NAME_SIZE];
     double heard_s, pose_heard_s;
     struct sighting last;
+    struct backlog backlog;
     struct moment history[HISTORY_S]; /* By second, modulo its length. */
     json_t *events, *faults;
 };
@@ -91,6 +100,7 @@ static struct robot *find_or_add(struct fleet *fleet, const char *name)
     snprintf(robot->name, sizeof robot->name, "%s", name);
     robot->heard_s = robot->pose_heard_s = -INFINITY;
     robot->last = (struct sighting){-INFINITY, .position_m = {NAN, NAN, NAN}, .yaw_rad = NAN, .bound_m = NAN};
+    robot->backlog.stamp_s = NAN;
     robot->events = json_array();
     json_object_set_new(fleet->places, name, json_integer((json_int_t)fleet->robots.count));
     json_object_set_new(fleet->statuses, name, json_object());
@@ -190,12 +200,21 @@ static json_t *list_faults(const json_t *status)
     return faults;
 }
 
+static void time_status(struct backlog *backlog, double stamp_s, double now_s)
+{
+    /* A stamp that steps back is a clock that was set, for a backlog keeps its order. */
+    double transit_s = now_s - stamp_s, step_s = stamp_s - backlog->stamp_s;
+    double least_s = step_s >= 0 ? fmin(backlog->least_transit_s + CLOCK_DRIFT * step_s, transit_s) : transit_s;
+    *backlog = (struct backlog){stamp_s, least_s, transit_s - least_s};
+}
+
 static void take_status(struct fleet *fleet, struct robot *robot, json_t *status, double now_s)
 {
     json_object_set_new(status, "heard_s", json_real(now_s));
     json_object_set(fleet->statuses, robot->name, status);
     json_decref(robot->faults);
     robot->faults = list_faults(status);
+    time_status(&robot->backlog, json_number_at(status, "time"), now_s);
     if (now_s - robot->pose_heard_s > STALLED_S)
         sight_by_status(robot, status, now_s);
     const struct sighting *last = &robot->last;
@@ -292,7 +311,7 @@ static const char *state_now(const struct robot *robot, double now_s)
 {
     if (now_s - robot->heard_s > SILENT_S)
         return "silent";
-    if (now_s - robot->last.made_s > STALLED_S)
+    if (now_s - robot->last.made_s > STALLED_S || robot->backlog.late_s > LATE_S)
         return robot->last.seq ? "stalled" : "waiting";
     return mfl_state_name(robot->last.state);
 }
@@ -320,7 +339,11 @@ static json_t *describe(const struct fleet *fleet, const struct robot *robot, bo
                                       to_the_thousandth(last->yaw_rad)));
     if (isfinite(last->bound_m))
         json_object_set_new(row, "bound_m", to_the_thousandth(last->bound_m));
-    if (*json_text_at(status, "advice"))
+    if (robot->backlog.late_s > LATE_S)
+        json_object_set_new(
+            row, "advice",
+            json_sprintf("its messages come %.0f s late: the network cannot keep up", robot->backlog.late_s));
+    else if (*json_text_at(status, "advice"))
         json_object_set(row, "advice", json_object_get(status, "advice"));
     if (json_array_size(robot->faults) > 0)
         json_object_set(row, "faults", robot->faults);

@@ -8,7 +8,7 @@
 #include "client/mflctl/web/metrics.h"
 #include "proto/base/clock.h"
 
-#define LIVE_SHARED_S 0.06
+#define LIVE_SHARED_S 0.04
 #define MOST_SEGMENTS 8
 #define ROBOTS_MARK "<!-- robots -->"
 
