@@ -58,6 +58,10 @@ int mfl_db_fail(struct mfl_store *store, struct mfl_err *err)
     case SQLITE_IOERR:
         if (cause == EACCES)
             return mfl_db_deny(store->path, false, err);
+        /* SQLite tries to read what it could not make, and so loses the cause. */
+        if (cause == ENOENT && code == SQLITE_CANTOPEN)
+            return mfl_fail(err, -EIO, "cannot write %s: failed to make it or its journal; is the disk full?",
+                            store->path);
         return mfl_fail(err, cause == ENOSPC || cause == EDQUOT ? -ENOSPC : -EIO, "cannot use %s: %s", store->path,
                         cause ? strerror(cause) : sqlite3_errmsg(store->db));
     default: /* The statements are fixed and sound, so whatever else goes wrong is the file's fault. */
@@ -121,6 +125,17 @@ int mfl_db_begin_writing(struct mfl_store *store, struct mfl_err *err)
     return mfl_db_run(store, "BEGIN IMMEDIATE", NULL, NULL, err);
 }
 
+/* Deleting the journal is what commits. SQLite then syncs the folder and trims the file, and either may yet fail. */
+static int commit(struct mfl_store *store, struct mfl_err *err)
+{
+    if (sqlite3_exec(store->db, "COMMIT", NULL, NULL, NULL) == SQLITE_OK)
+        return 0;
+    int code = sqlite3_extended_errcode(store->db), rc = mfl_db_fail(store, err);
+    if (code == SQLITE_IOERR_DIR_FSYNC || code == SQLITE_IOERR_TRUNCATE)
+        mfl_err_prefix(err, "the change may have been stored all the same, which `mflctl map list` shows");
+    return rc;
+}
+
 int mfl_db_end(struct mfl_store *store, int result, struct mfl_err *err)
 {
     if (!store->db)
@@ -129,12 +144,14 @@ int mfl_db_end(struct mfl_store *store, int result, struct mfl_err *err)
         result = mfl_fail(err, -EINTR, "interrupted");
     /* A reader has nothing to commit, and must be able to finish after it has met damage. */
     if (result == 0 && sqlite3_txn_state(store->db, NULL) == SQLITE_TXN_WRITE)
-        result = mfl_db_run(store, "COMMIT", NULL, NULL, err);
+        result = commit(store, err);
     if (!sqlite3_get_autocommit(store->db))
         sqlite3_exec(store->db, "ROLLBACK", NULL, NULL, NULL);
     /* After a failed write SQLite leaves the undoing to the next read, which might come from a user who cannot. */
     if (result < 0)
         sqlite3_exec(store->db, "PRAGMA user_version", NULL, NULL, NULL);
+    if (store->holds_signals && mfl_interrupt_waits())
+        mfl_db_disconnect(store);
     if (store->holds_signals)
         mfl_interrupt_release();
     store->holds_signals = false;

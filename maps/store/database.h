@@ -8,11 +8,14 @@
 struct mfl_store {
     sqlite3 *db; /* NULL until a file that was left for later is made. */
     char *path;
+    bool was_absent;    /* The file was left for later, and goes again if nothing is stored in it. */
     bool holds_signals; /* While it writes. */
 };
 
 /* Opens the file, and makes sure that it is one of ours. */
 int mfl_db_connect(struct mfl_store *store, enum mfl_store_mode mode, struct mfl_err *err);
+/* Closes the file, and removes one that was made in vain. */
+void mfl_db_disconnect(struct mfl_store *store);
 /* Gives a new file that root made to the owner of its folder, as whom a daemon will run, and opens it to a group that
  * may write there. */
 void mfl_db_share_with_folder(int fd, const char *path);

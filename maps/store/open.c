@@ -156,7 +156,7 @@ static int check_tables(struct mfl_store *store, struct mfl_err *err)
     return MFL_MIN(rc, 0);
 }
 
-int mfl_db_connect(struct mfl_store *store, enum mfl_store_mode mode, struct mfl_err *err)
+static int connect_checked(struct mfl_store *store, enum mfl_store_mode mode, struct mfl_err *err)
 {
     bool blank = false;
     int rc = connect_to_file(store, mode, err);
@@ -177,6 +177,35 @@ int mfl_db_connect(struct mfl_store *store, enum mfl_store_mode mode, struct mfl
     return mfl_db_end(store, rc, err);
 }
 
+/* Making a file takes several steps, which a signal must not part. */
+int mfl_db_connect(struct mfl_store *store, enum mfl_store_mode mode, struct mfl_err *err)
+{
+    if (mode != MFL_STORE_CREATE)
+        return connect_checked(store, mode, err);
+    mfl_interrupt_hold();
+    int rc = connect_checked(store, mode, err);
+    if (mfl_interrupt_waits()) {
+        mfl_db_disconnect(store);
+        rc = mfl_fail(err, -EINTR, "interrupted");
+    }
+    mfl_interrupt_release();
+    return rc;
+}
+
+/* Under the lock no other writer is at work, and one that comes later finds that the file has gone. */
+void mfl_db_disconnect(struct mfl_store *store)
+{
+    struct mfl_err ignored;
+    bool blank = false;
+    int64_t has_maps = 0;
+    if (store->was_absent && store->db && sqlite3_exec(store->db, "BEGIN IMMEDIATE", NULL, NULL, NULL) == SQLITE_OK &&
+        find_out_if_blank(store, &blank, &ignored) == 0 &&
+        (blank || mfl_db_run(store, "SELECT 1 FROM map", NULL, &has_maps, &ignored) == 0) && !has_maps)
+        unlink(store->path);
+    sqlite3_close(store->db);
+    store->db = NULL;
+}
+
 int mfl_store_open(const char *path, enum mfl_store_mode mode, struct mfl_store **out, struct mfl_err *err)
 {
     if (sodium_init() < 0)
@@ -186,10 +215,8 @@ int mfl_store_open(const char *path, enum mfl_store_mode mode, struct mfl_store 
         return rc;
     struct mfl_store *store = mfl_alloc(1, sizeof *store);
     store->path = mfl_strdup(path);
-    if (mode == MFL_STORE_CREATE_LATER)
-        rc = rc > 0 ? 0 : mfl_db_connect(store, MFL_STORE_CREATE, err);
-    else
-        rc = mfl_db_connect(store, mode, err);
+    store->was_absent = mode == MFL_STORE_CREATE_LATER && rc > 0;
+    rc = store->was_absent ? 0 : mfl_db_connect(store, MFL_MIN(mode, MFL_STORE_CREATE), err);
     if (rc < 0)
         mfl_store_close(&store);
     else
@@ -201,7 +228,7 @@ void mfl_store_close(struct mfl_store **store)
 {
     if (!*store)
         return;
-    sqlite3_close((*store)->db);
+    mfl_db_disconnect(*store);
     free((*store)->path);
     free(*store);
     *store = NULL;

@@ -40,7 +40,7 @@ int mfl_db_deny(const char *path, bool to_write, struct mfl_err *err)
         for (culprit = dirname(copy); stat(culprit, &info) < 0 && strlen(culprit) > 1;)
             culprit = dirname(copy);
     if (stat(culprit, &info) < 0 || euidaccess(culprit, R_OK | W_OK) == 0 || errno != EACCES)
-        mfl_err_set(err, "cannot %s %s: it or its folder is read-only", verb, path);
+        mfl_err_set(err, "cannot %s %s: it or its folder is read-only, or failed to open", verb, path);
     else if (info.st_uid == geteuid())
         mfl_err_set(err, "cannot %s %s: %s is read-only or closed to its owner; run: chmod u+rwX %s", verb, path,
                     culprit, culprit);

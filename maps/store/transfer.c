@@ -44,8 +44,14 @@ static int write_export(const struct mfl_output *output, const char *path, const
         rc = mfl_db_end(file, rc, err);
     }
     mfl_store_close(&file);
+    char *journal = mfl_format("%s-journal", output->partial_path);
+    unlink(journal);
+    free(journal);
     /* The user knows the file by its final name. */
-    return rc == -ENOSPC ? mfl_fail(err, rc, "cannot write %s: the disk is full", path) : rc;
+    if (rc == -ENOSPC || rc == -EIO || rc == -EACCES)
+        return mfl_fail(err, rc, "cannot write %s: %s", path,
+                        rc == -ENOSPC ? "the disk is full" : "the disk failed, or is read-only");
+    return rc;
 }
 
 /* Whether a file is a database whose every version the store has too, as with an earlier export. */
