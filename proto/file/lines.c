@@ -241,8 +241,9 @@ static bool is_ascii(const char *text, size_t size)
 void mfl_line_simplify(struct mfl_line *line)
 {
     static const struct signature utf8[] = {
-        SIGNATURE("\u00a0", " "), SIGNATURE("\u2009", " "), SIGNATURE("\u202f", " "), SIGNATURE("\u3000", " "),
-        SIGNATURE("\u200b", ""),  SIGNATURE("\ufeff", ""),  SIGNATURE("\u2212", "-"),
+        SIGNATURE("\u00a0", " "), SIGNATURE("\u2009", " "), SIGNATURE("\u202f", " "),
+        SIGNATURE("\u3000", " "), SIGNATURE("\u200b", ""),  SIGNATURE("\ufeff", ""),
+        SIGNATURE("\u2212", "-"), SIGNATURE("\uff08", "("), SIGNATURE("\uff09", ")"),
     };
     static const struct signature latin1[] = {SIGNATURE("\xa0", " ")};
     if (is_ascii(line->text, line->size))

@@ -33,7 +33,8 @@ int mfl_lines_open_stream(const char *path, struct mfl_byte_stream stream, struc
 int mfl_lines_next(struct mfl_lines *lines, struct mfl_line *out, struct mfl_err *err);
 void mfl_lines_close(struct mfl_lines **lines); /* Clears *lines; harmless if already NULL. */
 
-/* Makes plain what editors and web pages put in unseen: no-break and zero-width spaces, and the typeset minus. */
+/* Makes plain what editors and web pages put in unseen: no-break and zero-width spaces, the typeset minus, and
+ * full-width brackets. */
 void mfl_line_simplify(struct mfl_line *line);
 
 static inline bool mfl_is_blank(char c)

@@ -43,6 +43,8 @@ READINGS = {
     "Arduino": ("14:02:59.000 -> Found it at 0x1E\r\n", "{clock} -> {x}, {y}, {z}\r"),
     "PlatformIO": ("14:02:59.000 > t,m_x,m_y,m_z\n", "14:03:00.000 > {t},{x},{y},{z}"),
     "minicom": ("", "[2024-05-01 {clock}] X: {x}  Y: {y}  Z: {z} uT"),
+    "saved again": ('"14:02:59.000 -> t","Bx\uff08G\uff09","By\uff08G\uff09","Bz\uff08G\uff09"\n',
+                    '"14:03:00.000 -> {t}","{gx}","{gy}","{gz}"'),
     "plotter": ("Rate: 50\n", "t_ms:{ms},mx:{x},my:{y},mz:{z}"),
     "groups": ("", "time={t} Accel X: 0 Y: 0 Z: 9.8 m/s^2 Mag X: {gx} Y: {gy} Z: {gz} gauss"),
     "several lines": ("", "{clock} -> Accel: 0, 0, 9.8\n{clock} -> Mag (uT): {x}, {y}, {z}"),
@@ -161,6 +163,13 @@ def test_a_monitor_runs_past_midnight_and_loses_only_garbled_lines(run):
 def test_what_is_ambiguous_is_refused_and_names_the_option(run, content, to, advice):
     run(content, to=to, status=1)
     assert advice in run.said
+
+
+@pytest.mark.parametrize("names, cells", [
+    ("m1_x,m1_y", "1,2"), ("m1_x,m1_y,m1_z", "1,2,"), ("a1_x,a1_y,a1_z", "1,2,3")])
+def test_no_sensor_is_left_out_in_silence(run, names, cells):
+    assert_readings(run(readings(f"t,m0_x,m0_y,m0_z,{names}\n", "{t},{x},{y},{z}," + cells)))
+    assert names[:2] in run.said and "left out" in run.said
 
 
 def test_rows_without_times_say_so(run):

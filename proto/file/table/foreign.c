@@ -159,8 +159,8 @@ int mfl_layout_find_foreign(const char *path, const struct mfl_head *head, struc
         if (below > 0)
             take_header(search, below - 1, layout, headings);
         headings->count = layout->least_cells;
-        headings->surely_named =
-            below > 0 && layout->first_row == shape.first_row && !mfl_comment_text(layout->header->text);
+        headings->surely_named = below > 0 && layout->first_row == shape.first_row &&
+                                 (!mfl_comment_text(layout->header->text) || shape.separator != ' ');
         sample_columns(search, shape, headings);
     }
     free(search);

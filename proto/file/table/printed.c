@@ -40,8 +40,9 @@ static const char *scan_clock(const char *text, double *t_s)
 void mfl_line_take_stamp(struct mfl_line *line)
 {
     double t_s;
-    bool bracketed = *line->text == '[';
-    const char *end = scan_clock(line->text + bracketed, &t_s);
+    char *start = line->text + (*line->text == '"'); /* A spreadsheet takes it for part of the first cell. */
+    bool bracketed = *start == '[';
+    const char *end = scan_clock(start + bracketed, &t_s);
     if (!end)
         return;
     end += strspn(end, " ");
@@ -49,8 +50,8 @@ void mfl_line_take_stamp(struct mfl_line *line)
     if (*end++ != (bracketed ? ']' : '>'))
         return;
     end += *end == ' ';
-    line->size -= (size_t)(end - line->text);
-    memmove(line->text, end, line->size + 1);
+    line->size -= (size_t)(end - start);
+    memmove(start, end, strlen(end) + 1);
     line->stamp_s = t_s;
 }
 

@@ -62,7 +62,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (contents_read(&contents, &request, paths, 1, &err) == 0) {
         listing_print(nowhere, &contents);
         suggestion_print(nowhere, &contents, &(struct mfl_args){&import_command, 1, .operands = paths});
-        import(&contents);
+        if (request.sensor_count || request.poses)
+            import(&contents);
     }
     stderr = usual_stderr;
     REQUIRE(spool_check(contents.spool, &err) == 0);

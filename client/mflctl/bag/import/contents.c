@@ -378,7 +378,7 @@ int contents_read(struct contents *contents, const struct request *request, cons
     if (rc < 0)
         return rc;
     if (contents->topics.count == 0)
-        return mfl_fail(err, -ENODATA, "%s holds no topics", paths[0]);
+        return mfl_fail(err, -ENODATA, "%s is empty: it holds no topics and no rows", paths[0]);
     for (size_t i = 0; i < contents->topics.count; i++) {
         if (contents->topics.items[i]->is_split)
             name_after_frame(contents->topics.items[i]);

@@ -75,6 +75,8 @@ static void add_candidate(struct custom *custom, const char *path)
 
 static bool is_readable(const struct ros_layout *layout, const struct signal *signal)
 {
+    if (signal->lacks_axis)
+        return false;
     size_t array = layout->items[first_cell(signal)].array;
     return (array == ROS_NO_ARRAY || layout->items[array].array == ROS_NO_ARRAY) && !signal->ambiguous &&
            !words_match(signal->name, "*_covariance_");

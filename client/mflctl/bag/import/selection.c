@@ -178,6 +178,8 @@ static int select_sensors(const struct contents *contents, const struct sensor_r
         const struct topic *topic = contents->topics.items[i];
         if (topic_is_sensor(topic, wanted->topics))
             rc = add_sensor(selection, topic, wanted->name, err);
+        else if (!wanted->topics && topic->likely && topic_has(topic, ROS_VECTOR))
+            mfl_warn("%s has no whole reading, and is left out", topic->name);
     }
     if (rc < 0 || selection->rig.sensor_count > count_before)
         return rc;

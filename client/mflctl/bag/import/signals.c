@@ -313,6 +313,11 @@ static void add_fields(struct finder *finder, enum unnamed_axes unnamed)
         takes_unnamed &= finder->vectors.items[i].quantity != FIELD || !has_axes(&finder->vectors.items[i], 0x7);
     for (size_t i = 0; i < finder->vectors.count; i++) {
         const struct vector *vector = &finder->vectors.items[i];
+        if (vector->quantity == FIELD && has_axes(vector, 0x3) + has_axes(vector, 0x5) + has_axes(vector, 0x6) == 1) {
+            struct signal *partial = add_signal(finder, &ros_magnetic_field, vector->name, vector, NULL);
+            partial->likely = false;
+            partial->lacks_axis = true;
+        }
         if (!has_axes(vector, 0x7) || has_axes(vector, 0x8) || vector->quantity == ANGLES)
             continue;
         struct signal *signal = add_signal(finder, &ros_magnetic_field, vector->name, vector, NULL);

@@ -17,10 +17,11 @@ struct signal {
     char name[BAG_NAME_SIZE];    /* What the columns' names have in common, with slashes for dots. */
     size_t cells[SLOT_COUNT];    /* MFL_NO_CELL for what is absent. */
     enum { QUATERNION, ROLL_PITCH_YAW, MATRIX } attitude;
-    bool likely;    /* To be taken unasked. Any three axes are a field, if not a likely one. */
-    bool unnamed;   /* Its name says nothing of what it is. */
-    bool in_tesla;  /* Its name is ROS's. */
-    bool ambiguous; /* Two columns fit one of its slots. */
+    bool likely;     /* To be taken unasked. Any three axes are a field, if not a likely one. */
+    bool unnamed;    /* Its name says nothing of what it is. */
+    bool in_tesla;   /* Its name is ROS's. */
+    bool lacks_axis; /* A field by its name, but of no use. */
+    bool ambiguous;  /* Two columns fit one of its slots. */
 };
 
 struct signals {

@@ -45,10 +45,12 @@ static bool is_wanted(const struct reading *reading, const struct signal *signal
         return signal->type == &ros_pose && request->poses;
     if (signal->type != &ros_magnetic_field)
         return signal->likely || request->columns || (signal->type == &ros_imu ? request->imu : request->odometry);
+    if (signal->lacks_axis)
+        mfl_warn("%s: '%s' has only two axes, and is left out", reading->path, signal->name);
     if (signal->unnamed && !signal->likely && *signal->name && !request->sensors->topics)
         mfl_warn("%s: the columns of '%s' are left out; if that is a magnetometer, name all with --mag", reading->path,
                  signal->name);
-    return signal->likely || request_names(request, signal->name, NULL);
+    return signal->likely || (!signal->lacks_axis && request_names(request, signal->name, NULL));
 }
 
 static int explain_absence(const struct reading *reading, struct mfl_err *err)
@@ -262,6 +264,8 @@ static int read_rows(struct reading *reading, struct mfl_err *err)
         if (rc < 0)
             return rc;
     }
+    if (rc == 0 && reading->rows == 0)
+        return mfl_fail(err, -ENODATA, "%s has no row with numbers in the columns that are wanted", reading->path);
     if (rc == 0 && reading->times && (rc = next_time_in_file(reading, &t_s, err)) > 0)
         return mfl_fail(err, -EINVAL, "%s has more times than the %zu rows of %s", reading->request->times_path,
                         reading->rows, reading->path);
