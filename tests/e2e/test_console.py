@@ -271,16 +271,18 @@ def test_the_unit_serves_maps_and_commands_from_its_sandbox(installed, site, sou
     drop_in = re.search(r"```ini\n(.*?)```", (source_dir / "docs/console.md").read_text(), re.S)[1]
     (tmp_path / "open.conf").write_text(drop_in.replace("/etc/mfld/mfld.conf", config))
     (tmp_path / "mfld.conf").write_text(installed("share/mfld/mfld.conf").read_text() + "\n".join(
-        ["", "[robot r1]", "rig = /given/site/rig.conf", "map = site", "input = ipc:///run/mfld/input", ""]))
+        ["", "[robot r1]", "rig = /rig.conf", "map = site", "input = ipc:///run/mfld/input", ""]))
     given = {"root": installed.root, "site": site.folder, **{path.name: path for path in tmp_path.glob("*.conf")}}
     ask = ("SSL_CERT_FILE=/etc/mfld/web/cert.pem python3 -c 'import urllib.request as u; print(u.urlopen(u.Request("
            '"{}://localhost:7080/api/{}", {}, dict(Authorization={}))).read())\'').format
     try:
         with Container(tmp_path, given) as machine:
             machine.run(f"cp -r --no-preserve=ownership /given/root/*/ / && cp /given/mfld.conf {config} && "
+                        "install -m 644 /given/site/rig.conf / && "
                         "systemd-sysusers && install -Dm 660 -o mfld -g mfld /given/site/maps.db /var/lib/mfld/maps.db"
                         " && ip link set lo up && systemctl daemon-reload && systemctl start mfld mfld-web")
             machine.wait_for(ask("http", "maps/site@1/1/accuracy/4/0/-1", None, '""') + " | grep PNG")
+            machine.run("mount --make-rshared /")  # As at a real boot; credentials need it.
             machine.run("mkdir -p /etc/mfld/web /etc/systemd/system/mfld-web.service.d && "
                         "cp /given/open.conf /etc/systemd/system/mfld-web.service.d && cd /etc/mfld/web && "
                         f"umask 077 && echo {TOKEN} >token && {MAKE_CERTIFICATE} && systemctl daemon-reload && "

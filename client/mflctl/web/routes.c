@@ -100,7 +100,7 @@ static void send_failure(struct web_reply *reply, int status, const struct mfl_e
     for (size_t i = 0; i < COUNT(statuses); i++)
         if (status == -statuses[i][0])
             http_status = statuses[i][1];
-    web_reply_error(reply, (unsigned)http_status, mfl_link_error_code(status), err->text);
+    web_reply_error(reply, (unsigned)http_status, mfl_error_code(status), err->text);
 }
 
 /* A request that has found its route. `words` are the parts of its path that stand for the pattern's stars. */
