@@ -26,17 +26,22 @@ static const struct {
 
 static const struct mfl_args *guarded; /* NULL unless the command can name an output. */
 
+/* Those that are files, or will be. */
+static MFL_ARRAY(struct named_output {
+    const struct mfl_option *option;
+    const char *path;
+}) outputs;
+
 static bool is_output(const struct mfl_option *option)
 {
     return option->value && fnmatch("@(output|plot|*-out)", option->name, FNM_EXTMATCH) == 0;
 }
 
-/* NULL for stdout, a pipe or a device. */
-static const char *output_path(const struct mfl_option *option)
+/* Not stdout, a pipe or a device. */
+static bool names_a_file(const char *path)
 {
-    const char *path = is_output(option) ? mfl_arg(guarded, option->name) : NULL;
     struct stat info;
-    return path && *path && strcmp(path, "-") != 0 && (stat(path, &info) < 0 || S_ISREG(info.st_mode)) ? path : NULL;
+    return *path && strcmp(path, "-") != 0 && (stat(path, &info) < 0 || S_ISREG(info.st_mode));
 }
 
 static bool lists(const char *extensions, const char *extension)
@@ -84,9 +89,11 @@ static int check_output(const struct mfl_option *option, const char *path, struc
     const char *db = mfl_arg(guarded, "db"), *extension = strrchr(path, '.');
     if (db && same_place(path, db))
         return refuse_as_input(option, db, err);
-    for (const struct mfl_option *other = guarded->command->options; other < option; other++)
-        if (output_path(other) && same_place(path, output_path(other)))
-            return mfl_fail(err, -MFL_EUSAGE, "--%s and --%s both name %s", other->name, option->name, path);
+    for (size_t i = 0; i < outputs.count; i++)
+        if (same_place(path, outputs.items[i].path))
+            return mfl_fail(err, -MFL_EUSAGE, "--%s and --%s both name %s", outputs.items[i].option->name, option->name,
+                            path);
+    *MFL_PUSH(&outputs) = (struct named_output){option, path};
     if (!option->extensions)
         return 0;
     if (!lists(option->extensions, ".db") && is_database(path))
@@ -102,8 +109,9 @@ int mfl_guard_begin(const struct mfl_args *args, struct mfl_err *err)
     int rc = 0;
     FOR_EACH_OPTION (option, args->command) {
         guarded = is_output(option) ? args : guarded;
-        if (rc == 0 && output_path(option))
-            rc = check_output(option, output_path(option), err);
+        const char *path;
+        for (size_t n = 0; rc == 0 && is_output(option) && (path = mfl_arg_nth(args, option->name, n)); n++)
+            rc = names_a_file(path) ? check_output(option, path, err) : 0;
     }
     return rc;
 }
@@ -111,6 +119,8 @@ int mfl_guard_begin(const struct mfl_args *args, struct mfl_err *err)
 void mfl_guard_end(void)
 {
     guarded = NULL;
+    free(outputs.items);
+    memset(&outputs, 0, sizeof outputs);
 }
 
 /* A calibration goes into the rig that it started from, and the rest of that file stays. */
@@ -127,13 +137,15 @@ static bool is_edited_rig(const char *path)
 
 int mfl_guard_input(int fd, const char *path, struct mfl_err *err)
 {
-    struct stat input, output;
+    struct stat input, info;
     if (!guarded || fstat(fd, &input) < 0)
         return 0;
-    FOR_EACH_OPTION (option, guarded->command)
-        if (output_path(option) && stat(output_path(option), &output) == 0 && output.st_dev == input.st_dev &&
-            output.st_ino == input.st_ino && !(strcmp(option->name, "rig-out") == 0 && is_edited_rig(path)))
-            return refuse_as_input(option, strcmp(path, "-") == 0 ? output_path(option) : path, err);
+    for (size_t i = 0; i < outputs.count; i++) {
+        const struct named_output *output = &outputs.items[i];
+        if (stat(output->path, &info) == 0 && info.st_dev == input.st_dev && info.st_ino == input.st_ino &&
+            !(strcmp(output->option->name, "rig-out") == 0 && is_edited_rig(path)))
+            return refuse_as_input(output->option, strcmp(path, "-") == 0 ? output->path : path, err);
+    }
     return 0;
 }
 

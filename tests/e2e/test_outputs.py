@@ -70,6 +70,13 @@ def test_no_other_file_is_lost(run, tmp_path, writer):
     assert (tmp_path / f"{proper}.~1~").exists()
 
 
+@pytest.mark.parametrize("second, cause", [
+    ("run.tum", "is an input"), ("./a.tum", "both name"), ("b.png", "cannot write")])
+def test_each_value_of_a_repeated_output_comes_under_the_rule(run, second, cause):
+    line = "mflctl map build site --db maps.db --rig rig.conf survey.csv run.csv --poses-out a.tum --poses-out"
+    assert cause in run(f"{line} {second}", status=2).stderr
+
+
 def test_the_truth_beside_a_log_is_kept_each_time(run, tmp_path):
     truth = (tmp_path / "run.tum").read_bytes()
     run(WRITERS["replay"][0] + " run.tum")
