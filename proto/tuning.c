@@ -13,7 +13,7 @@ struct mfl_tuning mfl_tuning_default(void)
     return (struct mfl_tuning){
         .seed = 1,
         .alert_limit_m = 0.5,
-        .idf = {.samples = 1024, .lambda_ut2 = 1, .outlier_ut = 4, .acceleration_mps2 = 300, .turn_rate_radps = 1},
+        .idf = {.samples = 256, .lambda_ut2 = 1, .outlier_ut = 4, .acceleration_mps2 = 300, .turn_rate_radps = 1},
     };
 }
 

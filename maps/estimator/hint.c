@@ -4,6 +4,8 @@
 
 static const double DEFAULT_SIGMA_M = 0.05, DEFAULT_SIGMA_RAD = 0.04;
 static const double WIDEST_SIGMA_M = 100;
+static const double QUATERNION_SLACK = 0.5; /* Enough for 0,0,1,1, which people do type for a quarter turn. */
+static const double UPRIGHT = 0.7;          /* The cosine of more tilt than any ramp has. */
 
 static int find_floor(const struct mfl_rig *rig, const struct mfl_map *map, struct vec3 *position_m,
                       struct mfl_err *err)
@@ -42,6 +44,11 @@ int mfl_hint_to_start(const struct mfl_hint *hint, const struct mfl_rig *rig, co
         return mfl_fail(err, -EINVAL, "the pose holds a number that is not finite");
     if (norm < 1e-6)
         return mfl_fail(err, -EINVAL, "the pose's quaternion is zero");
+    if (fabs(norm - 1) > QUATERNION_SLACK)
+        return mfl_fail(err, -EINVAL, "the pose's quaternion has a length of %.3g, not 1; are those angles?", norm);
+    if (rig->motion != MFL_MOTION_FREE && quat_to_mat3(quat_normalized(body.attitude)).m[2][2] < UPRIGHT)
+        return mfl_fail(err, -EINVAL,
+                        "the pose has a ground robot on its side or upside down; a quaternion is X,Y,Z,W, with W last");
     if (!(hint->sigma_m >= 0 && hint->sigma_m <= WIDEST_SIGMA_M && hint->sigma_rad >= 0 && hint->sigma_rad <= 2 * M_PI))
         return mfl_fail(err, -EINVAL, "the pose's uncertainty must be 0 to %g m, and 0 to one turn", WIDEST_SIGMA_M);
     int status = isnan(body.position_m.z) ? find_floor(rig, map, &body.position_m, err) : 0;
@@ -55,8 +62,7 @@ int mfl_hint_to_start(const struct mfl_hint *hint, const struct mfl_rig *rig, co
                         body.position_m.z);
     *out = (struct mfl_start){hint->doubtful ? MFL_SOURCE_SAVED : MFL_SOURCE_GIVEN, body,
                               .sigma_m = hint->sigma_m > 0 ? fmax(hint->sigma_m, 1e-3) : DEFAULT_SIGMA_M,
-                              .sigma_rad = hint->sigma_rad > 0 ? fmax(hint->sigma_rad, 1e-3) : DEFAULT_SIGMA_RAD,
-                              .any_bias = !hint->doubtful};
+                              .sigma_rad = hint->sigma_rad > 0 ? fmax(hint->sigma_rad, 1e-3) : DEFAULT_SIGMA_RAD};
     return 0;
 }
 

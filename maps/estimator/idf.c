@@ -1,29 +1,38 @@
 /* Algorithm 1 of Shen et al., "IDF-MFL" (arXiv 2411.06182). docs/estimator.md explains what is marked "added". */
 #include "maps/estimator/ground.h"
+#include "maps/estimator/integrity.h"
 #include "maps/estimator/match.h"
 #include "maps/estimator/method.h"
 #include "proto/base/memory.h"
 
-static const double SPREAD_PERIOD_S = 0.01;                   /* The spreads are stated for frames this far apart. */
-static const double LONGEST_STEP_S = 0.5;                     /* A longer gap is not coasted through. */
-static const double VELOCITY_SETTLING_S = 0.25;               /* Added. */
-static const double MEMORY_S = 0.3;                           /* Of the misfit that decides the state. */
-static const double DOUBTFUL_SHARE = 0.45, LOST_SHARE = 0.75; /* Of the cost with every sensor an outlier. */
+static const double SPREAD_PERIOD_S = 0.01; /* The spreads are stated for frames this far apart. */
+static const double LONGEST_STEP_S = 0.5;   /* A longer gap is not coasted through. */
+static const double MISFIT_S = 0.1;         /* Over which the frames' noise is averaged out of the misfit. */
+static const double LEVEL_FIELD_UT = 20;
 
 struct idf {
-    const struct mfl_rig *rig;
-    const struct mfl_tuning *tuning;
-    const struct mfl_executor *executor;
+    struct mfl_setup setup;
     struct mfl_sampler *sampler;
     struct transform body;
     struct vec3 velocity_mps, angular_velocity_radps;
-    double cost_share, misfit_ut2, slope_ut2_per_m2; /* Recent means. */
+    bool compared;
+    struct mfl_evidence evidence;
+    struct vec3 biases_ut[MFL_MAX_SENSORS], misfits_ut[MFL_MAX_SENSORS]; /* In the body frame, and in the map's. */
 };
 
-static void *create(const struct mfl_rig *rig, const struct mfl_tuning *tuning, const struct mfl_executor *executor)
+/* The map around each sensor that has a reading and is on it. */
+struct patches {
+    size_t count;
+    uint8_t sensors[MFL_MAX_SENSORS];
+    struct mfl_patch items[MFL_MAX_SENSORS];
+    double map_ut2;
+};
+
+static void *create(const struct mfl_setup *setup)
 {
     struct idf *idf = mfl_alloc(1, sizeof *idf);
-    *idf = (struct idf){rig, tuning, executor, mfl_sampler_create(tuning->idf.samples, tuning->seed)};
+    idf->setup = *setup;
+    idf->sampler = mfl_sampler_create(setup->tuning->idf.samples, setup->tuning->seed);
     return idf;
 }
 
@@ -37,89 +46,119 @@ static void destroy(void *method)
 static void start(void *method, const struct mfl_map *map, const struct mfl_start *from)
 {
     struct idf *idf = method;
-    idf->body = from->body;
-    idf->velocity_mps = from->velocity_mps;
-    idf->angular_velocity_radps = from->angular_velocity_radps;
-    idf->cost_share = from->source == MFL_SOURCE_SAVED ? LOST_SHARE : 0;
-    idf->misfit_ut2 = square(mfl_map_traits(map)->noise_ut);
-    idf->slope_ut2_per_m2 = idf->misfit_ut2 / square(from->sigma_m);
+    const struct mfl_parameters *p = idf->setup.parameters;
+    (void)map;
+    *idf = (struct idf){idf->setup, idf->sampler, from->body, from->velocity_mps, from->angular_velocity_radps};
+    idf->evidence.sum = from->source == MFL_SOURCE_SAVED ? -p->saved_doubt : p->hint_evidence;
 }
 
 static void move(struct idf *idf, const struct mfl_map *map, struct vec3 shift_m, struct vec3 turn_rad)
 {
     idf->body.position_m = vec3_add(idf->body.position_m, shift_m);
     idf->body.attitude = quat_normalized(quat_mul(quat_exp(turn_rad), idf->body.attitude));
-    if (idf->rig->motion != MFL_MOTION_FREE)
-        idf->body = mfl_ground_settle(idf->rig, map, idf->body);
+    if (idf->setup.rig->motion != MFL_MOTION_FREE)
+        idf->body = mfl_ground_settle(idf->setup.rig, map, idf->body);
 }
 
-/* The controls (a, w) as the shift a dt^2 / 2 and the turn w dt that they cause. */
+/* The controls (a, w) as the shift a dt^2 / 2 and the turn w dt that they cause, shaped by the drive train. */
 static struct mfl_cloud control_cloud(const struct idf *idf, double dt_s)
 {
+    const struct mfl_tuning *tuning = idf->setup.tuning;
     /* Added: at other rates the spreads scale so that the cloud widens as much per second. */
-    double scale = sqrt(dt_s / SPREAD_PERIOD_S);
-    float shift_m = (float)(idf->tuning->idf.acceleration_mps2 * square(SPREAD_PERIOD_S) / 2 * scale);
-    float turn_rad = (float)(idf->tuning->idf.turn_rate_radps * SPREAD_PERIOD_S * scale);
-    struct mfl_cloud cloud = {.count = idf->tuning->idf.samples};
-    cloud.spread[0][0] = cloud.spread[1][1] = shift_m;
-    cloud.spread[5][5] = turn_rad;
-    if (idf->rig->motion == MFL_MOTION_FREE) {
-        cloud.spread[2][2] = shift_m;
-        cloud.spread[3][3] = cloud.spread[4][4] = turn_rad;
+    double scale = sqrt(dt_s / SPREAD_PERIOD_S),
+           shift_m = tuning->idf.acceleration_mps2 * square(SPREAD_PERIOD_S) / 2 * scale;
+    double across_m =
+        shift_m * (idf->setup.rig->motion == MFL_MOTION_DIFFERENTIAL ? idf->setup.parameters->idf_sideways : 1);
+    double yaw_rad = quat_yaw(idf->body.attitude), c = cos(yaw_rad), s = sin(yaw_rad);
+    struct mfl_cloud cloud = {.count = tuning->idf.samples,
+                              .spread = {{c * shift_m, -s * across_m}, {s * shift_m, c * across_m}}};
+    cloud.spread[5][5] = (float)(tuning->idf.turn_rate_radps * SPREAD_PERIOD_S * scale);
+    if (idf->setup.rig->motion == MFL_MOTION_FREE) {
+        cloud.spread[2][2] = (float)shift_m;
+        cloud.spread[3][3] = cloud.spread[4][4] = cloud.spread[5][5];
     }
     return cloud;
 }
 
-static size_t fit_patches(const struct idf *idf, const struct mfl_map *map, const struct mfl_observation *observation,
-                          const struct mfl_cloud *cloud, struct mfl_patch *patches)
+static void fit_patches(const struct idf *idf, const struct mfl_map *map, const struct mfl_observation *observation,
+                        const struct mfl_cloud *cloud, struct patches *out)
 {
+    const struct mfl_rig *rig = idf->setup.rig;
     struct mat3 rotation = quat_to_mat3(idf->body.attitude);
-    struct vec3 spread_m = {cloud->spread[0][0], cloud->spread[1][1], cloud->spread[2][2]};
-    size_t count = 0;
-    for (size_t i = 0; i < idf->rig->sensor_count; i++) {
-        struct vec3 arm_m = mat3_apply(&rotation, idf->rig->sensors[i].position_m);
-        struct mfl_patch *patch = &patches[count];
+    struct vec3 spread_m = {hypotf(cloud->spread[0][0], cloud->spread[0][1]),
+                            hypotf(cloud->spread[1][0], cloud->spread[1][1]), cloud->spread[2][2]};
+    out->count = out->map_ut2 = 0;
+    for (size_t i = 0; i < rig->sensor_count; i++) {
+        struct vec3 arm_m = mat3_apply(&rotation, rig->sensors[i].position_m);
+        struct mfl_patch *patch = &out->items[out->count];
         double sigma_ut;
         if (!(observation->usable >> i & 1) ||
             !mfl_patch_fit(map, vec3_add(idf->body.position_m, arm_m), spread_m, patch, &sigma_ut))
             continue;
-        mfl_patch_aim(patch, arm_m, mat3_apply(&rotation, observation->field_ut[i]));
-        patch->weight = (float)(1 / idf->tuning->idf.lambda_ut2);
-        patch->ceiling = (float)square(idf->tuning->idf.outlier_ut) * patch->weight;
-        count++;
+        mfl_patch_aim(patch, arm_m, mat3_apply(&rotation, vec3_sub(observation->field_ut[i], idf->biases_ut[i])));
+        patch->weight = (float)(1 / idf->setup.tuning->idf.lambda_ut2);
+        patch->ceiling = (float)square(idf->setup.tuning->idf.outlier_ut) * patch->weight;
+        out->sensors[out->count++] = (uint8_t)i;
+        out->map_ut2 += (square(sigma_ut) - out->map_ut2) / (double)out->count;
     }
-    return count;
 }
 
-/* Added: the paper has neither a state nor a covariance, so both are judged from how well the sensors have fitted. */
-static void judge_fit(struct idf *idf, const struct mfl_patch *patches, size_t count, double cost, double dt_s)
+/* Added: biases take up a share of what is left of each reading, and the rest goes to the test of integrity. */
+static void learn(struct idf *idf, const struct mfl_map *map, const struct mfl_observation *observation,
+                  const struct patches *patches, double dt_s)
 {
-    double share = MFL_MIN(dt_s / MEMORY_S, 1), slope2 = 0;
-    idf->cost_share += share * ((count ? cost / ((double)count * patches[0].ceiling) : 1) - idf->cost_share);
-    if (count == 0)
-        return;
-    for (size_t i = 0; i < count; i++)
-        for (int c = 0; c < 3; c++)
-            slope2 += (square(patches[i].field_ut[1][c]) + square(patches[i].field_ut[2][c])) / 2;
-    idf->misfit_ut2 += share * (cost * idf->tuning->idf.lambda_ut2 / (double)count - idf->misfit_ut2);
-    idf->slope_ut2_per_m2 += share * (slope2 / (double)count - idf->slope_ut2_per_m2);
+    const struct mfl_parameters *p = idf->setup.parameters;
+    struct vec3 fields_ut[MFL_MAX_SENSORS];
+    struct mfl_sight sight = {patches->count,
+                              vec3_norm(idf->velocity_mps) * dt_s,
+                              observation->elapsed_s,
+                              observation->still_s > MFL_STILL_S,
+                              .freedoms = idf->setup.rig->motion == MFL_MOTION_FREE ? 6 : 3,
+                              .field_ut = fields_ut,
+                              .place_m = idf->body.position_m};
+    for (size_t k = 0; k < patches->count; k++) {
+        const struct mfl_patch *patch = &patches->items[k];
+        size_t i = patches->sensors[k];
+        struct mat3 gradient;
+        fields_ut[k] = mfl_patch_field(patch, (struct vec3){0}, &gradient);
+        struct vec3 off_ut =
+            vec3_sub((struct vec3){patch->seen_ut[0], patch->seen_ut[1], patch->seen_ut[2]}, fields_ut[k]);
+        sight.misfit_ut[k] = idf->misfits_ut[i] = vec3_add_scaled(
+            idf->misfits_ut[i], vec3_sub(off_ut, idf->misfits_ut[i]), idf->compared ? dt_s / (MISFIT_S + dt_s) : 1);
+        sight.slope2 += mfl_level_slope2(&gradient) / (double)patches->count;
+        if (vec3_norm(off_ut) < idf->setup.tuning->idf.outlier_ut && idf->evidence.sum >= 0)
+            idf->biases_ut[i] =
+                vec3_add_scaled(idf->biases_ut[i], quat_rotate(quat_inverse(idf->body.attitude), off_ut),
+                                p->idf_bias_rate * sight.travel_m);
+    }
+    /* The biases are unknown at first, and then less so. */
+    sight.map_ut2 = patches->map_ut2 + square(mfl_map_traits(map)->noise_ut) +
+                    square(p->bias) * exp(-2 * p->idf_bias_rate * idf->evidence.driven_m);
+    if (!idf->compared && sight.count)
+        mfl_evidence_begin(&idf->evidence, p, mfl_map_traits(map)->length_m, &sight);
+    idf->compared |= sight.count > 0;
+    mfl_evidence_add(&idf->evidence, p, mfl_map_traits(map)->length_m, &sight);
 }
 
-static void describe(const struct idf *idf, const struct mfl_map *map, struct mfl_pose *pose)
+/* Added: the paper has no covariance. This is the shift, and the turn, that would explain the misfit. */
+static void describe(const struct idf *idf, const struct mfl_map *map, bool off_map, struct mfl_pose *pose)
 {
-    pose->state = idf->cost_share < DOUBTFUL_SHARE ? MFL_TRACKING
-                  : idf->cost_share < LOST_SHARE   ? MFL_DEGRADED
-                                                   : MFL_LOST;
-    pose->reason = pose->state == MFL_TRACKING ? MFL_REASON_GOOD_FIT : MFL_REASON_POOR_FIT;
+    const struct mfl_evidence *evidence = &idf->evidence;
+    double length_m = mfl_map_traits(map)->length_m;
+    double misfit_ut2 = evidence->shared_ut2 + evidence->spread_ut2 + square(mfl_map_traits(map)->noise_ut);
+    double variance_m2 = mfl_survey_variance_m2(idf->setup.parameters, length_m) + idf->setup.parameters->idf_doubt *
+                                                                                       square(length_m) * misfit_ut2 /
+                                                                                       (evidence->contrast_ut2 + 1e-3);
     pose->body = idf->body;
     pose->velocity_mps = idf->velocity_mps;
     pose->angular_velocity_radps = idf->angular_velocity_radps;
-    /* The shift, and the turn of a level field of 20 uT, that would explain the misfit. */
-    double misfit_ut2 = (idf->misfit_ut2 + square(mfl_map_traits(map)->noise_ut)) / 3;
     for (int axis = 0; axis < 3; axis++) {
-        pose->covariance[axis][axis] = misfit_ut2 / (idf->slope_ut2_per_m2 + 1e-3);
-        pose->covariance[3 + axis][3 + axis] = misfit_ut2 / square(20);
+        pose->covariance[axis][axis] = variance_m2;
+        pose->covariance[3 + axis][3 + axis] = misfit_ut2 / square(LEVEL_FIELD_UT);
     }
+    struct mfl_findings findings = {*evidence, mfl_bound_m(&(struct mfl_component){1, 0, variance_m2}, 1),
+                                    .stepped = !idf->compared, .off_map = off_map};
+    mfl_judge(idf->setup.tuning->alert_limit_m, &findings, pose);
 }
 
 static void step(void *method, const struct mfl_map *map, const struct mfl_observation *observation,
@@ -127,26 +166,32 @@ static void step(void *method, const struct mfl_map *map, const struct mfl_obser
 {
     struct idf *idf = method;
     double dt_s = MFL_MIN(observation->elapsed_s, LONGEST_STEP_S), height_m = idf->body.position_m.z;
-    move(idf, map, vec3_scale(idf->velocity_mps, dt_s), vec3_scale(idf->angular_velocity_radps, dt_s));
+    struct vec3 turn_rad = vec3_scale(idf->angular_velocity_radps, dt_s);
+    move(idf, map, vec3_scale(idf->velocity_mps, dt_s), turn_rad);
+    if (observation->elapsed_s > LONGEST_STEP_S)
+        mfl_evidence_doubt(&idf->evidence, idf->setup.parameters->step_doubt, idf->body.position_m);
 
-    struct mfl_patch patches[MFL_MAX_SENSORS];
+    struct patches patches;
     struct mfl_cloud cloud = control_cloud(idf, dt_s);
-    size_t count = fit_patches(idf, map, observation, &cloud, patches);
-    double mean[MFL_POSE_AXES], cost = mfl_match(idf->sampler, &cloud, patches, count, idf->executor, mean);
+    double mean[MFL_POSE_AXES];
+    fit_patches(idf, map, observation, &cloud, &patches);
+    mfl_match(idf->sampler, &cloud, patches.items, patches.count, idf->setup.executor, mean);
     move(idf, map, vec3_from(mean), vec3_from(mean + 3));
 
     /* Added: in the paper v += a dt, which is twice the shift per frame and rings without end. */
-    double gain_per_s = 1 / (VELOCITY_SETTLING_S + dt_s), kept = count ? 1 : 1 - dt_s * gain_per_s;
+    double gain_per_s = 1 / (idf->setup.parameters->idf_settling + dt_s),
+           kept = patches.count ? 1 : 1 - dt_s * gain_per_s;
     idf->velocity_mps = vec3_add_scaled(vec3_scale(idf->velocity_mps, kept), vec3_from(mean), gain_per_s);
     idf->angular_velocity_radps =
         vec3_add_scaled(vec3_scale(idf->angular_velocity_radps, kept), vec3_from(mean + 3), gain_per_s);
-    if (idf->rig->motion != MFL_MOTION_FREE)
+    if (idf->setup.rig->motion == MFL_MOTION_DIFFERENTIAL) {
+        struct vec3 nose = quat_rotate(idf->body.attitude, (struct vec3){1, 0, 0});
+        idf->velocity_mps = vec3_scale(nose, vec3_dot(nose, idf->velocity_mps));
+    } else if (idf->setup.rig->motion == MFL_MOTION_PLANAR) {
         idf->velocity_mps.z += ((idf->body.position_m.z - height_m) - idf->velocity_mps.z * dt_s) * gain_per_s;
-
-    judge_fit(idf, patches, count, cost, dt_s);
-    describe(idf, map, pose);
-    if (count == 0 && pose->state != MFL_TRACKING)
-        pose->reason = observation->usable ? MFL_REASON_OFF_MAP : MFL_REASON_NO_READINGS;
+    }
+    learn(idf, map, observation, &patches, dt_s);
+    describe(idf, map, observation->usable != 0, pose);
 }
 
 const struct mfl_method_table mfl_idf_method = {create, destroy, start, step};

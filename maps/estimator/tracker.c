@@ -1,279 +1,296 @@
-/* The default method: a mixture of Kalman filters around the paper's match, and the judgement of what it is worth. */
+/* The default method: the posterior, stepped through each batch once its aids have come, and standing still while the
+ * robot does. */
 #include <string.h>
 
-#include "maps/estimator/filter/mixture.h"
-#include "maps/estimator/filter/trust.h"
-#include "proto/base/memory.h"
+#include "maps/estimator/estimate.h"
+#include "maps/estimator/measure/aids.h"
+#include "maps/estimator/measure/magnetic.h"
+#include "maps/estimator/method.h"
 
-static const double BATCH_S = 0.04;
-static const double NEAR_FRAME_S = 0.013; /* A batch may wait this long for the next frame. */
-static const double JUMP_M = 0.3;         /* Beyond what the uncertainty explains. */
+static const double JUMP_M = 0.3;
+static const double CONFIRMING_M = 2;          /* The drive after which biases are worth keeping. */
+static const double STRAY_UT = 2, STRAY_S = 8; /* A bias that leaps further is a disturbance, until it has lasted. */
+static const double PARKING_S = 2, PARKING_MPS = 0.12;
+static const double NOTICED_UT = 0.3,
+                    MOST_HIDDEN_M = 0.3; /* The change that ends a rest, and the way that it may take. */
+static const double DRIFT_S = 3, MOST_DRIFT_UT = 12;
+static const double FINE_MISFIT = 0.15; /* Of the map's variance, what is reported as a misfit of 1. */
+static const double MISFIT_S = 0.3, DISTURBED = 10;
 
-static const double UNKNOWN_SPEED_MPS = 0.7; /* These three are standard deviations. */
-static const double GUESSED_SPEED_MPS = 0.33;
-static const double FOUND_SPEED_MPS = 0.2;
-static const double GUESSED_SPEEDS_MPS[] = {0, 0.6, 1.2, -0.6};
-static const double KNOWN_BIAS_UT = 0.25;
-static const double UNMOVED_M = 0.1, UNMOVED_MISFIT = 1.4, UNMOVED_S = 0.2;
-static const double ROUGH_HINT = 5; /* A user's pose may be this many times further off than it claims. */
-static const double ROUGH_HINT_COST = 3;
-
-static const double CONFIRMED_EVIDENCE = 3;
-static const double MOST_EVIDENCE = 8; /* However long all went well, this much is soon spent. */
-static const double LOST_EVIDENCE = -4;
-static const double PROBATION_SHARE = 0.45; /* Of the evidence that a wide array gathers with new biases. */
-static const double SAFE_RISK_M = 0.5;
-static const double RISK_S = 1; /* A risk is slow to fade, so that the state does not flicker. */
-static const double LOST_SIGMA_M = 2;
-static const double DOUBTFUL_RIVALS = 0.05;
-static const double BLIND_S = 0.3;
-static const double LOST_BLIND_M = 2;
-static const double CHANGE_OVER_MISFIT = 50; /* A shared offset this much larger, in squares, blames the map. */
-static const double SETTLED_BIAS_S = 2;      /* Biases are kept only once the pose has held for this long after. */
-
-struct tracker {
-    const struct mfl_rig *rig;
-    struct mfl_batcher batcher;
-    struct mfl_mixture mixture;
-    struct mfl_trust trust;
-    struct mfl_start start;
-    bool confirmed, on_probation, biases_known;
-    bool put_off;   /* A batch is complete, and has yet to be taken. */
-    double batch_s; /* The length of the next. */
-    double risk_m;  /* How far off the position may well be. */
-    double held_s;  /* Tracking, since the recent biases were noted. */
-    struct vec3 biases_ut[MFL_MAX_SENSORS], recent_biases_ut[MFL_MAX_SENSORS];
-    struct mfl_pose pose; /* At the end of the last batch. */
+struct sensor {
+    struct vec3 bias_ut;             /* Confirmed by driving. */
+    struct vec3 parked_ut, drift_ut; /* Its reading when the robot parked, and the slow change since. */
+    double stray_s;
+    double misfit_ut2, own_ut2; /* Recent, per axis: with the offset that all share, and without. */
 };
 
-static void *create(const struct mfl_rig *rig, const struct mfl_tuning *tuning, const struct mfl_executor *executor)
+struct tracker {
+    struct mfl_setup setup;
+    struct mfl_model model;
+    struct mfl_posterior posterior;
+    struct mfl_hypothesis *preview; /* The likeliest, taken on through the batches that await their aids. */
+    double t_s;                     /* Of the posterior. */
+    struct mfl_estimate estimate;
+    bool has_biases, settled; /* Settled: they are this hypothesis's own, so any news of them is a disturbance. */
+    bool parked, jumped;
+    double hidden_m;
+    unsigned set_aside;
+    struct mfl_aid_health aids[MFL_INPUTS];
+    struct sensor sensors[MFL_MAX_SENSORS];
+};
+
+static void *create(const struct mfl_setup *setup)
 {
-    (void)executor;
     struct tracker *tracker = mfl_alloc(1, sizeof *tracker);
-    tracker->rig = rig;
-    tracker->batcher.sensor_count = rig->sensor_count;
-    for (size_t i = 0; i < rig->sensor_count; i++)
-        tracker->batcher.sensors[i] = (uint8_t)i;
-    mfl_mixture_init(&tracker->mixture, rig, tuning->seed);
+    tracker->setup = *setup;
+    mfl_model_init(&tracker->model, setup->rig, setup->parameters);
+    mfl_posterior_init(&tracker->posterior, &tracker->model, mfl_tracking_capacity(&tracker->model));
+    mfl_posterior_reserve(&tracker->posterior);
+    tracker->preview = mfl_hypothesis_create(&tracker->model);
     return tracker;
 }
 
 static void destroy(void *method)
 {
     struct tracker *tracker = method;
-    mfl_mixture_free(&tracker->mixture);
+    free(tracker->preview);
+    mfl_posterior_release(&tracker->posterior);
+    mfl_model_release(&tracker->model);
     free(tracker);
-}
-
-static void set_biases(void *method, const struct vec3 *biases_ut)
-{
-    struct tracker *tracker = method;
-    memcpy(tracker->biases_ut, biases_ut, tracker->rig->sensor_count * sizeof *biases_ut);
-    for (size_t i = 0; i < tracker->rig->sensor_count; i++)
-        tracker->biases_known |= vec3_norm(biases_ut[i]) > 0;
-}
-
-static void add_start(struct tracker *tracker, const struct mfl_map *map, const struct mfl_start *start,
-                      double speed_sigma_mps, double cost)
-{
-    struct mfl_belief *belief = mfl_mixture_add(&tracker->mixture);
-    if (!belief)
-        return;
-    /* Loose biases would let a saved pose fit anywhere. */
-    double bias_sigma_ut = start->source == MFL_SOURCE_SAVED && tracker->biases_known ? KNOWN_BIAS_UT : 0;
-    mfl_belief_start(tracker->mixture.filter, belief, map, start,
-                     &(struct mfl_prior){speed_sigma_mps, tracker->biases_ut, bias_sigma_ut});
-    belief->cost = cost;
-}
-
-/* A pose from outside comes without a speed, and may be further off than it claims. */
-static void add_guesses(struct tracker *tracker, const struct mfl_map *map, const struct mfl_start *from)
-{
-    /* A narrow array cannot find its speed from afar before it has lost its place. */
-    bool narrow = mfl_filter_is_narrow(tracker->mixture.filter);
-    struct mfl_start guess = *from;
-    for (size_t i = 0; i < (narrow ? COUNT(GUESSED_SPEEDS_MPS) : 1); i++) {
-        guess.velocity_mps = quat_rotate(from->body.attitude, (struct vec3){GUESSED_SPEEDS_MPS[i]});
-        add_start(tracker, map, &guess, narrow ? GUESSED_SPEED_MPS : UNKNOWN_SPEED_MPS, i > 0);
-    }
-    guess = (struct mfl_start){from->source, from->body, .sigma_m = from->sigma_m * ROUGH_HINT,
-                               .sigma_rad = MFL_MIN(from->sigma_rad * ROUGH_HINT, 1)};
-    if (from->source == MFL_SOURCE_GIVEN)
-        add_start(tracker, map, &guess, UNKNOWN_SPEED_MPS, ROUGH_HINT_COST);
 }
 
 static void start(void *method, const struct mfl_map *map, const struct mfl_start *from)
 {
     struct tracker *tracker = method;
-    struct mfl_reading stale[MFL_MAX_SENSORS];
-    if (tracker->batcher.elapsed_s > 0)
-        mfl_batcher_take(&tracker->batcher, stale);
-    mfl_mixture_clear(&tracker->mixture);
-    if (from->source == MFL_SOURCE_FOUND)
-        add_start(tracker, map, from, FOUND_SPEED_MPS, 0);
-    else
-        add_guesses(tracker, map, from);
-    tracker->confirmed = from->source != MFL_SOURCE_SAVED;
-    tracker->trust = (struct mfl_trust){tracker->confirmed ? CONFIRMED_EVIDENCE : 0, .usual = tracker->trust.usual};
-    tracker->start = *from;
-    tracker->put_off = false;
-    tracker->on_probation = false;
-    tracker->held_s = tracker->risk_m = 0;
-    tracker->pose = (struct mfl_pose){0};
+    const struct mfl_parameters *p = tracker->setup.parameters;
+    struct mfl_posterior *posterior = &tracker->posterior;
+    struct vec3 biases_ut[MFL_MAX_SENSORS];
+    for (size_t i = 0; i < tracker->setup.rig->sensor_count; i++)
+        biases_ut[i] = tracker->sensors[i].bias_ut;
+    bool saved = from->source == MFL_SOURCE_SAVED;
+    struct mfl_prior prior = {from->body,
+                              from->sigma_m,
+                              from->sigma_rad,
+                              p->usual_speed,
+                              biases_ut,
+                              saved && tracker->has_biases ? p->learned_bias : p->bias,
+                              saved ? -p->saved_doubt : p->hint_evidence};
+    mfl_model_use_map(&tracker->model, map);
+    posterior->count = 0;
+    posterior->habits = from->posterior ? from->posterior->habits : (struct mfl_habits){p->usual_speed, 0.3};
+    posterior->aids = from->posterior ? from->posterior->aids : 0;
+    for (size_t i = 0; i < (from->posterior ? MFL_MIN(from->posterior->count, posterior->capacity) : 1); i++) {
+        struct mfl_hypothesis *hypothesis = mfl_posterior_add(posterior);
+        mfl_hypothesis_start(&tracker->model, hypothesis, &prior);
+        if (from->posterior)
+            mfl_hypothesis_adopt(&tracker->model, hypothesis, from->posterior->model, from->posterior->hypotheses[i],
+                                 from->sensors);
+    }
+    tracker->t_s = from->now_s;
+    tracker->parked = tracker->jumped = tracker->settled = false;
+    mfl_estimate_from(posterior, posterior->count, tracker->t_s, &tracker->estimate);
 }
 
-static void keep_biases(struct tracker *tracker, double dt_s)
+static void park(struct tracker *tracker, const struct mfl_batch *batch)
 {
-    if (tracker->pose.state != MFL_TRACKING) {
-        tracker->held_s = 0;
+    const struct mfl_hypothesis *best = tracker->posterior.hypotheses[0];
+    double slope_ut_per_m = sqrt(3 * best->evidence.contrast_ut2) / tracker->model.length_m;
+    tracker->parked = true;
+    tracker->hidden_m =
+        batch->aids & best->mode.aids & 1U << MFL_ODOMETRY ? 0 : MFL_MIN(NOTICED_UT / slope_ut_per_m, MOST_HIDDEN_M);
+    for (size_t i = 0; i < tracker->setup.rig->sensor_count; i++)
+        tracker->sensors[i].parked_ut = tracker->sensors[i].drift_ut = (struct vec3){NAN};
+    for (size_t i = 0; i < tracker->posterior.count; i++)
+        memset(tracker->posterior.hypotheses[i]->state.mean + MFL_VELOCITY, 0,
+               (tracker->model.offset - MFL_VELOCITY) * sizeof(float));
+}
+
+/* Whatever changes slowly under a parked robot is its biases. False once they have changed more than warmth explains.
+ */
+static bool follow_drift(struct tracker *tracker, const struct mfl_batch *batch)
+{
+    bool credible = true;
+    for (size_t i = 0; i < tracker->setup.rig->sensor_count; i++) {
+        struct sensor *sensor = &tracker->sensors[i];
+        struct vec3 field_ut = batch->readings[i].field_ut;
+        if (batch->readings[i].frames == 0)
+            continue;
+        if (isnan(sensor->parked_ut.x))
+            sensor->parked_ut = field_ut, sensor->drift_ut = (struct vec3){0};
+        double resting_s = batch->still_s - PARKING_S,
+               share = batch->elapsed_s / (MFL_MIN(resting_s, DRIFT_S) + batch->elapsed_s);
+        struct vec3 *mean_ut = resting_s < DRIFT_S ? &sensor->parked_ut : &sensor->drift_ut;
+        *mean_ut = vec3_add_scaled(*mean_ut, vec3_sub(field_ut, vec3_add(sensor->parked_ut, sensor->drift_ut)), share);
+        credible &= vec3_norm(sensor->drift_ut) < MOST_DRIFT_UT;
+    }
+    return credible;
+}
+
+static void wake(struct tracker *tracker, bool credible)
+{
+    tracker->parked = false;
+    for (size_t k = 0; k < tracker->posterior.count; k++) {
+        struct mfl_hypothesis *hypothesis = tracker->posterior.hypotheses[k];
+        mfl_motion_wake(&tracker->model, hypothesis, tracker->hidden_m);
+        for (size_t i = 0; i < tracker->setup.rig->sensor_count; i++)
+            if (!isnan(tracker->sensors[i].drift_ut.x))
+                mfl_magnetic_drift(&tracker->model, hypothesis, i, tracker->sensors[i].drift_ut);
+        if (!credible)
+            mfl_evidence_doubt(&hypothesis->evidence, tracker->setup.parameters->step_doubt,
+                               hypothesis->body.position_m);
+    }
+}
+
+static bool shows_rest(const struct tracker *tracker, const struct mfl_batch *batch)
+{
+    bool seen = false;
+    for (size_t i = 0; i < tracker->setup.rig->sensor_count; i++)
+        seen |= batch->readings[i].frames > 0;
+    return seen && batch->still_s > PARKING_S && batch->elapsed_s < PARKING_S;
+}
+
+static void watch_inputs(struct tracker *tracker, const struct mfl_batch *batch)
+{
+    const struct mfl_model *model = &tracker->model;
+    const struct mfl_hypothesis *best = tracker->posterior.hypotheses[0];
+    bool confirmed = best->evidence.sum + best->evidence.sight >= 0 && best->sensors > 0;
+    for (const struct mfl_aid_model *const *aid = mfl_aid_models; *aid && confirmed; aid++) {
+        unsigned bit = 1U << (*aid)->input;
+        if (batch->aids & bit)
+            mfl_aid_judge(*aid, &tracker->aids[(*aid)->input], model, &tracker->posterior.filter, best, batch);
+        tracker->set_aside =
+            tracker->aids[(*aid)->input].set_aside ? tracker->set_aside | bit : tracker->set_aside & ~bit;
+    }
+    bool driven = best->evidence.driven_m > CONFIRMING_M && best->evidence.sum > model->parameters->most_evidence / 2;
+    double share = batch->elapsed_s / (MISFIT_S + batch->elapsed_s);
+    tracker->has_biases |= driven;
+    for (size_t i = 0; i < model->rig->sensor_count; i++) {
+        struct sensor *sensor = &tracker->sensors[i];
+        struct vec3 own_ut = mfl_state_vector(best, mfl_error_state(model, i));
+        if (best->dipole.present)
+            own_ut =
+                vec3_add(own_ut, quat_rotate(best->body.attitude,
+                                             mfl_dipole_field_ut(&best->dipole, model->rig->sensors[i].position_m)));
+        struct vec3 news_ut = vec3_sub(mfl_state_vector(best, mfl_bias_state(model, i)), sensor->bias_ut);
+        own_ut = vec3_add_scaled(own_ut, quat_rotate(best->body.attitude, news_ut), tracker->settled);
+        sensor->own_ut2 += share * (per_axis_square(own_ut) - sensor->own_ut2);
+        sensor->misfit_ut2 +=
+            share * (per_axis_square(vec3_add(own_ut, mfl_state_vector(best, model->offset))) - sensor->misfit_ut2);
+        sensor->stray_s = tracker->settled && vec3_norm(news_ut) > STRAY_UT ? sensor->stray_s + batch->elapsed_s : 0;
+        if (driven && (sensor->stray_s == 0 || sensor->stray_s > STRAY_S))
+            sensor->bias_ut = vec3_add(sensor->bias_ut, news_ut);
+    }
+    tracker->settled = driven || (tracker->settled && best->evidence.sum >= 0);
+}
+
+static void take_batch(struct tracker *tracker, struct mfl_batch batch)
+{
+    if (batch.end_s <= tracker->t_s)
         return;
+    batch.elapsed_s = MFL_MIN(batch.elapsed_s, batch.end_s - tracker->t_s); /* Less for the first after a hint. */
+    tracker->t_s = batch.end_s;
+    bool resting = shows_rest(tracker, &batch);
+    if (tracker->parked && resting && follow_drift(tracker, &batch))
+        return;
+    if (tracker->parked)
+        wake(tracker, !resting);
+    mfl_posterior_step(&tracker->posterior, &batch, tracker->set_aside, NULL);
+    if (tracker->posterior.count == 0)
+        return;
+    watch_inputs(tracker, &batch);
+    const struct mfl_hypothesis *best = tracker->posterior.hypotheses[0];
+    if (resting && best->compared && best->stepped_s == 0 &&
+        vec3_norm(mfl_motion_rates(&tracker->model, best).velocity_mps) < PARKING_MPS)
+        park(tracker, &batch);
+}
+
+/* Late aids must not delay the pose, nor the news that it is wrong. */
+static void preview(struct tracker *tracker, const struct mfl_queue *queue)
+{
+    struct mfl_posterior one = {&tracker->model, .count = 1, .hypotheses = &tracker->preview};
+    struct mfl_estimate settled = tracker->estimate, alone;
+    double t_s = tracker->t_s;
+    mfl_hypothesis_copy(&tracker->model, tracker->preview, tracker->posterior.hypotheses[0]);
+    mfl_estimate_from(&one, 1, t_s, &alone);
+    if (tracker->parked)
+        mfl_motion_wake(&tracker->model, tracker->preview, tracker->hidden_m);
+    for (uint64_t number = queue->ready; number < queue->open; number++) {
+        struct mfl_batch batch = *mfl_queue_at(queue, number);
+        if (batch.end_s <= t_s)
+            continue;
+        batch.elapsed_s = MFL_MIN(batch.elapsed_s, batch.end_s - t_s);
+        t_s = batch.end_s;
+        struct mfl_stride stride = mfl_stride_of(
+            &tracker->model, &batch, mfl_motion_pace_mps(&tracker->model, tracker->preview), tracker->posterior.habits);
+        mfl_hypothesis_step(&tracker->model, &tracker->posterior.filter, tracker->preview, &stride);
     }
-    if (tracker->held_s > SETTLED_BIAS_S) {
-        set_biases(tracker, tracker->recent_biases_ut);
-        tracker->held_s = 0;
-    }
-    for (size_t i = 0; i < tracker->rig->sensor_count && tracker->held_s == 0; i++)
-        tracker->recent_biases_ut[i] = vec3_from(tracker->mixture.beliefs[0]->state + state_of_bias(i));
-    tracker->held_s += dt_s;
+    mfl_estimate_from(&one, 1, t_s, &tracker->estimate);
+    tracker->estimate.findings.bound_m += MFL_MAX(settled.findings.bound_m - alone.findings.bound_m, 0) +
+                                          vec3_distance(settled.body.position_m, alone.body.position_m);
+    tracker->estimate.findings.rivalled = settled.findings.rivalled;
 }
 
-/* A robot that waits for `tracking` before it moves would otherwise wait for ever. */
-static bool stands_where_saved(const struct tracker *tracker)
+static unsigned take(void *method, const struct mfl_map *map, const struct mfl_queue *queue)
 {
-    const struct mfl_belief *best = tracker->mixture.beliefs[0];
-    return tracker->start.source == MFL_SOURCE_SAVED && tracker->biases_known && best->halted_s > UNMOVED_S &&
-           best->fit.sensors > 0 && tracker->trust.evidence > LOST_EVIDENCE / 4 &&
-           tracker->trust.misfit < UNMOVED_MISFIT && best->fit.change_ut < 3 * sqrt(best->fit.expected_ut2) &&
-           vec3_distance(best->position_m, tracker->start.body.position_m) < UNMOVED_M;
+    struct tracker *tracker = method;
+    struct mfl_estimate last = tracker->estimate;
+    mfl_model_use_map(&tracker->model, map);
+    for (uint64_t number = queue->first; number < queue->ready && tracker->posterior.count; number++)
+        take_batch(tracker, *mfl_queue_at(queue, number));
+    if (tracker->posterior.count == 0)
+        return tracker->set_aside;
+    mfl_estimate_from(&tracker->posterior, tracker->posterior.count, tracker->t_s, &tracker->estimate);
+    tracker->estimate.findings.bound_m += tracker->parked ? tracker->hidden_m : 0;
+    if (queue->ready < queue->open && !(tracker->parked && shows_rest(tracker, mfl_queue_at(queue, queue->open - 1))))
+        preview(tracker, queue);
+    struct vec3 expected_m = vec3_add_scaled(last.body.position_m, last.velocity_mps, tracker->estimate.t_s - last.t_s);
+    tracker->jumped |= vec3_distance(expected_m, tracker->estimate.body.position_m) > JUMP_M;
+    return tracker->set_aside;
 }
 
-static void weigh_evidence(struct tracker *tracker, bool first, double dt_s)
-{
-    struct mfl_trust *trust = &tracker->trust;
-    const struct mfl_belief *best = tracker->mixture.beliefs[0];
-
-    double before = trust->evidence;
-    mfl_trust_update(trust, tracker->mixture.filter, best, dt_s);
-    if (tracker->on_probation && trust->evidence > before)
-        trust->evidence = before + PROBATION_SHARE * (trust->evidence - before);
-
-    if (stands_where_saved(tracker))
-        trust->evidence = MFL_MAX(trust->evidence, CONFIRMED_EVIDENCE);
-    /* New biases on most sensors would explain any place for a while. */
-    if (best->fit.jumped ||
-        (first && tracker->start.source == MFL_SOURCE_GIVEN && 2 * best->odd_biases > best->fit.sensors)) {
-        trust->evidence = MFL_MIN(trust->evidence, LOST_EVIDENCE / 2);
-        tracker->on_probation = !mfl_filter_is_narrow(tracker->mixture.filter);
-    }
-
-    if (trust->blind_m > LOST_BLIND_M || mfl_belief_sigma_m(best) > LOST_SIGMA_M)
-        trust->evidence = 2 * LOST_EVIDENCE;
-    trust->evidence = clamp(trust->evidence, 2 * LOST_EVIDENCE, MOST_EVIDENCE);
-    if (trust->evidence <= 0 || trust->evidence >= CONFIRMED_EVIDENCE)
-        tracker->confirmed = trust->evidence > 0;
-    tracker->on_probation &= !tracker->confirmed;
-    trust->proven = tracker->confirmed || (trust->proven && !tracker->on_probation && trust->blind_m <= LOST_BLIND_M);
-}
-
-static void weigh_risk(struct tracker *tracker, double dt_s)
-{
-    const struct mfl_belief *best = tracker->mixture.beliefs[0];
-    double(*covariance)[6] = tracker->pose.covariance;
-    double risk_m = sqrt(covariance[0][0] + covariance[1][1] + covariance[2][2]) *
-                    mfl_trust_risk(&tracker->trust, tracker->mixture.filter, best);
-    tracker->risk_m = clamp(risk_m, tracker->risk_m * RISK_S / (RISK_S + dt_s), 1.5 * SAFE_RISK_M);
-}
-
-static enum mfl_reason find_reason(const struct tracker *tracker, double rivals)
-{
-    const struct mfl_belief *best = tracker->mixture.beliefs[0];
-    const struct mfl_trust *trust = &tracker->trust;
-    if (trust->blind_s > BLIND_S || best->fresh)
-        return best->fit.off_map ? MFL_REASON_OFF_MAP : MFL_REASON_NO_READINGS;
-    if (trust->doubtful || trust->evidence < 0) {
-        bool shared = square(best->fit.change_ut) > CHANGE_OVER_MISFIT * best->fit.misfit_ut2;
-        return shared && tracker->confirmed && !mfl_filter_is_narrow(tracker->mixture.filter) ? MFL_REASON_FIELD_CHANGED
-                                                                                              : MFL_REASON_POOR_FIT;
-    }
-    if (!tracker->confirmed)
-        return MFL_REASON_UNCONFIRMED;
-    if (rivals > DOUBTFUL_RIVALS)
-        return MFL_REASON_AMBIGUOUS;
-    if (tracker->risk_m > SAFE_RISK_M)
-        return MFL_REASON_UNCERTAIN;
-    return MFL_REASON_GOOD_FIT;
-}
-
-static void take_batch(struct tracker *tracker, const struct mfl_map *map)
-{
-    struct mfl_reading readings[MFL_MAX_SENSORS];
-    struct mfl_batch batch = mfl_batcher_take(&tracker->batcher, readings);
-    struct mfl_pose *pose = &tracker->pose;
-    struct vec3 expected_m = vec3_add_scaled(pose->body.position_m, pose->velocity_mps, batch.elapsed_s);
-    double allowed_m = JUMP_M + 4 * mfl_belief_sigma_m(tracker->mixture.beliefs[0]);
-    bool had_estimate = pose->has_estimate, first = tracker->mixture.beliefs[0]->fresh;
-
-    mfl_mixture_step(&tracker->mixture, map, &batch);
-    double rivals = mfl_mixture_describe(&tracker->mixture, pose);
-
-    pose->resets = had_estimate && vec3_distance(expected_m, pose->body.position_m) > allowed_m;
-    weigh_evidence(tracker, first, batch.elapsed_s);
-    weigh_risk(tracker, batch.elapsed_s);
-    pose->reason = find_reason(tracker, rivals);
-    pose->state = pose->reason == MFL_REASON_GOOD_FIT       ? MFL_TRACKING
-                  : tracker->trust.evidence > LOST_EVIDENCE ? MFL_DEGRADED
-                                                            : MFL_LOST;
-    keep_biases(tracker, batch.elapsed_s);
-    tracker->put_off = false;
-    /* A fleet that starts together would otherwise end all its batches at once. The place stands in for chance, so that
-     * a replay repeats. */
-    tracker->batch_s = BATCH_S * (had_estimate ? 1 : fmod(1e3 * vec3_norm(pose->body.position_m), 1));
-}
-
-static bool has_work(const void *method)
-{
-    return ((const struct tracker *)method)->put_off;
-}
-
-static void work(void *method, const struct mfl_map *map)
-{
-    if (has_work(method))
-        take_batch(method, map);
-}
-
-/* Where the next frame is near, a batch is left until this one has been answered. */
 static void step(void *method, const struct mfl_map *map, const struct mfl_observation *observation,
                  struct mfl_pose *pose)
 {
     struct tracker *tracker = method;
-    work(tracker, map);
-    mfl_batcher_add(&tracker->batcher, observation);
-    tracker->put_off = mfl_batcher_due(&tracker->batcher, observation, tracker->batch_s);
-    if (!tracker->pose.has_estimate || (tracker->put_off && observation->elapsed_s > NEAR_FRAME_S))
-        take_batch(tracker, map);
-    *pose = tracker->pose;
-    tracker->pose.resets = 0;
-    double ahead_s = tracker->batcher.elapsed_s;
-    pose->body.position_m = vec3_add_scaled(pose->body.position_m, pose->velocity_mps, ahead_s);
-    pose->body.attitude = quat_mul(quat_exp(vec3_scale(pose->angular_velocity_radps, ahead_s)), pose->body.attitude);
+    (void)map;
+    mfl_estimate_pose(&tracker->estimate, observation->now_s, tracker->setup.tuning->alert_limit_m, pose);
+    pose->has_estimate = tracker->posterior.count > 0;
+    pose->resets = tracker->jumped;
+    tracker->jumped = false;
 }
 
 static void report(const void *method, struct mfl_report *out)
 {
     const struct tracker *tracker = method;
-    for (size_t i = 0; i < tracker->rig->sensor_count; i++)
-        out->sensors[i].bias_ut = tracker->biases_ut[i];
-    if (tracker->mixture.count == 0)
-        return;
-    const struct mfl_belief *best = tracker->mixture.beliefs[0];
-    out->misfit = tracker->trust.misfit;
-    out->field_change_ut = best->fit.change_ut;
-    out->hypotheses = tracker->mixture.count;
-    for (size_t i = 0; i < tracker->rig->sensor_count; i++) {
-        out->sensors[i].misfit_ut = sqrt(best->sensors[i].misfit_ut2);
-        if (out->sensors[i].health == MFL_SENSOR_OK && best->sensors[i].disturbed && tracker->pose.state != MFL_LOST)
+    const struct mfl_hypothesis *best = tracker->posterior.count ? tracker->posterior.hypotheses[0] : NULL;
+    for (size_t i = 0; i < MFL_INPUTS; i++)
+        if (i != MFL_CLOCK && out->inputs[i].health == MFL_INPUT_OK)
+            out->inputs[i] = (struct mfl_input_report){tracker->aids[i].set_aside ? MFL_INPUT_SET_ASIDE : MFL_INPUT_OK,
+                                                       tracker->aids[i].test_ratio, tracker->aids[i].fault};
+    for (size_t i = 0; i < tracker->setup.rig->sensor_count; i++) {
+        const struct sensor *sensor = &tracker->sensors[i];
+        out->sensors[i].bias_ut = sensor->bias_ut;
+        out->sensors[i].misfit_ut = sqrt(sensor->misfit_ut2);
+        if (best && out->sensors[i].health == MFL_SENSOR_OK &&
+            sensor->own_ut2 > DISTURBED * (best->map_ut2 + best->recent_ut2.x))
             out->sensors[i].health = MFL_SENSOR_DISTURBED;
+    }
+    out->hypotheses = tracker->posterior.count;
+    /* An array can tell a wrong pose from an offset that all its sensors share. */
+    out->misfit = best && best->sensors ? (best->sensors > 2 ? best->evidence.spread_ut2 : best->evidence.shared_ut2) /
+                                              (FINE_MISFIT * best->map_ut2)
+                                        : 0;
+    out->field_change_ut = best ? sqrt(3 * best->evidence.shared_ut2) : 0;
+}
+
+static void set_biases(void *method, const struct vec3 *biases_ut)
+{
+    struct tracker *tracker = method;
+    tracker->has_biases = false;
+    for (size_t i = 0; i < tracker->setup.rig->sensor_count; i++) {
+        tracker->sensors[i].bias_ut = biases_ut[i];
+        tracker->has_biases |= vec3_norm(biases_ut[i]) > 0;
     }
 }
 
-const struct mfl_method_table mfl_tracker_method = {create, destroy, start, step, report, set_biases, has_work, work};
+const struct mfl_method_table mfl_tracker_method = {create, destroy, start, step, report, set_biases, take};

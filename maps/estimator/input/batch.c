@@ -1,54 +1,99 @@
 #include "maps/estimator/input/batch.h"
 
-void mfl_batcher_add(struct mfl_batcher *batcher, const struct mfl_observation *observation)
+#include <string.h>
+
+#include "proto/base/memory.h"
+
+static const double BATCH_S = 0.049;
+
+static void join_reading(struct mfl_reading *sum, const struct mfl_reading *part, double elapsed_s)
 {
-    double dt_s = observation->elapsed_s;
-    batcher->elapsed_s += dt_s;
-    batcher->still_s = observation->still_s;
-    if (observation->has_odometry && !observation->after_gap) {
-        batcher->odometry_s += dt_s;
-        batcher->odometry_sum.speed_mps += observation->odometry.speed_mps * dt_s;
-        batcher->odometry_sum.yaw_rate_radps += observation->odometry.yaw_rate_radps * dt_s;
-    }
-    for (size_t i = 0; i < batcher->sensor_count; i++) {
-        struct mfl_reading *sum = &batcher->sums[i];
-        if (observation->after_gap) {
-            *sum = (struct mfl_reading){0};
-            batcher->counts[i] = 0;
-        }
-        if (!(observation->usable >> batcher->sensors[i] & 1))
-            continue;
-        sum->field_ut = vec3_add(sum->field_ut, observation->field_ut[batcher->sensors[i]]);
-        sum->noise_ut2 += observation->noise_ut2[batcher->sensors[i]];
-        sum->lag_s -= batcher->elapsed_s;
-        batcher->counts[i]++;
-    }
+    sum->lag_s += elapsed_s;
+    if (part->frames == 0)
+        return;
+    double share = part->frames / (sum->frames += part->frames);
+    sum->field_ut = vec3_add_scaled(sum->field_ut, vec3_sub(part->field_ut, sum->field_ut), share);
+    sum->noise_ut2 = square(1 - share) * sum->noise_ut2 + square(share) * part->noise_ut2;
+    sum->lag_s += share * (part->lag_s - sum->lag_s);
 }
 
-bool mfl_batcher_due(const struct mfl_batcher *batcher, const struct mfl_observation *latest, double period_s)
+void mfl_batch_join(struct mfl_batch *sum, const struct mfl_batch *part, const uint8_t *sensors, size_t sensor_count)
 {
-    return batcher->elapsed_s + latest->elapsed_s / 2 >= period_s;
+    sum->aids = sum->elapsed_s > 0 ? sum->aids & part->aids : part->aids;
+    sum->end_s = part->end_s;
+    sum->still_s = part->still_s;
+    double share = part->elapsed_s / (sum->elapsed_s += part->elapsed_s);
+    for (size_t i = 0; i < MFL_INPUTS; i++) {
+        struct mfl_aid_reading *a = &sum->aid[i];
+        const struct mfl_aid_reading *b = &part->aid[i];
+        a->mean = vec3_add_scaled(vec3_scale(a->mean, 1 - share), b->mean, share);
+        a->variance = vec3_add_scaled(vec3_scale(a->variance, square(1 - share)), b->variance, square(share));
+        a->slope_per_s = vec3_add_scaled(vec3_scale(a->slope_per_s, 1 - share), b->slope_per_s, share);
+    }
+    for (size_t i = 0; i < sensor_count; i++)
+        join_reading(&sum->readings[i], &part->readings[sensors ? sensors[i] : i], part->elapsed_s);
 }
 
-struct mfl_batch mfl_batcher_take(struct mfl_batcher *batcher, struct mfl_reading *readings)
+void mfl_batch_clear(struct mfl_batch *batch, size_t sensor_count)
 {
-    struct mfl_batch batch = {batcher->elapsed_s, batcher->still_s, .readings = readings};
-    batch.has_odometry = batcher->odometry_s > batcher->elapsed_s / 4;
-    if (batch.has_odometry)
-        batch.odometry = (struct mfl_odometry){batcher->odometry_sum.speed_mps / batcher->odometry_s,
-                                               batcher->odometry_sum.yaw_rate_radps / batcher->odometry_s};
-    for (size_t i = 0; i < batcher->sensor_count; i++) {
-        if (batcher->counts[i] == 0)
+    *batch = (struct mfl_batch){.readings = batch->readings};
+    memset(batch->readings, 0, sensor_count * sizeof *batch->readings);
+}
+
+void mfl_queue_init(struct mfl_queue *queue, size_t sensor_count)
+{
+    struct mfl_reading *readings = mfl_alloc(MFL_QUEUED_BATCHES * sensor_count, sizeof *readings);
+    queue->sensor_count = sensor_count;
+    for (size_t i = 0; i < MFL_QUEUED_BATCHES; i++)
+        queue->batches[i].readings = readings + i * sensor_count;
+}
+
+void mfl_queue_release(struct mfl_queue *queue)
+{
+    free(queue->batches[0].readings);
+}
+
+static struct mfl_batch *batch_at(struct mfl_queue *queue, uint64_t number)
+{
+    return &queue->batches[number % MFL_QUEUED_BATCHES];
+}
+
+static void close_batch(struct mfl_queue *queue)
+{
+    mfl_batch_clear(batch_at(queue, ++queue->open), queue->sensor_count);
+}
+
+/* Returns whether there are more to wait for. */
+static bool gather_aids(const struct mfl_queue *queue, struct mfl_batch *batch, double now_s)
+{
+    bool awaited = false;
+    for (unsigned i = 0; i < MFL_INPUTS; i++) {
+        if (batch->aids >> i & 1)
             continue;
-        const struct mfl_reading *sum = &batcher->sums[i];
-        double share = 1 / (double)batcher->counts[i];
-        readings[i] = (struct mfl_reading){vec3_scale(sum->field_ut, share), sum->noise_ut2 * share * share,
-                                           sum->noise_ut2 * share, batch.elapsed_s + sum->lag_s * share};
-        batch.usable |= UINT64_C(1) << i;
-        batcher->sums[i] = (struct mfl_reading){0};
-        batcher->counts[i] = 0;
+        if (mfl_aid_is_awaited(&queue->aids[i], now_s, batch->end_s))
+            awaited = true;
+        else if (mfl_aid_read(&queue->aids[i], batch->end_s - batch->elapsed_s, batch->end_s, &batch->aid[i]))
+            batch->aids |= 1U << i;
     }
-    batcher->elapsed_s = batcher->odometry_s = 0;
-    batcher->odometry_sum = (struct mfl_odometry){0};
-    return batch;
+    return awaited;
+}
+
+void mfl_queue_add(struct mfl_queue *queue, const struct mfl_observation *observation)
+{
+    if (observation->after_gap && batch_at(queue, queue->open)->elapsed_s > 0)
+        close_batch(queue);
+    struct mfl_batch *batch = batch_at(queue, queue->open);
+    batch->end_s = observation->now_s;
+    batch->elapsed_s += observation->elapsed_s;
+    batch->still_s = observation->still_s;
+    for (size_t i = 0; i < queue->sensor_count; i++) {
+        struct mfl_reading reading = {observation->field_ut[i], observation->noise_ut2[i], 0,
+                                      observation->usable >> i & 1};
+        join_reading(&batch->readings[i], &reading, observation->elapsed_s);
+    }
+    if (batch->elapsed_s + observation->elapsed_s / 3 >= BATCH_S)
+        close_batch(queue);
+    for (uint64_t number = queue->ready; number < queue->open; number++)
+        if (!gather_aids(queue, batch_at(queue, number), observation->now_s) && number == queue->ready)
+            queue->ready++;
 }

@@ -1,34 +1,47 @@
-/* The mean of a few frames. Frames a few millimetres apart say nearly the same, so filters take them together. */
+/* The mean of a few frames, with the aids over the same span. Frames a few millimetres apart say nearly the same, so
+ * the filter takes them together. A batch waits in a queue until its aids have come. */
 #pragma once
 
-#include "maps/estimator/method.h"
+#include "maps/estimator/estimator.h"
+#include "maps/estimator/input/aid.h"
+#include "maps/estimator/input/observation.h"
 
 struct mfl_reading {
     struct vec3 field_ut; /* In the body frame. */
     double noise_ut2;     /* Per-axis variance of that mean. */
-    double jitter_ut2;    /* And of one reading. */
     double lag_s;         /* How long before the batch's end it holds. */
+    double frames;        /* 0 for none. */
 };
 
 struct mfl_batch {
-    double elapsed_s, still_s;
-    bool has_odometry;
-    struct mfl_odometry odometry; /* The mean over the whole time. */
-    uint64_t usable;
-    const struct mfl_reading *readings;
+    double end_s, elapsed_s, still_s;
+    unsigned aids; /* A bit per enum mfl_input, for those that it has. */
+    struct mfl_aid_reading aid[MFL_INPUTS];
+    struct mfl_reading *readings; /* One for each sensor. */
 };
 
-struct mfl_batcher {
+/* Appends a later batch. Reading i of the sum is the part's sensors[i], or its i if sensors is NULL. */
+void mfl_batch_join(struct mfl_batch *sum, const struct mfl_batch *part, const uint8_t *sensors, size_t sensor_count);
+void mfl_batch_clear(struct mfl_batch *batch, size_t sensor_count);
+
+enum { MFL_QUEUED_BATCHES = 16 };
+
+/* Batches are numbered for good: up to `first` they have been taken, up to `ready` they are whole, up to `open` they
+ * await aids, and that one is being filled. */
+struct mfl_queue {
     size_t sensor_count;
-    uint8_t sensors[MFL_MAX_SENSORS]; /* Which of an observation's sensors each reading is of. */
-    double elapsed_s, still_s, odometry_s;
-    struct mfl_odometry odometry_sum;
-    unsigned counts[MFL_MAX_SENSORS];
-    struct mfl_reading sums[MFL_MAX_SENSORS];
+    uint64_t first, ready, open;
+    struct mfl_batch batches[MFL_QUEUED_BATCHES];
+    struct mfl_aid aids[MFL_INPUTS];
 };
 
-void mfl_batcher_add(struct mfl_batcher *batcher, const struct mfl_observation *observation);
-/* Whether a batch that ends now is nearer to period_s than one that waits for the next frame. */
-bool mfl_batcher_due(const struct mfl_batcher *batcher, const struct mfl_observation *latest, double period_s);
-/* Ends the batch, whose readings go to the array given, and starts the next. */
-struct mfl_batch mfl_batcher_take(struct mfl_batcher *batcher, struct mfl_reading *readings);
+/* The queue must come zeroed. */
+void mfl_queue_init(struct mfl_queue *queue, size_t sensor_count);
+void mfl_queue_release(struct mfl_queue *queue);
+/* Those that are ready must have been taken. */
+void mfl_queue_add(struct mfl_queue *queue, const struct mfl_observation *observation);
+
+static inline const struct mfl_batch *mfl_queue_at(const struct mfl_queue *queue, uint64_t number)
+{
+    return &queue->batches[number % MFL_QUEUED_BATCHES];
+}

@@ -5,7 +5,10 @@
 static const double WEAKEST_UT = 1, STRONGEST_UT = 500; /* What a map can hold, and a working sensor give. */
 static const double MISSING_S = 0.5;                    /* Fewer missing readings than this are just skipped. */
 static const double FROZEN_S = 0.1;
-static const double MOVED_UT = 2; /* Other sensors changing this much shows that the robot moves. */
+static const double MOVED_UT = 2;        /* Other sensors changing this much shows that the robot moves. */
+static const double MOVED_M = 0.3;       /* So do wheels that go this far. */
+static const double BRAKING_S = 0.3;     /* No robot stops so fast that, within this time, */
+static const double MISSED_CHANGES = 25; /* so many of the changes that it had been making fail to come. */
 static const double UNBROKEN_UT = 2;
 static const double FIRST_NOISE_UT = 0.3;
 static const unsigned NOISE_MEMORY = 200, CLIPPED_REPEATS = 6; /* Readings. */
@@ -43,37 +46,49 @@ bool mfl_screen_unbroken(const struct mfl_screen *screen, const struct mfl_frame
     return votes > 0;
 }
 
-static void note_change(struct mfl_screened_sensor *sensor, struct vec3 reading, struct vec3 step)
+/* Returns the number of axes that changed. */
+static unsigned note_change(struct mfl_screened_sensor *sensor, struct vec3 reading, struct vec3 step)
 {
+    unsigned changed = 0;
     for (int axis = 0; axis < 3; axis++) {
         double size = fabs(vec3_at(step, axis));
         sensor->axis_repeats[axis] = size == 0 ? sensor->axis_repeats[axis] + 1 : 0;
         sensor->quantum = size > 0 && size < sensor->quantum ? size : sensor->quantum;
+        changed += size > 0;
     }
-    if (sensor->changes >= 2) {
-        /* A second difference holds six times the variance and next to none of the field's own change. */
-        struct vec3 bend = vec3_sub(step, sensor->step);
-        double share = 1 / (double)sensor->changes, variance = vec3_dot(bend, bend) / (3 * 6);
+    struct vec3 bend = vec3_sub(step, sensor->step), third = vec3_sub(bend, sensor->bend);
+    if (sensor->changes >= 3) {
+        /* A third difference holds twenty times the variance and next to none of the field's own change. */
+        double share = 1 / (double)sensor->changes, variance = vec3_dot(third, third) / (3 * 20);
         sensor->jitter2 += share * (MFL_MIN(variance, 9 * sensor->jitter2 + square(sensor->quantum)) - sensor->jitter2);
         sensor->usual_hold_s += share * (MFL_MIN(sensor->unchanged_s, 1) - sensor->usual_hold_s);
     }
     sensor->changes += sensor->changes < NOISE_MEMORY;
     sensor->reading = reading;
     sensor->step = step;
-    sensor->unchanged_s = 0;
+    sensor->bend = bend;
+    sensor->unchanged_s = sensor->rolled_m = 0;
+    return changed;
 }
 
-/* A sensor whose noise spans several of its steps cannot repeat itself for long. A coarse one does at rest, so it is
- * frozen only if the others show motion. */
+/* A sensor whose noise is as large as its steps cannot repeat itself for long. A coarser one does at rest, so it is
+ * frozen only if something shows motion. */
+static bool is_frozen(const struct mfl_screen *screen, const struct mfl_screened_sensor *sensor)
+{
+    if (sensor->unchanged_s <= FROZEN_S + 2.5 * sensor->usual_hold_s)
+        return false;
+    double coarseness_ut = sensor->changes > 1 ? 3 * sensor->quantum * sensor->ut_per_unit : 0;
+    bool noisy = sensor->changes > 10 && 2 * sensor->jitter2 > square(sensor->quantum);
+    return noisy || sensor->health == MFL_SENSOR_FROZEN || sensor->rolled_m > MOVED_M * (1 + coarseness_ut) ||
+           vec3_distance(screen->mean_ut, sensor->others_ut) > MOVED_UT + coarseness_ut ||
+           screen->changes_per_s * MFL_MIN(screen->unchanged_s, BRAKING_S) > MISSED_CHANGES;
+}
+
 static enum mfl_sensor_health diagnose(const struct mfl_screen *screen, const struct mfl_screened_sensor *sensor)
 {
+    if (is_frozen(screen, sensor))
+        return MFL_SENSOR_FROZEN;
     bool noisy = sensor->changes > 10 && sensor->jitter2 > square(2 * sensor->quantum);
-    if (sensor->unchanged_s > FROZEN_S + 4 * sensor->usual_hold_s) {
-        double coarseness_ut = sensor->changes > 1 ? 3 * sensor->quantum * sensor->ut_per_unit : 0;
-        if (noisy || sensor->health == MFL_SENSOR_FROZEN ||
-            vec3_distance(screen->mean_ut, sensor->others_ut) > MOVED_UT + coarseness_ut)
-            return MFL_SENSOR_FROZEN;
-    }
     for (int axis = 0; axis < 3; axis++)
         if (noisy && sensor->axis_repeats[axis] >= CLIPPED_REPEATS)
             return MFL_SENSOR_CLIPPED;
@@ -81,7 +96,7 @@ static enum mfl_sensor_health diagnose(const struct mfl_screen *screen, const st
     return size_ut2 > square(WEAKEST_UT) && size_ut2 < square(STRONGEST_UT) ? MFL_SENSOR_OK : MFL_SENSOR_CLIPPED;
 }
 
-static bool screen_reading(struct mfl_screen *screen, size_t i, struct vec3 reading)
+static bool screen_reading(struct mfl_screen *screen, size_t i, struct vec3 reading, unsigned *changes)
 {
     struct mfl_screened_sensor *sensor = &screen->sensors[i];
     struct vec3 step = vec3_sub(reading, sensor->reading);
@@ -92,18 +107,15 @@ static bool screen_reading(struct mfl_screen *screen, size_t i, struct vec3 read
         return false;
     }
     if (step.x != 0 || step.y != 0 || step.z != 0)
-        note_change(sensor, reading, step);
+        *changes += note_change(sensor, reading, step);
     sensor->health = diagnose(screen, sensor);
     return sensor->health == MFL_SENSOR_OK;
 }
 
-void mfl_screen_frame(struct mfl_screen *screen, const struct mfl_frame *frame, double elapsed_s,
-                      struct mfl_observation *out)
+void mfl_screen_frame(struct mfl_screen *screen, const struct mfl_frame *frame, struct mfl_observation *out)
 {
-    out->elapsed_s = elapsed_s;
-    out->has_odometry = frame->has_odometry && fabs(frame->odometry.speed_mps) < 100 &&
-                        fabs(frame->odometry.yaw_rate_radps) < 100; /* Also false for NaN. */
-    out->odometry = frame->odometry;
+    double elapsed_s = out->elapsed_s, watched_s = MFL_MIN(elapsed_s, FROZEN_S);
+    unsigned changes = 0;
     out->usable = 0;
     struct vec3 sum_ut = {0};
     double largest_ut2 = 0;
@@ -114,8 +126,9 @@ void mfl_screen_frame(struct mfl_screen *screen, const struct mfl_frame *frame, 
                 sensor->health = MFL_SENSOR_MISSING;
             continue;
         }
-        sensor->unchanged_s += MFL_MIN(elapsed_s, FROZEN_S);
-        bool usable = screen_reading(screen, i, frame->readings[i]);
+        sensor->unchanged_s += watched_s;
+        sensor->rolled_m += out->has_odometry ? fabs(out->odometry.speed_mps) * watched_s : 0;
+        bool usable = screen_reading(screen, i, frame->readings[i], &changes);
         largest_ut2 = MFL_MAX(largest_ut2, vec3_dot(sensor->field_ut, sensor->field_ut));
         if (usable) {
             out->usable |= UINT64_C(1) << i;
@@ -123,6 +136,12 @@ void mfl_screen_frame(struct mfl_screen *screen, const struct mfl_frame *frame, 
             out->noise_ut2[i] = sensor->jitter2 * square(sensor->ut_per_unit);
             sum_ut = vec3_add(sum_ut, sensor->field_ut);
         }
+    }
+    screen->unchanged_s += frame->present ? watched_s : 0;
+    if (changes) {
+        screen->changes_per_s +=
+            (changes - screen->changes_per_s * screen->unchanged_s) / (BRAKING_S + screen->unchanged_s);
+        screen->unchanged_s = 0;
     }
     if (out->usable)
         screen->mean_ut = vec3_scale(sum_ut, 1 / (double)__builtin_popcountll(out->usable));

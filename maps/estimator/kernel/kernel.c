@@ -2,11 +2,13 @@
 #include "maps/estimator/kernel/kernel.h"
 
 #include <float.h>
-#include <stdint.h>
+#include <math.h>
 #include <string.h>
 
 /* Samples posed at a time: few enough to stay in the first-level cache while every sensor passes over them. */
 enum { BLOCK = 256 };
+
+static const float LEAST_PIVOT = 1e-6f; /* As a share of the diagonal: anything less is rounding. */
 
 struct poses {
     _Alignas(64) float shift[3][BLOCK];
@@ -116,67 +118,91 @@ static struct mfl_tally tally(const struct mfl_cloud *cloud, const float *costs)
     return (struct mfl_tally){least, total, {s0, s1, s2, s3, s4, s5}};
 }
 
-typedef double lanes __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(double)), may_alias));
+typedef float lanes __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(float)), may_alias));
 /* So many sums at a time stay in registers, and hide how long each multiply-add takes. */
-enum { LANES = VECTOR_BYTES / sizeof(double), SUMS = 8 };
+enum { LANES = VECTOR_BYTES / sizeof(float), SUMS = 8 };
+
+/* The terms of a sum of rows: factors[k * factor_step] times row indices[k], or row k where there are no indices. */
+struct terms {
+    const float *factors, *rows;
+    const uint16_t *indices;
+    size_t factor_step, width, count;
+    float sign;
+};
 
 /* `count` is a constant at each call. */
-__attribute__((always_inline)) static inline void combine_stretch(double *sum, double kept, size_t first, size_t count,
-                                                                  const double *factors, const double *const *rows,
-                                                                  size_t row_count)
+__attribute__((always_inline)) static inline void add_stretch(float *sum, struct terms terms, size_t first,
+                                                              size_t count)
 {
-    lanes held[SUMS], *stretch = (lanes *)(sum + first);
-    for (size_t j = 0; j < count; j++)
-        held[j] = kept * stretch[j];
-    for (size_t r = 0; r < row_count; r++)
+    lanes held[SUMS] = {0};
+    for (size_t k = 0; k < terms.count; k++) {
+        const lanes *row = (const lanes *)(terms.rows + (terms.indices ? terms.indices[k] : k) * terms.width + first);
         for (size_t j = 0; j < count; j++)
-            held[j] += factors[r] * ((const lanes *)(rows[r] + first))[j];
+            held[j] += terms.factors[k * terms.factor_step] * row[j];
+    }
     for (size_t j = 0; j < count; j++)
-        stretch[j] = held[j];
+        ((lanes *)(sum + first))[j] += terms.sign * held[j];
 }
 
-static void combine(double *sum, double kept, size_t width, const double *factors, const double *const *rows,
-                    size_t row_count)
+__attribute__((always_inline)) static inline void add_terms(float *sum, struct terms terms)
 {
     const size_t step = LANES;
     size_t first = 0;
-    for (; first + SUMS * step <= width; first += SUMS * step)
-        combine_stretch(sum, kept, first, SUMS, factors, rows, row_count);
-    for (; first + 4 * step <= width; first += 4 * step)
-        combine_stretch(sum, kept, first, 4, factors, rows, row_count);
-    for (; first + 2 * step <= width; first += 2 * step)
-        combine_stretch(sum, kept, first, 2, factors, rows, row_count);
-    for (; first < width; first += step)
-        combine_stretch(sum, kept, first, 1, factors, rows, row_count);
+    for (; first + SUMS * step <= terms.width; first += SUMS * step)
+        add_stretch(sum, terms, first, SUMS);
+    for (; first + 4 * step <= terms.width; first += 4 * step)
+        add_stretch(sum, terms, first, 4);
+    if (first + 3 * step == terms.width)
+        add_stretch(sum, terms, first, 3);
+    else if (first + 2 * step == terms.width)
+        add_stretch(sum, terms, first, 2);
+    else if (first + step == terms.width)
+        add_stretch(sum, terms, first, 1);
 }
 
-static inline void gram_block(double *restrict sum, size_t width, double sign, const double *restrict rows,
-                              size_t row_count, size_t i, size_t j)
+static void combine(float *sum, struct mfl_matrix matrix, const float *factors, const uint16_t *indices, size_t count)
 {
-    lanes held[MFL_ROW_STEP] = {0};
-    for (const double *row = rows; row < rows + row_count * width; row += width)
-        for (size_t k = 0; k < MFL_ROW_STEP; k++)
-            held[k] += row[i + k] * *(const lanes *)(row + j);
-    for (size_t k = 0; k < MFL_ROW_STEP; k++)
-        *(lanes *)(sum + (i + k) * width + j) += sign * held[k];
+    add_terms(sum, (struct terms){factors, matrix.values, indices, 1, matrix.width, count, 1});
 }
 
-static void gram(double *restrict sum, size_t width, double sign, const double *restrict rows, size_t row_count)
+static void gram(float *sum, float sign, struct mfl_matrix rows, size_t count)
 {
-    for (size_t i = 0; i < width; i += MFL_ROW_STEP) {
-        for (size_t j = 0; j < i + MFL_ROW_STEP; j += LANES)
-            gram_block(sum, width, sign, rows, row_count, i, j);
-        for (size_t j = 0; j < i; j++)
-            for (size_t k = 0; k < MFL_ROW_STEP; k++)
-                sum[j * width + i + k] = sum[(i + k) * width + j];
+    for (size_t i = 0; i < rows.width; i++)
+        add_terms(sum + i * rows.width,
+                  (struct terms){rows.values + i, rows.values, NULL, rows.width, rows.width, count, sign});
+}
+
+static void scale(struct mfl_matrix matrix, const float *restrict factors)
+{
+    for (size_t i = 0; i < matrix.width; i++)
+        for (size_t j = 0; j < matrix.width; j += LANES)
+            *(lanes *)(mfl_matrix_row(matrix, i) + j) *= factors[i] * *(const lanes *)(factors + j);
+}
+
+static void divide(float *row, size_t width, float divisor)
+{
+    for (size_t j = 0; j < width; j += LANES)
+        *(lanes *)(row + j) *= 1 / divisor;
+}
+
+static void cholesky(struct mfl_matrix matrix, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        float *row = mfl_matrix_row(matrix, i), least = LEAST_PIVOT * row[i];
+        add_terms(row, (struct terms){matrix.values + i, matrix.values, NULL, matrix.width, matrix.width, i, -1});
+        row[i] = row[i] < least ? least : row[i];
+        divide(row, matrix.width, sqrtf(row[i]));
+        memset(row, 0, i * sizeof *row);
     }
 }
 
-static void scale(double *restrict matrix, size_t row_count, size_t width, const double *restrict factors)
+static void whiten(struct mfl_matrix factor, struct mfl_matrix rows, size_t count)
 {
-    for (size_t i = 0; i < row_count; i++)
-        for (size_t j = 0; j < width; j++)
-            matrix[i * width + j] *= factors[i] * factors[j];
+    for (size_t i = 0; i < count; i++) {
+        float *row = mfl_matrix_row(rows, i);
+        add_terms(row, (struct terms){factor.values + i, rows.values, NULL, factor.width, rows.width, i, -1});
+        divide(row, rows.width, mfl_matrix_row(factor, i)[i]);
+    }
 }
 
-const struct mfl_kernel KERNEL = {KERNEL_NAME, cost, tally, combine, gram, scale};
+const struct mfl_kernel KERNEL = {KERNEL_NAME, cost, tally, combine, gram, scale, cholesky, whiten};

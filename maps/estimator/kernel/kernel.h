@@ -3,6 +3,7 @@
 #pragma once
 
 #include <stddef.h>
+#include <stdint.h>
 
 enum { MFL_POSE_AXES = 6 };
 enum { MFL_PATCH_CONSTANT = 0, MFL_PATCH_SLOPE = 1, MFL_PATCH_CURVE = 4, MFL_PATCH_TWIST = 7, MFL_PATCH_TERMS = 10 };
@@ -29,21 +30,38 @@ struct mfl_tally {
     float draws[MFL_POSE_AXES];
 };
 
-/* Rows given to `combine` and `gram` are a multiple of this long. */
 enum { MFL_ROW_STEP = 8 };
+
+struct mfl_matrix {
+    float *values;
+    size_t width; /* A multiple of MFL_ROW_STEP. */
+};
+
+static inline float *mfl_matrix_row(struct mfl_matrix matrix, size_t row)
+{
+    return matrix.values + row * matrix.width;
+}
+
+static inline size_t mfl_row_width(size_t columns)
+{
+    return (columns + MFL_ROW_STEP - 1) / MFL_ROW_STEP * MFL_ROW_STEP;
+}
 
 struct mfl_kernel {
     const char *name;
     /* Writes each sample's cost. */
     void (*cost)(const struct mfl_cloud *cloud, const struct mfl_patch *patches, size_t patch_count, float *costs);
     struct mfl_tally (*tally)(const struct mfl_cloud *cloud, const float *costs);
-    /* sum = kept * sum + factors[0] * rows[0] + factors[1] * rows[1] + ... */
-    void (*combine)(double *sum, double kept, size_t width, const double *factors, const double *const *rows,
-                    size_t row_count);
-    /* sum += sign * rows' rows, for a symmetric sum of `width` rows. It stays exactly symmetric. */
-    void (*gram)(double *sum, size_t width, double sign, const double *rows, size_t row_count);
-    /* matrix[i][j] *= factors[i] * factors[j] */
-    void (*scale)(double *matrix, size_t row_count, size_t width, const double *factors);
+    /* sum += factors[0] * matrix[indices[0]] + factors[1] * matrix[indices[1]] + ... */
+    void (*combine)(float *sum, struct mfl_matrix matrix, const float *factors, const uint16_t *indices, size_t count);
+    /* sum += sign * rows' rows, for a square sum as wide as the rows. It stays exactly symmetric. */
+    void (*gram)(float *sum, float sign, struct mfl_matrix rows, size_t count);
+    /* matrix[i][j] *= factors[i] * factors[j], for a square one. */
+    void (*scale)(struct mfl_matrix matrix, const float *factors);
+    /* Turns [S | B], with S of `count` rows and columns, into [U | U'^-1 B], where U is upper and U' U = S. */
+    void (*cholesky)(struct mfl_matrix matrix, size_t count);
+    /* rows = U'^-1 rows, for such a factor. */
+    void (*whiten)(struct mfl_matrix factor, struct mfl_matrix rows, size_t count);
 };
 
 /* The kernels that this processor can run, from the fastest at 0 to the reference; then NULL. */

@@ -1,10 +1,10 @@
-# name: [bytes in a vector, flags]
+# name: [bytes of a matrix's row that are taken at a time, flags]
 vectorise = ['-fopenmp-simd', '-ffp-contract=fast']
-kernel_targets = {'scalar': [8, ['-fno-tree-vectorize', '-fno-tree-slp-vectorize', '-Wno-unknown-pragmas']]}
+kernel_targets = {'scalar': [4, ['-fno-tree-vectorize', '-fno-tree-slp-vectorize', '-Wno-unknown-pragmas']]}
 if host_machine.cpu_family() == 'x86_64'
   kernel_targets += {
     'avx2': [32, vectorise + ['-mavx2', '-mfma']],
-    'avx512': [64, vectorise + ['-mavx512f', '-mfma', '-mprefer-vector-width=512']],
+    'avx512': [32, vectorise + ['-mavx512f', '-mfma', '-mprefer-vector-width=512']],
   }
 elif host_machine.cpu_family() == 'aarch64'
   kernel_targets += {'neon': [16, vectorise]}

@@ -2,196 +2,152 @@
 
 #include "maps/estimator/search/search.h"
 
-static const double LEAST_WAIT_S = 0.5; /* Between new attempts. */
-static const double LONGEST_WAIT_S = 2;
-static const double PATIENCE = 0.05;  /* The wait grows by this share of the time spent searching in vain. */
-static const double REST_PER_S = 0.3; /* So does the rest after an attempt, in lengths of that attempt. */
-static const double MOST_REST = 10;
-static const double FOLLOW_UP_S = 0.1, FOLLOW_UP_PER_SEED_S = 0.001, LONGEST_FOLLOW_UP_S = 0.5;
-static const double USUAL_S = 2.5;    /* The drive that a fix takes. */
-static const double FREE_USUAL_S = 6; /* A free rig has many more ways to start off wrong. */
-static const double ANY_BIAS_S = 5;   /* After driving this long in vain, some attempts doubt the calibration. */
-static const double LEARNED_BIAS_UT = 0.3, USUAL_BIAS_UT = 0.7, ANY_BIAS_UT = 6;
-static const double VAST_M2 = 5000; /* Here an ordinary keyframe fits more places than can be followed. */
-static const double WIDE_WINDOW = 25, NARROW_WINDOW = 120; /* Keyframes that usually suffice. */
-static const double ROAMING_MPS = 2;                       /* How fast a region grows. */
+static const double FOLLOW_UP_S = 0.15;
+static const double REST_PER_S = 0.3,
+                    MOST_REST = 10; /* After a vain attempt, in lengths of it: more as time goes on. */
+static const double DOUBTING_S = 4; /* After driving this long in vain, some attempts doubt the biases and the aids. */
+static const double ANY_BIAS_UT = 6;
+static const double VAST_M2 = 5000;  /* Here an ordinary keyframe fits more places than can be followed. */
+static const double ROAMING_MPS = 2; /* How fast a region grows. */
+enum { LONGEST_LOOK_BACK = 40 };     /* Keyframes. */
 
-enum { LEAST_WINDOW = 6 };
-
-void mfl_finder_init(struct mfl_finder *finder, const struct mfl_rig *rig, uint64_t seed)
+void mfl_finder_init(struct mfl_finder *finder, const struct mfl_setup *setup)
 {
-    finder->rig = rig;
-    finder->narrow = mfl_rig_is_narrow(rig);
-    finder->seed = seed;
-    mfl_history_init(&finder->history, rig);
+    finder->setup = *setup;
+    mfl_history_init(&finder->history, setup->rig);
     mfl_finder_restart(finder, NULL);
 }
 
-static struct mfl_search *take_open(struct mfl_finder *finder, size_t index)
+void mfl_finder_give_up(struct mfl_finder *finder)
 {
-    struct mfl_search *search = finder->open[index];
-    for (size_t i = index; i < MFL_OPEN_SEARCHES; i++)
-        finder->open[i] = finder->open[i + 1];
-    finder->open[MFL_OPEN_SEARCHES] = NULL;
-    return search;
-}
-
-static void close_search(struct mfl_finder *finder, size_t index)
-{
-    struct mfl_search *search = take_open(finder, index);
-    mfl_search_destroy(&search);
-}
-
-static void keep_open(struct mfl_finder *finder, struct mfl_search *search)
-{
-    size_t count = 0, weakest = 0;
-    for (; finder->open[count]; count++)
-        if (finder->open[count]->best.trust.evidence < finder->open[weakest]->best.trust.evidence)
-            weakest = count;
-    finder->open[count] = search;
-    if (count == MFL_OPEN_SEARCHES)
-        close_search(finder, weakest);
-}
-
-void mfl_finder_close_searches(struct mfl_finder *finder)
-{
-    while (finder->open[0])
-        close_search(finder, 0);
+    mfl_search_destroy(&finder->open);
 }
 
 void mfl_finder_restart(struct mfl_finder *finder, const struct mfl_region *region)
 {
-    mfl_finder_close_searches(finder);
+    mfl_finder_give_up(finder);
     mfl_history_clear(&finder->history);
     finder->epoch++;
-    finder->has_news = true;
-    finder->attempts = finder->misses = 0;
-    finder->wait_s = LEAST_WAIT_S;
-    finder->searching_s = finder->moving_s = 0;
+    finder->attempts = 0;
+    finder->begun = finder->asked = finder->history.end;
+    finder->wait_s = 2 * FOLLOW_UP_S;
+    finder->moving_s = 0;
     finder->region = region ? *region : (struct mfl_region){{0, 0, NAN}, INFINITY};
     finder->reason = MFL_REASON_UNCONFIRMED;
 }
 
-void mfl_finder_observe(struct mfl_finder *finder, const struct mfl_observation *observation)
+void mfl_finder_observe(struct mfl_finder *finder, const struct mfl_batch *batch)
 {
-    if (!observation->usable && finder->history.first == finder->history.end && finder->history.batcher.elapsed_s == 0)
+    mfl_history_add(&finder->history, batch);
+    if (finder->history.end == finder->history.first)
         return;
-    mfl_history_add(&finder->history, observation);
-    finder->wait_s -= observation->elapsed_s;
-    finder->follow_up_wait_s -= observation->elapsed_s;
-    finder->searching_s += observation->elapsed_s;
-    finder->has_news |= observation->usable && observation->still_s == 0;
-    if (observation->usable && observation->still_s < 1)
-        finder->moving_s += observation->elapsed_s;
+    finder->wait_s -= batch->elapsed_s;
+    finder->moving_s += batch->still_s < MFL_STILL_S ? batch->elapsed_s : 0;
 }
 
 bool mfl_finder_due(const struct mfl_finder *finder)
 {
-    return !finder->out && finder->has_news && finder->history.end > finder->history.first &&
-           (finder->wait_s <= 0 || (finder->open[0] && finder->follow_up_wait_s <= 0));
+    return !finder->out && finder->wait_s <= 0 && finder->history.end > finder->asked;
 }
 
-/* Attempts start from different keyframes, since any one may be disturbed, or from before the robot was moved. */
-static uint64_t choose_first(const struct mfl_finder *finder, bool vast)
+/* Each attempt starts later than the last, whose keyframe may have been disturbed, or from before the robot was moved.
+ */
+static uint64_t choose_first(struct mfl_finder *finder, bool vast)
 {
-    static const double shares[] = {1, 0.5, 0.8, 0.25, 1, 0.65, 0.12, 0.35};
-    const struct mfl_history *history = &finder->history;
-    if (vast && !finder->narrow && finder->rig->motion != MFL_MOTION_FREE &&
-        history->end > history->first + LEAST_WINDOW)
-        return mfl_history_most_unusual(history,
-                                        MFL_MAX(finder->attempted_end, history->first + LEAST_WINDOW) - LEAST_WINDOW,
-                                        history->end - LEAST_WINDOW);
-    double held = (double)(history->end - history->first), enough = finder->narrow ? NARROW_WINDOW : WIDE_WINDOW;
-    double length =
-        held > 2 * enough && finder->attempts % 2 ? enough : held * shares[finder->attempts % COUNT(shares)];
-    uint64_t first = history->end - (uint64_t)MFL_MAX(length, MFL_MIN(held, LEAST_WINDOW));
-    while (first + 1 < history->end && !mfl_history_at(history, first)->batch.usable)
+    struct mfl_history *history = &finder->history;
+    uint64_t first = finder->attempts ? (finder->begun + history->end) / 2 : history->first;
+    first = MFL_MAX(first, history->end - MFL_MIN(history->end - history->first, LONGEST_LOOK_BACK));
+    if (vast && finder->setup.rig->motion != MFL_MOTION_FREE)
+        return mfl_history_most_unusual(history, first, history->end);
+    while (first + 1 < history->end && mfl_keyframe_is_blind(mfl_history_at(history, first)))
         first++;
     return first;
 }
 
 static struct mfl_search *new_attempt(struct mfl_finder *finder, struct mfl_map *map, const struct mfl_report *report)
 {
+    const struct mfl_parameters *p = finder->setup.parameters;
     struct mfl_history *history = &finder->history;
     struct mfl_search *search = mfl_alloc(1, sizeof *search);
     search->map = mfl_map_retain(map);
-    mfl_history_rig(history, finder->rig, &search->rig);
-    bool learned = false;
-    for (size_t i = 0; i < search->rig.sensor_count; i++) {
-        search->biases_ut[i] = report->sensors[history->batcher.sensors[i]].bias_ut;
-        learned |= vec3_norm(search->biases_ut[i]) > 0;
-    }
-    search->region = finder->region;
-    bool vast = mfl_search_area_m2(search) > VAST_M2;
-    search->end = choose_first(finder, vast);
-    double window_s = mfl_search_extend(search, history);
-    bool doubt_biases = finder->moving_s > ANY_BIAS_S && finder->attempts % 3 == 2;
-    search->any_bias = doubt_biases && !vast && !finder->narrow;
-    search->bias_sigma_ut = search->any_bias                              ? ANY_BIAS_UT
-                            : learned && !doubt_biases && !finder->narrow ? LEARNED_BIAS_UT
-                                                                          : USUAL_BIAS_UT;
-    search->region.radius_m += ROAMING_MPS * MFL_MAX(finder->moving_s - window_s, 0);
-    search->seed = finder->seed + finder->attempts++;
+    search->parameters = *p;
     search->epoch = finder->epoch;
-    finder->attempted_end = history->end;
-    return search;
-}
+    mfl_history_rig(history, finder->setup.rig, &search->rig);
+    search->region = finder->region;
+    search->region.radius_m += finder->attempts ? ROAMING_MPS * finder->moving_s : 0;
+    double area_m2 = mfl_search_area_m2(search);
+    search->end = finder->begun = choose_first(finder, area_m2 > VAST_M2);
+    /* Each vain attempt is one more chance for a wrong place, and makes it likelier that the robot is off the map. */
+    search->doubt =
+        mfl_search_doubt(p, area_m2, mfl_map_traits(map)->length_m) + p->vain_doubt * log(1 + finder->attempts);
 
-/* The open attempts take turns, for as long as the history reaches back to their start. */
-static struct mfl_search *follow_up(struct mfl_finder *finder)
-{
-    while (finder->open[0] && mfl_search_first(finder->open[0]) < finder->history.first)
-        close_search(finder, 0);
-    struct mfl_search *search = take_open(finder, 0);
-    if (search) {
-        mfl_search_extend(search, &finder->history);
-        search->followed_up = true;
-    }
+    unsigned turn = finder->moving_s > DOUBTING_S ? finder->attempts % 4 : 0;
+    bool any_bias = turn == 3 && area_m2 <= VAST_M2;
+    for (size_t i = 0; i < search->rig.sensor_count && turn % 2 == 0; i++)
+        search->biases_ut[i] = report->sensors[history->sensors[i]].bias_ut;
+    search->bias_sigma_ut = any_bias ? ANY_BIAS_UT : p->bias;
+    search->doubt *= any_bias ? 1.8 : 1;
+    for (unsigned i = 0; i < MFL_INPUTS; i++)
+        search->set_aside |= (unsigned)(turn == 2 || report->inputs[i].health == MFL_INPUT_SET_ASIDE) << i;
+    finder->attempts++;
     return search;
 }
 
 struct mfl_search *mfl_finder_ask(struct mfl_finder *finder, struct mfl_map *map, const struct mfl_report *report)
 {
-    struct mfl_search *search = finder->wait_s > 0 ? follow_up(finder) : new_attempt(finder, map, report);
-    finder->out = search != NULL;
-    finder->has_news = !finder->out;
+    if (finder->open && finder->open->end < finder->history.first)
+        mfl_finder_give_up(finder);
+    struct mfl_search *search = finder->open ? finder->open : new_attempt(finder, map, report);
+    mfl_search_extend(search, &finder->history);
+    finder->open = NULL;
+    finder->out = true;
+    finder->asked = finder->history.end;
     return search;
 }
 
-static double late_s(const struct mfl_finder *finder)
+/* A place is handed over once it is confirmed and has no rival, even if it is too vague to drive on. */
+static bool convinces(struct mfl_finder *finder, double now_s, struct mfl_start *out)
 {
-    return MFL_MAX(finder->moving_s - (finder->rig->motion == MFL_MOTION_FREE ? FREE_USUAL_S : USUAL_S), 0);
+    const struct mfl_posterior *posterior = &finder->open->posterior;
+    struct mfl_estimate estimate;
+    struct mfl_pose pose;
+    mfl_estimate_from(posterior, mfl_tracking_capacity(posterior->model), finder->history.end_s, &estimate);
+    mfl_estimate_pose(&estimate, now_s, finder->setup.tuning->alert_limit_m, &pose);
+    finder->reason = estimate.findings.rivalled ? MFL_REASON_AMBIGUOUS : MFL_REASON_UNCONFIRMED;
+    *out = (struct mfl_start){MFL_SOURCE_FOUND,
+                              pose.body,
+                              pose.velocity_mps,
+                              pose.angular_velocity_radps,
+                              sqrt(pose.covariance[0][0] + pose.covariance[1][1]),
+                              sqrt(pose.covariance[5][5]),
+                              finder->history.end_s,
+                              posterior,
+                              finder->history.sensors};
+    return isfinite(pose.bound_m) && !estimate.findings.rivalled;
 }
 
-static void note_outcome(struct mfl_finder *finder, const struct mfl_search *search)
-{
-    double rest_s = MFL_MIN(1 + REST_PER_S * finder->searching_s, MOST_REST) * search->work_s;
-    finder->follow_up_wait_s =
-        MFL_MIN(FOLLOW_UP_S + FOLLOW_UP_PER_SEED_S * (double)search->seeds.count, LONGEST_FOLLOW_UP_S);
-    if (search->followed_up) {
-        finder->follow_up_wait_s += rest_s;
-        return;
-    }
-    finder->wait_s = MFL_MAX(MFL_MIN(LEAST_WAIT_S + PATIENCE * finder->searching_s, LONGEST_WAIT_S), rest_s);
-    finder->misses += mfl_search_reason(search) == MFL_REASON_NO_MATCH && late_s(finder) > 0;
-    if (!search->any_bias)
-        finder->reason = mfl_search_reason(search);
-}
-
-bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, const struct mfl_map *map, bool contested,
+bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, const struct mfl_map *map, double now_s,
                        struct mfl_start *out)
 {
-    bool current = search->epoch == finder->epoch && search->end > finder->history.first, found = false;
     finder->out = false;
-    if (current) {
-        note_outcome(finder, search);
-        found = mfl_search_convinces(
-            search, &(struct mfl_hearing){&finder->history, finder->open, late_s(finder), finder->misses, contested},
-            out);
-    }
-    if (current && !found && search->map == map && mfl_search_has_promise(search))
-        keep_open(finder, search);
-    else
+    if (search->epoch != finder->epoch || search->map != map || search->end < finder->history.first) {
         mfl_search_destroy(&search);
-    return found;
+        return false;
+    }
+    finder->open = search;
+    finder->wait_s = FOLLOW_UP_S;
+    if (mfl_search_has_promise(search) && convinces(finder, now_s, out)) {
+        /* Few hypotheses are left by now, so catching up is quick. */
+        mfl_history_flush(&finder->history);
+        mfl_search_extend(search, &finder->history);
+        mfl_search_run(search, NULL);
+        if (mfl_search_has_promise(search) && convinces(finder, now_s, out))
+            return true;
+    }
+    if (!mfl_search_has_promise(search)) {
+        finder->reason = MFL_REASON_NO_MATCH;
+        finder->wait_s += MFL_MIN(REST_PER_S * finder->moving_s, MOST_REST) * search->work_s;
+        mfl_finder_give_up(finder);
+    }
+    return false;
 }

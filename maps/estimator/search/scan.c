@@ -62,7 +62,7 @@ static void order_sensors(struct scan *scan)
     for (size_t i = 0; i < search->rig.sensor_count; i++) {
         scan->sights[scan->count] = (struct sight){search->rig.sensors[i].position_m,
                                                    vec3_sub(keyframe->readings[i].field_ut, search->biases_ut[i])};
-        scan->count += keyframe->batch.usable >> i & 1;
+        scan->count += keyframe->readings[i].frames > 0;
     }
     for (size_t i = 0; i < scan->count; i++)
         for (size_t j = 0; j < scan->count; j++)
@@ -296,7 +296,7 @@ static void scan_part(const struct scan *scan, size_t index)
     }
 }
 
-int mfl_seeds_by_cost(const void *a, const void *b)
+static int by_cost(const void *a, const void *b)
 {
     return mfl_compare_doubles(&((const struct mfl_seed *)a)->cost, &((const struct mfl_seed *)b)->cost);
 }
@@ -322,7 +322,7 @@ static struct part gather(const struct scan *scan, size_t part_count, size_t mos
             keep(&all, &part->seeds.items[i]);
     }
     if (all.seeds.count)
-        qsort(all.seeds.items, all.seeds.count, sizeof *all.seeds.items, mfl_seeds_by_cost);
+        qsort(all.seeds.items, all.seeds.count, sizeof *all.seeds.items, by_cost);
     if (all.seeds.count > most)
         all.most_cost = MFL_MIN(all.most_cost, all.seeds.items[most].cost);
     all.seeds.count = MFL_MIN(all.seeds.count, most);
@@ -331,14 +331,14 @@ static struct part gather(const struct scan *scan, size_t part_count, size_t mos
     return all;
 }
 
-void mfl_scan(struct mfl_search *search, const struct mfl_executor *executor)
+size_t mfl_scan(struct mfl_search *search, const struct mfl_executor *executor, struct mfl_seed **seeds)
 {
     struct scan scan = {search, mfl_scan_step_m(search->map), mfl_ground_clearance_m(&search->rig, search->map),
                         square(mfl_map_traits(search->map)->noise_ut) + square(search->bias_sigma_ut),
                         .most_cost = INFINITY};
     order_sensors(&scan);
     if (scan.count == 0)
-        return;
+        return 0;
     make_anchor(&scan);
     size_t part_count = (mfl_map_tile_count(search->map) + TILES_PER_PART - 1) / TILES_PER_PART;
     scan.parts = mfl_alloc(part_count, sizeof *scan.parts);
@@ -355,6 +355,6 @@ void mfl_scan(struct mfl_search *search, const struct mfl_executor *executor)
         free(part->seeds.items);
     search->work_s += (double)all.lookups * LOOKUP_S;
     free(scan.parts);
-    search->seeds.items = all.seeds.items;
-    search->seeds.count = all.seeds.count;
+    *seeds = all.seeds.items;
+    return all.seeds.count;
 }

@@ -93,8 +93,10 @@ static int load(struct trial *trial, const struct mfl_args *args, struct mfl_err
 
 static int follow(struct trial *trial, struct mfl_err *err)
 {
+    struct mfl_parameters parameters;
+    mfl_parameters_default(&parameters);
     struct mfl_estimator *estimator =
-        mfl_estimator_create_with(trial->contender->table, &trial->rig, &trial->tuning, NULL);
+        mfl_estimator_create_with(trial->contender->table, &trial->rig, &trial->tuning, &parameters, NULL);
     mfl_estimator_use_map(estimator, trial->map, false);
     int status =
         trial->cold ? 0 : mfl_estimator_set_pose(estimator, &(struct mfl_hint){trial->truth.items[0].body}, err);

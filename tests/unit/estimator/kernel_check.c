@@ -13,7 +13,7 @@ enum { MOST = 600, GUARD = 40, SENSORS = 7, ROWS = 9, WIDEST = 12 * MFL_ROW_STEP
 static float draws[MFL_POSE_AXES][MOST + 1];
 static struct mfl_patch patches[SENSORS];
 static struct mfl_cloud cloud;
-static double rows[WIDEST][WIDEST], factors[WIDEST];
+static float numbers[WIDEST * WIDEST], factors[WIDEST];
 
 static void fill(struct mfl_random *random, float *values, size_t count, double size)
 {
@@ -38,11 +38,8 @@ static void make_case(void)
         patch->weight = 0.2f;
         patch->ceiling = 2; /* About half the samples reach it. */
     }
-    for (int i = 0; i < WIDEST; i++) {
-        factors[i] = mfl_random_normal(&random);
-        for (int j = 0; j < WIDEST; j++)
-            rows[i][j] = mfl_random_normal(&random);
-    }
+    fill(&random, numbers, (size_t)WIDEST * WIDEST, 1);
+    fill(&random, factors, WIDEST, 1);
 }
 
 /* Rodrigues' formula, by the angle that Cayley's stands for. */
@@ -115,47 +112,70 @@ static bool costs_agree(const struct mfl_kernel *kernel)
 
 static bool rows_agree(const struct mfl_kernel *kernel, size_t width)
 {
-    static double matrix[WIDEST * WIDEST];
-    const double *pointers[ROWS];
-    for (size_t r = 0; r < ROWS; r++)
-        pointers[r] = rows[r + 1];
-    memcpy(matrix, rows, sizeof matrix);
-    kernel->combine(matrix, 0.5, width, factors, pointers, ROWS);
+    static const uint16_t chosen[ROWS] = {3, 1, 4, 1, 5, 9, 2, 6, 5};
+    static float values[WIDEST * WIDEST];
+    memcpy(values, numbers, sizeof values);
+    kernel->combine(values, (struct mfl_matrix){numbers, width}, factors, chosen, ROWS);
     for (size_t j = 0; j < WIDEST; j++) {
-        double want = j < width ? 0.5 * rows[0][j] : rows[0][j];
+        double want = numbers[j];
         for (size_t r = 0; r < ROWS && j < width; r++)
-            want += factors[r] * pointers[r][j];
-        if (!near(matrix[j], want, 1e-14))
+            want += factors[r] * numbers[chosen[r] * width + j];
+        if (!near(values[j], want, 1e-5))
             return false;
     }
 
-    size_t size = width - 3;
-    memcpy(matrix, rows, sizeof matrix);
-    kernel->scale(matrix, size, width, factors);
-    for (size_t i = 0; i < (size_t)WIDEST * WIDEST; i++) {
-        double was = rows[i / WIDEST][i % WIDEST];
-        if (!near(matrix[i], i < size * width ? was * factors[i / width] * factors[i % width] : was, 1e-14))
+    memcpy(values, numbers, sizeof values);
+    kernel->scale((struct mfl_matrix){values, width}, factors);
+    for (size_t i = 0; i < (size_t)WIDEST * WIDEST; i++)
+        if (!near(values[i], numbers[i] * (i < width * width ? factors[i / width] * factors[i % width] : 1), 1e-6))
             return false;
-    }
     return true;
 }
 
 static bool gram_agrees(const struct mfl_kernel *kernel, size_t width)
 {
-    static double sum[WIDEST * WIDEST];
-    const double *flat = (const double *)rows;
+    static float sum[WIDEST * WIDEST];
     for (size_t i = 0; i < (size_t)WIDEST * WIDEST; i++)
         sum[i] = 1;
-    kernel->gram(sum, width, -1, flat, ROWS);
+    kernel->gram(sum, -1, (struct mfl_matrix){numbers, width}, ROWS);
     for (size_t at = 0; at < (size_t)WIDEST * WIDEST; at++) {
         size_t i = at / width, j = at % width;
         double want = 1;
         for (size_t r = 0; r < ROWS && i < width; r++)
-            want -= flat[r * width + i] * flat[r * width + j];
-        if (!near(sum[at], want, 1e-13) || (i < width && sum[at] != sum[j * width + i]))
+            want -= numbers[r * width + i] * numbers[r * width + j];
+        if (!near(sum[at], want, 1e-5) || (i < width && sum[at] != sum[j * width + i]))
             return false;
     }
     return true;
+}
+
+/* Whether U' times `solved` is `given` again. */
+static bool undoes(struct mfl_matrix factor, struct mfl_matrix solved, const float *given, size_t count)
+{
+    for (size_t at = 0; at < count * solved.width; at++) {
+        size_t i = at / solved.width, j = at % solved.width;
+        double sum = 0;
+        for (size_t k = 0; k <= i; k++)
+            sum += mfl_matrix_row(factor, k)[i] * mfl_matrix_row(solved, k)[j];
+        if (!near(sum, given[at], 1e-3))
+            return false;
+    }
+    return true;
+}
+
+static bool factors_agree(const struct mfl_kernel *kernel, size_t width)
+{
+    static float given[WIDEST * WIDEST], values[WIDEST * WIDEST], whitened[WIDEST * WIDEST];
+    struct mfl_matrix factor = {values, width}, rows = {whitened, WIDEST + MFL_ROW_STEP - width};
+    size_t count = width - 3;
+    for (size_t i = 0; i < width * width; i++)
+        given[i] = (float)(i / width == i % width);
+    mfl_kernel_scalar.gram(given, 1, (struct mfl_matrix){numbers, width}, ROWS);
+    memcpy(values, given, sizeof values);
+    memcpy(whitened, numbers, sizeof whitened);
+    kernel->cholesky(factor, count);
+    kernel->whiten(factor, rows, count);
+    return undoes(factor, factor, given, count) && undoes(factor, rows, numbers, count);
 }
 
 static bool check(const struct mfl_kernel *kernel)
@@ -166,7 +186,7 @@ static bool check(const struct mfl_kernel *kernel)
             return false;
         }
     for (size_t width = MFL_ROW_STEP; width <= WIDEST; width += MFL_ROW_STEP)
-        if (!rows_agree(kernel, width) || !gram_agrees(kernel, width)) {
+        if (!rows_agree(kernel, width) || !gram_agrees(kernel, width) || !factors_agree(kernel, width)) {
             printf("FAILED %s: rows of %zu\n", kernel->name, width);
             return false;
         }

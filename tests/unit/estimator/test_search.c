@@ -158,7 +158,8 @@ TEST(only_the_seed_changes_a_run)
             robot_destroy(robot);
         }
         assert_memory_equal(&ends_m[0], &ends_m[1], sizeof *ends_m);
-        assert_memory_not_equal(&ends_m[0], &ends_m[2], sizeof *ends_m);
+        /* The default estimator draws no samples. */
+        assert_int_equal(vec3_distance(ends_m[0], ends_m[2]) > 0, method == MFL_METHOD_IDF);
     }
 }
 

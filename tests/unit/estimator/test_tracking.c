@@ -107,6 +107,63 @@ TEST(failing_odometry_does_no_harm)
     }
 }
 
+/* The IMU is turned every way, and sits off the body's origin. */
+TEST(an_imu_helps_every_kind_of_motion)
+{
+    for (enum mfl_motion motion = 0; motion <= MFL_MOTION_FREE; motion++) {
+        double rms_m[2];
+        for (int with = 0; with < 2; with++) {
+            struct robot *robot = robot_create(
+                &hall, (struct robot_options){.sensors = motion == MFL_MOTION_FREE ? 3 : 1, .motion = motion});
+            robot->with_imu = with;
+            robot->sideways_mps = motion == MFL_MOTION_DIFFERENTIAL ? 0 : 0.4;
+            rms_m[with] = robot_drive(robot, 20).rms_m;
+            struct mfl_report report = robot_report(robot);
+            assert_int_equal(report.inputs[MFL_GYROSCOPE].health, with ? MFL_INPUT_OK : MFL_INPUT_ABSENT);
+            assert_int_equal(report.inputs[MFL_ACCELEROMETER].health, with ? MFL_INPUT_OK : MFL_INPUT_ABSENT);
+            robot_destroy(robot);
+        }
+        assert_below(rms_m[1], MFL_MIN(0.8 * rms_m[0], 0.05));
+    }
+}
+
+TEST(sideways_odometry_is_used)
+{
+    struct robot *robot = robot_create(&hall, (struct robot_options){.sensors = 1, .motion = MFL_MOTION_PLANAR});
+    robot->with_odometry = true;
+    robot->sideways_mps = 0.6;
+    assert_tracks(robot, 20, 0.03);
+    assert_int_equal(robot_report(robot).inputs[MFL_ODOMETRY].health, MFL_INPUT_OK);
+    robot_destroy(robot);
+}
+
+static struct mfl_frame held_back[20];
+
+/* Every fifth sample of the aids, 0.2 s after its frame. */
+static void aids_come_late(struct robot *robot, struct mfl_frame *frame)
+{
+    long number = lround(robot->driven_s / robot->period_s);
+    struct mfl_frame *old = &held_back[(size_t)number % COUNT(held_back)];
+    if (number % 5 == 0 && number > (long)COUNT(held_back)) {
+        mfl_estimator_add_odometry(robot->estimator, old->t_s, &old->odometry);
+        mfl_estimator_add_imu(robot->estimator, old->t_s, &old->imu);
+    }
+    *old = *frame;
+}
+
+TEST(late_and_slow_aids_are_still_of_use)
+{
+    double rms_m[2];
+    for (int with = 0; with < 2; with++) {
+        struct robot *robot = robot_create(&hall, (struct robot_options){.sensors = 1});
+        robot->spoil = with ? aids_come_late : NULL;
+        rms_m[with] = robot_drive(robot, 30).rms_m;
+        assert_int_equal(robot_report(robot).inputs[MFL_ODOMETRY].health, with ? MFL_INPUT_OK : MFL_INPUT_ABSENT);
+        robot_destroy(robot);
+    }
+    assert_below(rms_m[1], 0.8 * rms_m[0]);
+}
+
 static struct vec3 odd_bias_ut(size_t sensor)
 {
     return quat_rotate(quat_from_rpy((struct vec3){0, 0.4 * (double)sensor - 1, 2.0 * (double)sensor}),
@@ -185,6 +242,9 @@ int main(void)
         cmocka_unit_test(height_and_tilt_follow_a_ramp),
         cmocka_unit_test(odometry_helps),
         cmocka_unit_test(failing_odometry_does_no_harm),
+        cmocka_unit_test(an_imu_helps_every_kind_of_motion),
+        cmocka_unit_test(sideways_odometry_is_used),
+        cmocka_unit_test(late_and_slow_aids_are_still_of_use),
         cmocka_unit_test(biases_of_ten_microtesla_are_learned),
         cmocka_unit_test(a_passing_magnet_is_not_learned),
         cmocka_unit_test(a_rough_hint_is_enough),

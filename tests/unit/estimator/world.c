@@ -74,7 +74,7 @@ struct robot *robot_create(const struct world *world, struct robot_options optio
 {
     struct robot *robot = mfl_alloc(1, sizeof *robot);
     *robot = (struct robot){world,
-                            {options.motion, 1, options.sensors ? options.sensors : 7},
+                            {options.motion, 1, .sensor_count = options.sensors ? options.sensors : 7},
                             .random = {options.seed},
                             .period_s = 1 / (options.rate_hz > 0 ? options.rate_hz : 100),
                             .t_s = 1000,
@@ -87,6 +87,7 @@ struct robot *robot_create(const struct world *world, struct robot_options optio
         robot->rig.sensors[i] = mfl_sensor_default("m");
         robot->rig.sensors[i].position_m = (struct vec3){reach_m * cos(angle_rad), reach_m * sin(angle_rad), HEIGHT_M};
     }
+    robot->rig.imu = (struct transform){{0.2, -0.1, 0.1}, quat_from_rpy((struct vec3){2, 0.3, 1})};
     robot->body = mfl_ground_settle(&robot->rig, world->map, robot->body);
     struct mfl_tuning tuning = mfl_tuning_default();
     tuning.method = options.method;
@@ -128,11 +129,29 @@ static void move_body(struct robot *robot)
     robot->body.attitude = quat_from_mat3(&attitude);
 }
 
+/* A biased IMU, mounted as the rig says. */
+static struct mfl_imu feel(struct robot *robot, struct transform before)
+{
+    struct transform was = transform_mul(before, robot->rig.imu), is = transform_mul(robot->body, robot->rig.imu);
+    struct vec3 velocity_mps = vec3_scale(vec3_sub(is.position_m, was.position_m), 1 / robot->period_s);
+    struct vec3 force_mps2 = vec3_add_scaled((struct vec3){0, 0, 9.81}, vec3_sub(velocity_mps, robot->imu_velocity_mps),
+                                             1 / robot->period_s);
+    struct vec3 turn_rad = quat_log(quat_mul(quat_inverse(was.attitude), is.attitude));
+    robot->imu_velocity_mps = velocity_mps;
+    return (struct mfl_imu){
+        vec3_add_scaled((struct vec3){0.003, -0.002, 0.004}, turn_rad, 1 / robot->period_s), true,
+        vec3_add(quat_rotate(quat_inverse(was.attitude), force_mps2), (struct vec3){0.05, -0.04, 0.03})};
+}
+
 struct mfl_frame robot_move(struct robot *robot)
 {
+    struct transform before = robot->body;
     move_body(robot);
     struct mfl_frame frame = {
-        robot->t_s += robot->period_s, robot->with_odometry, {robot->speed_mps * 1.02, robot->yaw_rate_radps + 0.005}};
+        robot->t_s += robot->period_s, .has_odometry = robot->with_odometry, .has_imu = robot->with_imu,
+        .odometry = {robot->speed_mps * 1.02, robot->yaw_rate_radps + 0.005, robot->rig.motion == MFL_MOTION_PLANAR,
+                     robot->sideways_mps * sin(robot->driven_s)},
+        .imu = feel(robot, before)};
     for (size_t i = 0; i < robot->rig.sensor_count; i++) {
         struct vec3 field_ut =
             world_field(robot->world, transform_point(robot->body, robot->rig.sensors[i].position_m));

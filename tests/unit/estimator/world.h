@@ -34,9 +34,10 @@ struct robot {
     double period_s, t_s, driven_s;
     struct transform body;
     double speed_mps, yaw_rate_radps;
+    struct vec3 imu_velocity_mps;
     /* What a test may change at any time: */
     double wanted_mps, wanted_radps, sideways_mps;
-    bool with_odometry;
+    bool with_odometry, with_imu;
     void (*spoil)(struct robot *robot, struct mfl_frame *frame);
     /* After the last frame: */
     struct mfl_pose pose;

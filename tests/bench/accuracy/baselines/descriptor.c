@@ -16,11 +16,10 @@ struct descriptor {
     double heading_settling_s;
 };
 
-static void *create(const struct mfl_rig *rig, const struct mfl_tuning *tuning, const struct mfl_executor *executor)
+static void *create(const struct mfl_setup *setup)
 {
-    (void)executor;
-    struct descriptor *self = baseline_create(sizeof *self, rig);
-    self->set.random.state = tuning->seed;
+    struct descriptor *self = baseline_create(sizeof *self, setup->rig);
+    self->set.random.state = setup->tuning->seed;
     self->wander_mps = baseline_setting("wander_mps");
     self->sideways_m = baseline_setting("sideways_m");
     self->evidence_s = baseline_setting("evidence_s");

@@ -25,10 +25,9 @@ struct dtw {
     double spacing_m, reach_m, reach_rad, gain, warp_cost;
 };
 
-static void *create(const struct mfl_rig *rig, const struct mfl_tuning *tuning, const struct mfl_executor *executor)
+static void *create(const struct mfl_setup *setup)
 {
-    (void)tuning, (void)executor;
-    struct dtw *self = baseline_create(sizeof *self, rig);
+    struct dtw *self = baseline_create(sizeof *self, setup->rig);
     self->spacing_m = baseline_setting("spacing_m");
     self->reach_m = baseline_setting("reach_m");
     self->reach_rad = baseline_setting("reach_rad");

@@ -13,10 +13,9 @@ struct ekf {
     double evidence_s;           /* Readings this far apart count as independent. */
 };
 
-static void *create(const struct mfl_rig *rig, const struct mfl_tuning *tuning, const struct mfl_executor *executor)
+static void *create(const struct mfl_setup *setup)
 {
-    (void)tuning, (void)executor;
-    struct ekf *self = baseline_create(sizeof *self, rig);
+    struct ekf *self = baseline_create(sizeof *self, setup->rig);
     self->wander_m = baseline_setting("wander_m");
     self->wander_rad = baseline_setting("wander_rad");
     self->evidence_s = baseline_setting("evidence_s");

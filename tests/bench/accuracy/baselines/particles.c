@@ -8,11 +8,10 @@ struct filter {
     double wander_m, wander_rad, evidence_s;
 };
 
-static void *create(const struct mfl_rig *rig, const struct mfl_tuning *tuning, const struct mfl_executor *executor)
+static void *create(const struct mfl_setup *setup)
 {
-    (void)executor;
-    struct filter *self = baseline_create(sizeof *self, rig);
-    self->set.random.state = tuning->seed;
+    struct filter *self = baseline_create(sizeof *self, setup->rig);
+    self->set.random.state = setup->tuning->seed;
     self->wander_m = baseline_setting("wander_m");
     self->wander_rad = baseline_setting("wander_rad");
     self->evidence_s = baseline_setting("evidence_s");

@@ -1,0 +1,248 @@
+#include "maps/estimator/integrity.h"
+
+#include "proto/base/memory.h"
+
+static const double BLIND_S = 0.2;  /* With no sight for so long, nothing would notice a fault. */
+static const double BLIND_LOSS = 4; /* Evidence lost for each L that is driven blind, or each second. */
+static const double LEAST_PACE =
+    0.5; /* In L/s: a poor fit counts even where the estimate stands and the robot may not. */
+static const double MOST_MISFIT = 1, FORGIVING_LENGTHS = 3;
+static const double REFITTED_LENGTHS = 1;
+static const double LEAST_REDUNDANCY = 0.55;
+static const double CONTRAST_LENGTHS = 2, MISFIT_S = 0.5;
+static const double LEAST_EVIDENCE = -16, LOST_EVIDENCE = -9;
+static const double SPREAD_AXES = 12; /* The most independent numbers in how an array's readings differ. */
+
+/* For one number. A right place leaves about `usual`, and a wrong one `chance` more. Neither is known to better than a
+ * factor, so this is the likelihood ratio of scales that are fitted: it grows only as a logarithm. */
+static double log_odds(double misfit_ut2, double usual_ut2, double chance_ut2)
+{
+    return logf((float)((chance_ut2 + 2 * usual_ut2) / (misfit_ut2 + usual_ut2))) / 2;
+}
+
+/* Per axis. What all sensors are off by is judged apart from how they differ: moved steel mostly changes the first. */
+struct misfit {
+    double level_ut2, vertical_ut2, spread_ut2;
+    double shape_ut2;   /* How the map itself differs between the sensors, */
+    double spread_axes; /* and in how many independent numbers that shows. */
+    struct vec3 shared_ut, field_ut;
+};
+
+/* The means are weighted so that one wild sensor counts for little. */
+static struct misfit measure(const struct mfl_sight *sight)
+{
+    double count = (double)sight->count, weights = 0;
+    struct vec3 mean_ut = {0}, field_ut = {0}, shared_ut = {0};
+    for (size_t i = 0; i < sight->count; i++) {
+        mean_ut = vec3_add_scaled(mean_ut, sight->misfit_ut[i], 1 / count);
+        field_ut = vec3_add_scaled(field_ut, sight->field_ut[i], 1 / count);
+    }
+    for (size_t i = 0; i < sight->count; i++) {
+        double weight = 1 / square(per_axis_square(vec3_sub(sight->misfit_ut[i], mean_ut)) + 2 * sight->map_ut2);
+        shared_ut = vec3_add_scaled(shared_ut, sight->misfit_ut[i], weight);
+        weights += weight;
+    }
+    shared_ut = vec3_scale(shared_ut, 1 / weights);
+    struct misfit misfit = {(square(shared_ut.x) + square(shared_ut.y)) / 2, square(shared_ut.z),
+                            .shared_ut = shared_ut, .field_ut = field_ut};
+    weights = 0;
+    for (size_t i = 0; i < sight->count; i++) {
+        double off_ut2 = per_axis_square(vec3_sub(sight->misfit_ut[i], shared_ut)),
+               weight = 1 / (off_ut2 + 2 * sight->map_ut2);
+        misfit.spread_ut2 += weight * off_ut2;
+        weights += weight;
+        misfit.shape_ut2 += per_axis_square(vec3_sub(sight->field_ut[i], field_ut)) / count;
+    }
+    misfit.spread_ut2 /= weights;
+    misfit.spread_axes =
+        MFL_MIN(3 * (count - 1), SPREAD_AXES) * misfit.shape_ut2 / (misfit.shape_ut2 + sight->map_ut2 / 2);
+    return misfit;
+}
+
+/* The more numbers have been fitted, the better a wrong place can be made to look. */
+static double odds_against(const struct misfit *misfit, const struct mfl_sight *sight, double usual_ut2,
+                           double shared_ut2, double spread_ut2)
+{
+    double kept = square(MFL_MAX(1 - sight->freedoms / (3 + misfit->spread_axes), LEAST_REDUNDANCY));
+    return 2 * log_odds(misfit->level_ut2, usual_ut2, kept * shared_ut2) +
+           log_odds(misfit->vertical_ut2, usual_ut2, kept * shared_ut2) +
+           misfit->spread_axes * log_odds(misfit->spread_ut2, usual_ut2 / 2, kept * spread_ut2);
+}
+
+/* Evidence is earned against the best of all wrong places, which fits far better than most do. */
+static double odds_to_earn(const struct mfl_parameters *p, const struct misfit *misfit, const struct mfl_sight *sight,
+                           double contrast_ut2)
+{
+    return odds_against(misfit, sight, p->usual_misfit * sight->map_ut2,
+                        p->lucky_misfit * sqrt(contrast_ut2 * sight->map_ut2),
+                        p->lucky_spread * sqrt(misfit->shape_ut2 * sight->map_ut2));
+}
+
+/* It is lost against any wrong place at all, so a place that was confirmed outlasts a field that has changed. */
+static double odds_to_keep(const struct mfl_parameters *p, const struct misfit *misfit, const struct mfl_sight *sight,
+                           const struct mfl_evidence *evidence)
+{
+    double following =
+        3 * log_odds(evidence->unexplained_ut2, sight->map_ut2 / 2, p->chance_change * evidence->change_ut2);
+    double fitting = odds_against(
+        misfit, sight, p->usual_misfit * sight->map_ut2, p->chance_misfit * (evidence->contrast_ut2 + sight->map_ut2),
+        p->chance_spread * (misfit->shape_ut2 + sight->map_ut2) + p->change_spread * misfit->level_ut2);
+    return MFL_MIN(following, fitting);
+}
+
+/* How much the readings have lately changed, and how much of that the map has left unexplained. */
+static void follow_changes(struct mfl_evidence *evidence, const struct misfit *misfit, double travel)
+{
+    double share = travel / (1 + travel);
+    struct vec3 unexplained_ut = vec3_sub(misfit->shared_ut, evidence->mean_misfit_ut);
+    struct vec3 explained_ut = vec3_sub(misfit->field_ut, evidence->mean_field_ut);
+    evidence->mean_misfit_ut = vec3_add_scaled(evidence->mean_misfit_ut, unexplained_ut, share);
+    evidence->mean_field_ut = vec3_add_scaled(evidence->mean_field_ut, explained_ut, share);
+    evidence->unexplained_ut2 += share * (per_axis_square(unexplained_ut) - evidence->unexplained_ut2);
+    evidence->change_ut2 += share * (per_axis_square(vec3_add(explained_ut, unexplained_ut)) - evidence->change_ut2);
+}
+
+void mfl_evidence_begin(struct mfl_evidence *evidence, const struct mfl_parameters *parameters, double length_m,
+                        const struct mfl_sight *sight)
+{
+    struct misfit misfit = measure(sight);
+    evidence->established = evidence->given = evidence->sum > 0;
+    evidence->contrast_ut2 = sight->slope2 * square(length_m);
+    evidence->lasting_misfit = parameters->usual_misfit;
+    evidence->mean_field_ut = misfit.field_ut;
+    evidence->sum += parameters->first_sight * odds_against(&misfit, sight, sight->map_ut2,
+                                                            parameters->chance_misfit * evidence->contrast_ut2,
+                                                            parameters->chance_spread * misfit.shape_ut2);
+}
+
+void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters *parameters, double length_m,
+                      const struct mfl_sight *sight)
+{
+    double travel = sight->travel_m / length_m;
+    if (sight->count == 0) {
+        double loss = BLIND_LOSS * (sight->wheeled ? travel : MFL_MAX(travel, sight->elapsed_s));
+        evidence->blind_s += sight->elapsed_s;
+        evidence->sum = MFL_MAX(evidence->sum - loss, MFL_MIN(evidence->sum, LEAST_EVIDENCE));
+        return;
+    }
+    struct misfit misfit = measure(sight);
+    evidence->blind_s = 0;
+    evidence->contrast_ut2 +=
+        (sight->slope2 * square(length_m) - evidence->contrast_ut2) * travel / (CONTRAST_LENGTHS + travel);
+    evidence->shared_ut2 = (2 * misfit.level_ut2 + misfit.vertical_ut2) / 3;
+    evidence->spread_ut2 = misfit.spread_ut2;
+    evidence->misfit += ((evidence->shared_ut2 + evidence->spread_ut2) / sight->map_ut2 - evidence->misfit) *
+                        sight->elapsed_s / (MISFIT_S + sight->elapsed_s);
+
+    evidence->lasting_misfit = MFL_MAX(MFL_MIN(evidence->misfit, MOST_MISFIT),
+                                       evidence->lasting_misfit * (1 - travel / (FORGIVING_LENGTHS + travel)));
+
+    follow_changes(evidence, &misfit, travel + LEAST_PACE * sight->elapsed_s);
+    double odds = odds_to_earn(parameters, &misfit, sight, evidence->contrast_ut2), rate = parameters->evidence_rate;
+    if (odds < 0 && evidence->established && evidence->sum >= 0) {
+        odds = MFL_MIN(odds_to_keep(parameters, &misfit, sight, evidence), 0) *
+               (sight->wheeled ? parameters->aided_loss : 1);
+        rate = parameters->loss_rate;
+    } else if (sight->wheeled && evidence->given) {
+        odds = MFL_MAX(odds, odds_to_keep(parameters, &misfit, sight, evidence) / 2);
+    }
+    rate *= odds < 0 && evidence->sum < 0 ? 2 : 1;
+    evidence->sight = parameters->sight_weight * MFL_MIN(odds, 0);
+    if (sight->still)
+        return;
+    evidence->fitting = odds > 0;
+    evidence->refitted &= vec3_distance(sight->place_m, evidence->refitted_m) < REFITTED_LENGTHS * length_m;
+    if (odds > 0 && evidence->refitted)
+        return;
+    travel = odds < 0 && !sight->wheeled ? MFL_MAX(travel, LEAST_PACE * sight->elapsed_s) : travel;
+    evidence->sum = clamp(evidence->sum + odds * rate * travel,
+                          evidence->established ? LEAST_EVIDENCE : 2 * LEAST_EVIDENCE, parameters->most_evidence);
+    evidence->driven_m = evidence->sum >= 0 ? evidence->driven_m + sight->travel_m : 0;
+    evidence->established |= evidence->sum == parameters->most_evidence;
+}
+
+void mfl_evidence_doubt(struct mfl_evidence *evidence, double doubt, struct vec3 place_m)
+{
+    evidence->sum = MFL_MIN(evidence->sum, -doubt);
+    evidence->driven_m = 0;
+    evidence->established = false;
+    evidence->refitted = true;
+    evidence->refitted_m = place_m;
+}
+
+double mfl_search_doubt(const struct mfl_parameters *parameters, double area_m2, double length_m)
+{
+    return parameters->search_doubt + log(1 + area_m2 / square(length_m));
+}
+
+double mfl_inflation(const struct mfl_parameters *parameters, const struct mfl_evidence *evidence)
+{
+    return parameters->covariance_inflation *
+           powf((float)MFL_MIN(evidence->lasting_misfit + parameters->usual_misfit, MOST_MISFIT),
+                (float)parameters->misfit_inflation);
+}
+
+double mfl_survey_variance_m2(const struct mfl_parameters *parameters, double length_m)
+{
+    return square(parameters->survey_error * length_m);
+}
+
+static double risk_past(const struct mfl_component *components, size_t count, double radius_m)
+{
+    double risk = 1;
+    for (const struct mfl_component *c = components; c < components + count; c++)
+        risk -= radius_m > c->apart_m
+                    ? c->share * (1 - expf((float)(-square(radius_m - c->apart_m) / (2 * c->variance_m2))))
+                    : 0;
+    return risk;
+}
+
+double mfl_bound_m(const struct mfl_component *components, size_t count)
+{
+    double radius_m = 0;
+    for (const struct mfl_component *c = components; c < components + count; c++)
+        if (c->share > MFL_RISK)
+            radius_m = MFL_MAX(radius_m, c->apart_m + sqrt(2 * c->variance_m2 * log(c->share / MFL_RISK)));
+    /* That is enough for each alone. Many light ones may add up to more. */
+    for (int tries = 1; tries < 40; tries++)
+        if (risk_past(components, count, radius_m *= 1 + 0.01 * tries) <= MFL_RISK)
+            return radius_m;
+    return INFINITY;
+}
+
+static enum mfl_reason objection(double alert_limit_m, const struct mfl_findings *findings)
+{
+    const struct mfl_evidence *evidence = &findings->evidence;
+    if (evidence->blind_s > BLIND_S)
+        return findings->off_map ? MFL_REASON_OFF_MAP : MFL_REASON_NO_READINGS;
+    if (findings->stepped ||
+        (evidence->sum < 0 && !evidence->established && (evidence->fitting || evidence->sum >= LOST_EVIDENCE)))
+        return MFL_REASON_UNCONFIRMED;
+    if (!(evidence->sum + evidence->sight >= 0))
+        return evidence->established && evidence->spread_ut2 > 0 && evidence->shared_ut2 > 4 * evidence->spread_ut2
+                   ? MFL_REASON_FIELD_CHANGED
+                   : MFL_REASON_POOR_FIT;
+    if (!(findings->bound_m <= alert_limit_m))
+        return findings->rivalled ? MFL_REASON_AMBIGUOUS : MFL_REASON_UNCERTAIN;
+    return MFL_REASON_GOOD_FIT;
+}
+
+void mfl_judge(double alert_limit_m, const struct mfl_findings *findings, struct mfl_pose *pose)
+{
+    const struct mfl_evidence *evidence = &findings->evidence;
+    pose->reason = objection(alert_limit_m, findings);
+    pose->state = pose->reason == MFL_REASON_GOOD_FIT ? MFL_TRACKING
+                  : evidence->sum < LOST_EVIDENCE     ? MFL_LOST
+                                                      : MFL_DEGRADED;
+    bool confirmed = evidence->sum + evidence->sight >= 0 && !findings->stepped && evidence->blind_s <= BLIND_S;
+    pose->bound_m = confirmed && isfinite(findings->bound_m) ? findings->bound_m : NAN;
+}
+
+void mfl_judge_clock(bool faulty, struct mfl_pose *pose)
+{
+    if (!faulty || pose->reason == MFL_REASON_NO_MAP)
+        return;
+    pose->state = pose->state == MFL_TRACKING ? MFL_DEGRADED : pose->state;
+    pose->reason = MFL_REASON_BAD_CLOCK;
+    pose->bound_m = NAN;
+}

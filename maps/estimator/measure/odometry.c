@@ -1,0 +1,107 @@
+/* Wheels: the speed forward and to the left and the yaw rate, each with an error of scale and one that drifts. */
+#include "maps/estimator/measure/aids.h"
+#include "maps/estimator/motion.h"
+
+enum { SPEED_SCALE, YAW_SCALE, SPEED_DRIFT, YAW_DRIFT, SIDEWAYS_SCALE, SIDEWAYS_DRIFT };
+
+static const double SCALE_S = 1000;
+static const double ROLLING = 0.05; /* In m/s and rad/s together. Wheels that stand do not drift. */
+static const double LEAST_NOISE = 0.002;
+
+static void declare(struct mfl_model *model)
+{
+    const struct mfl_parameters *p = model->parameters;
+    if (!model->on_ground)
+        return;
+    for (size_t state = SPEED_SCALE; state <= (model->speed_axes == 1 ? YAW_DRIFT : SIDEWAYS_DRIFT); state++) {
+        bool scale = state <= YAW_SCALE || state == SIDEWAYS_SCALE;
+        mfl_model_declare(model, scale ? p->wheel_scale : p->wheel_drift, scale ? SCALE_S : p->wheel_drift_time);
+    }
+}
+
+struct channel {
+    double measured, variance, estimated;
+    size_t scale, drift;
+};
+
+/* Begins a row, and returns the slope of what is measured by the true rate. */
+static double begin_row(const struct mfl_model *model, struct mfl_filter *filter,
+                        const struct mfl_hypothesis *hypothesis, const struct mfl_batch *batch, struct channel channel)
+{
+    size_t first = model->aid[MFL_ODOMETRY];
+    const float *errors = hypothesis->state.mean + first;
+    struct vec3 rates = batch->aid[MFL_ODOMETRY].mean;
+    double rolling = MFL_MIN((fabs(rates.x) + fabs(rates.z) + (isnan(rates.y) ? 0 : fabs(rates.y))) / ROLLING, 1);
+    double gain = 1 + errors[channel.scale], noise2 = square(model->parameters->wheel_noise * channel.measured);
+    struct mfl_row *row =
+        mfl_filter_row(filter, channel.measured - gain * channel.estimated - rolling * errors[channel.drift],
+                       channel.variance + noise2 / batch->elapsed_s + square(LEAST_NOISE));
+    mfl_row_add(row, first + channel.scale, channel.estimated);
+    mfl_row_add(row, first + channel.drift, rolling);
+    return gain;
+}
+
+/* The speed along one of the body's axes, half way through the batch. */
+static void measure_speed(const struct mfl_model *model, struct mfl_filter *filter,
+                          const struct mfl_hypothesis *hypothesis, const struct mfl_batch *batch,
+                          struct channel channel, struct vec3 body_axis)
+{
+    struct mfl_rates rates = mfl_motion_rates(model, hypothesis);
+    double back_s = batch->elapsed_s / 2;
+    struct vec3 axis = quat_rotate(hypothesis->body.attitude, body_axis);
+    axis = vec3_add_scaled(axis, vec3_cross(rates.turn_radps, axis), -back_s);
+    struct vec3 velocity_mps = vec3_add_scaled(rates.velocity_mps, rates.acceleration_mps2, -back_s);
+    channel.estimated = vec3_dot(axis, velocity_mps);
+    double gain = begin_row(model, filter, hypothesis, batch, channel);
+    struct mfl_row *row = &filter->rows[filter->row_count - 1];
+    for (size_t k = 0; k < model->speed_axes; k++) {
+        double slope = gain * vec3_dot(axis, mat3_column(&rates.axes, (int)k));
+        mfl_row_add(row, MFL_VELOCITY + k, slope);
+        mfl_row_add(row, model->acceleration + k, -slope * back_s);
+    }
+    if (model->speed_axes > 1)
+        mfl_row_add(row, MFL_ATTITUDE + 2, gain * vec3_cross(axis, velocity_mps).z);
+}
+
+static void measure(const struct mfl_model *model, struct mfl_filter *filter, const struct mfl_hypothesis *hypothesis,
+                    const struct mfl_batch *batch, double measured[3])
+{
+    const struct mfl_aid_reading *wheels = &batch->aid[MFL_ODOMETRY];
+    measured[0] = wheels->mean.x;
+    measure_speed(model, filter, hypothesis, batch,
+                  (struct channel){measured[0], wheels->variance.x, 0, SPEED_SCALE, SPEED_DRIFT},
+                  (struct vec3){1, 0, 0});
+    measured[1] = wheels->mean.z;
+    struct channel yaw = {measured[1], wheels->variance.z, hypothesis->state.mean[model->turn_rate], YAW_SCALE,
+                          YAW_DRIFT};
+    mfl_row_add(&filter->rows[1], model->turn_rate, begin_row(model, filter, hypothesis, batch, yaw));
+    if (model->speed_axes == 1)
+        return;
+    /* Where none is given, the robot most likely has none to speak of, and a second of it is one guess. */
+    bool given = !isnan(wheels->mean.y);
+    measured[2] = given ? wheels->mean.y : 0;
+    double variance = given ? wheels->variance.y : square(model->parameters->sideways_speed) / batch->elapsed_s;
+    measure_speed(model, filter, hypothesis, batch,
+                  (struct channel){measured[2], variance, 0, SIDEWAYS_SCALE, SIDEWAYS_DRIFT}, (struct vec3){0, 1, 0});
+}
+
+const struct mfl_aid_model mfl_odometry_model = {
+    MFL_ODOMETRY,
+    declare,
+    measure,
+    .slips = true,
+    .least_signal = 0.1,
+    .disagrees =
+        "the odometry disagrees with the motion that the field shows; check its axes, its clock and the wheels",
+    .off_clock = "the odometry's stamps are not on the frames' clock",
+    .faults =
+        (const struct mfl_aid_slip[]){
+            {-1,
+             "the odometry's sign seems reversed: speeds are forward and to the left, and the yaw rate anticlockwise"},
+            {1 / RAD_PER_DEG, "the odometry's yaw rate seems to be in degrees, not radians, a second"},
+            {3.6, "the odometry's speed seems to be in km/h or feet a second, not m/s"},
+            {100, "the odometry's speed seems to be in cm/s, not m/s"},
+            {1000, "the odometry's speed seems to be in mm/s, not m/s"},
+            {0},
+        },
+};
