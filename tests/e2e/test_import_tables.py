@@ -172,6 +172,14 @@ def test_no_sensor_is_left_out_in_silence(run, names, cells):
     assert names[:2] in run.said and "left out" in run.said
 
 
+@pytest.mark.parametrize("name, first, second", [("sensor", "a", "b"), ("id", "1", "2"), ("device", "a", "b")])
+def test_sensors_that_take_turns_are_not_mixed(run, name, first, second):
+    rows = run(readings(f"t,{name},x,y,z\n", f"{{t}},{first},{{x}},{{y}},{{z}}\n{{t}},{second},1,20,40"))
+    assert_readings(rows[:, :4])
+    assert (rows[:, 4:] == [1, 20, 40]).all() and f",{second}_x" in run.header
+    assert_readings(run(readings("id,t,x,y,z\n", "{i},{t},{x},{y},{z}")))
+
+
 def test_rows_without_times_say_so(run):
     run(readings("x,y,z\n", "{x},{y},{z}"))
     assert "add --rate HZ or --times FILE" in run.said
@@ -196,7 +204,8 @@ def test_packed_tables_whole_joined_cut_and_damaged(run, mflctl):
     (lambda: (b"1," * 2000 + b"\n") * 50, "limit of 1024 columns"),
     (lambda: b"x: 1 " * 5000 + b"\n", "none of its first lines"),
     (lambda: gzip.compress(gzip.compress(b"1,2,3\n")), "packed twice"),
-], ids=["4 GB in one line", "columns", "labels", "nesting"])
+    (lambda: "".join(f"m{i}_x,m{i}_y,m{i}_z," for i in range(65)) + "t\n" + "1," * 195 + "0\n", "limit of 64"),
+], ids=["4 GB in one line", "columns", "labels", "nesting", "sensors"])
 def test_a_table_past_a_limit_is_refused_in_little_memory(run, capped, make, cause):
     run(make(), status=1, preexec_fn=capped)
     assert cause in run.said

@@ -132,6 +132,11 @@ struct context_cells columns_find_context(struct mfl_headings *headings, bool us
     struct context_cells cells = {MFL_NO_CELL, MFL_NO_CELL,
                                   only_cell(headings, "*_@(frame_id|sensor|sensor_id)_", "*_child_*"),
                                   only_cell(headings, "*_child_frame_id_", "")};
+    /* Where this only rises, it counts the rows. */
+    size_t id = only_cell(headings, "_@(id|ch|channel|device|name|topic|type)_", "");
+    if (cells.frame == MFL_NO_CELL && id != MFL_NO_CELL &&
+        (headings->items[id].falls || isnan(headings->items[id].first)))
+        cells.frame = id;
     bool is_rostopic = headings->count > 1 && strncmp(headings->items[1].name, "field", strlen("field")) == 0;
     for (size_t k = 0; k < COUNT(times) && cells.time == MFL_NO_CELL; k++) {
         for (size_t i = 0; i < headings->count && cells.time == MFL_NO_CELL; i++) {

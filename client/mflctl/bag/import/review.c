@@ -23,7 +23,8 @@ static void warn_of_losses(const struct topic *topic, const struct series *serie
     if (topic->unstamped)
         mfl_warn("%s: %" PRIu64 " messages have no stamp, and got the time of their receipt", name, topic->unstamped);
     if (series->repeats)
-        mfl_warn("%s: left out %" PRIu64 " messages that repeat an earlier stamp", name, series->repeats);
+        mfl_warn("%s: left out %" PRIu64 " messages that repeat an earlier stamp%s", name, series->repeats,
+                 topic->is_from_table ? "; if the rows came at a steady rate, add --rate HZ" : "");
     if (series->step_back_us > CLOCK_STEP_US)
         mfl_warn("%s: time steps back by %.1f s, and the messages were sorted; if the clock was set meanwhile, the "
                  "overlap mixes two stretches of the drive",

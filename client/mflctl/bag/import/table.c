@@ -87,7 +87,7 @@ static int find_signals(struct reading *reading, struct mfl_err *err)
             return rc;
         *signals = signals_find(headings->items, headings->count, UNNAMED_ALWAYS);
     }
-    size_t kept = 0;
+    size_t kept = 0, fields = 0;
     bool has_main = false;
     for (size_t i = 0; i < signals->count; i++) {
         const struct signal *signal = &signals->items[i];
@@ -96,6 +96,10 @@ static int find_signals(struct reading *reading, struct mfl_err *err)
         if (signal->ambiguous)
             return mfl_fail(err, -EINVAL, "%s: two columns name the same axis of '%s'; tell them apart with --columns",
                             reading->path, signal->name);
+        fields += signal->type == &ros_magnetic_field;
+        if (fields > MFL_MAX_SENSORS && request->sensor_count && !request->sensors->topics)
+            return mfl_fail(err, -E2BIG, "%s has more sensors than the limit of %d; choose with --mag", reading->path,
+                            MFL_MAX_SENSORS);
         has_main |= signal->type == &ros_magnetic_field || (signal->type == &ros_pose && !request->sensor_count);
         signals->items[kept++] = *signal;
     }
