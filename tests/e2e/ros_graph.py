@@ -1,4 +1,5 @@
 """A real ROS graph in a network namespace, and a simulated robot's messages for it. The benchmark uses both too."""
+import configparser
 import importlib.util
 import os
 import subprocess
@@ -91,10 +92,9 @@ def link(t, parent, child, p=(0, 0, 0), q=(0, 0, 0, 1)):
 
 
 class Recording:
-    """A simulated drive as its robot's drivers would publish it. The IMU lies on its side, and the wheels' twist is
-    that of a frame that is off the centre and faces left: only tf says so."""
+    """A simulated drive as its robot's drivers would publish it. tf has the IMU where the simulator put it. The wheels'
+    twist is that of a frame that is off the centre and faces left."""
 
-    IMU = Rotation.from_euler("xz", [90, 180], degrees=True)
     WHEELS, WHEELS_M = Rotation.from_euler("z", 90, degrees=True), np.array([0.1, 0.3, 0])
 
     def __init__(self, log, namespace="", tf="/tf", prefix=""):
@@ -109,15 +109,18 @@ class Recording:
         self.odom_p, self.odom_q = [3, -4, 0] + np.cumsum(steps, 0) - steps / 2, Rotation.from_euler("z", yaw).as_quat()
         self.topics = {**{f"{namespace}/mag/{name}": KINDS["mag"] for name in self.sensors},
                        f"{namespace}/odom": KINDS["odom"], f"{namespace}/imu/data": KINDS["imu"], tf: KINDS["tf"]}
+        self.rig, rig = log.with_name("rig.conf"), configparser.ConfigParser()
+        rig.read(self.rig)
+        imu_m, imu_deg = (np.array(rig["imu"][key].split(), float) for key in ("position", "rpy_deg"))
+        imu_q = Rotation.from_euler("xyz", imu_deg, degrees=True).as_quat()
+        self.mountings = [link(0, f"{prefix}base_link", f"{prefix}imu_link", imu_m, imu_q),
+                          link(0, f"{prefix}base_link", f"{prefix}wheels", self.WHEELS_M, self.WHEELS.as_quat())]
 
     def connect(self, graph):
         graph.offer("/clock", "rosgraph_msgs/Clock", await_reader=False)
         for topic, kind in self.topics.items():
             graph.offer(topic, kind)
         graph.offer(f"{self.tf}_static", KINDS["tf"], latched=True)
-        body = f"{self.prefix}base_link"
-        self.mountings = [link(0, body, f"{self.prefix}imu_link", q=self.IMU.as_quat()),
-                          link(0, body, f"{self.prefix}wheels", self.WHEELS_M, self.WHEELS.as_quat())]
         graph.publish(f"{self.tf}_static", {"transforms": self.mountings})
 
     def vector(self, name, row):
@@ -134,8 +137,8 @@ class Recording:
             "header": header("odom"), "child_frame_id": f"{self.prefix}wheels",
             "twist": {"twist": {"linear": xyz(self.WHEELS.apply(v, inverse=True)), "angular": xyz(w)}}}))
         out.append((f"{self.namespace}/imu/data", {
-            "header": header("imu_link"), "angular_velocity": xyz(self.IMU.apply(self.vector("gyro", row), True)),
-            "linear_acceleration": xyz(self.IMU.apply(self.vector("accel", row), True))}))
+            "header": header("imu_link"), "angular_velocity": xyz(self.vector("gyro", row)),
+            "linear_acceleration": xyz(self.vector("accel", row))}))
         if odometry_frame:
             out.append((self.tf, {"transforms": [
                 link(t, f"{self.prefix}odom", f"{self.prefix}base_link", self.odom_p[row], self.odom_q[row])]}))

@@ -37,7 +37,7 @@ def graph(request, peer):
 
 @pytest.fixture(scope="module")
 def logs(mflctl, tmp_path_factory):
-    """Two drives through the `site`."""
+    """Two drives through the `site`, whose own rig leaves the IMU's mounting to tf."""
     folder = tmp_path_factory.mktemp("drives")
     mflctl("sim", folder, "--site", "corridor", "--area", 50, "--no-survey", "--runs", 2, "--imu", "full")
     return folder / "run1.csv", folder / "run2.csv"
@@ -115,7 +115,8 @@ class Robot:
 
 
 def test_a_drive_can_be_looked_up_and_is_as_good_as_replay(graph, serve, site, logs, mfld, tmp_path):
-    daemon, recording = serve(), Recording(logs[0])
+    recording = Recording(logs[0])
+    daemon = serve({"r1": {"rig": recording.rig}})
     node = graph.node(config=daemon.config)
     graph.listen("/mfld/odometry", KINDS["odom"])
     graph.listen("/diagnostics", "diagnostic_msgs/DiagnosticArray")
@@ -125,7 +126,7 @@ def test_a_drive_can_be_looked_up_and_is_as_good_as_replay(graph, serve, site, l
     found = graph.play(steps, ("/tf", "base_link"))
     assert np.mean([pose is not None for pose in found]) >= 0.99
 
-    mfld("replay", "--db", site.db, "--map", site.map, "--rig", site.rig, "--odometry", "--imu", logs[0],
+    mfld("replay", "--db", site.db, "--map", site.map, "--rig", recording.rig, "--odometry", "--imu", logs[0],
          "-o", tmp_path / "replayed.tum")
     replayed = {round(t, 3): p for t, *p in np.loadtxt(tmp_path / "replayed.tum")[:, :3]}
     errors = [[math.dist(p, recording.true_place(t)) for p in (place(pose["translation"]), replayed[round(t, 3)])]
@@ -155,6 +156,7 @@ def test_it_recovers_from_kidnapping_a_restart_and_a_looping_bag(graph, serve, l
     graph.listen("/diagnostics", "diagnostic_msgs/DiagnosticArray")
     robot = Robot(graph, Recording(logs[0]))
     robot.until(robot.is_placed, "the first fix")
+    assert [daemon.status()["inputs"][aid]["fault"] for aid in ("odometry", "gyroscope")] == [None, None]
 
     here, heard = robot.recording.true_place(robot.t), len(graph.heard(robot.state_topic))
     robot.carry_to(int(np.argmax([math.dist(here, robot.recording.true_place(t)) for t in robot.recording.t[:3000]])))

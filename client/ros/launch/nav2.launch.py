@@ -13,7 +13,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 
-def include(path: Path, **arguments: str) -> Any:
+def include(path: Path, **arguments: Any) -> Any:
     """It also sees this file's own arguments. The group keeps its defaults from reaching the next."""
     return GroupAction([IncludeLaunchDescription(PythonLaunchDescriptionSource(str(path)),
                                                  launch_arguments=arguments.items())])
@@ -27,7 +27,7 @@ def generate_launch_description() -> Any:
         DeclareLaunchArgument("params_file", description="Nav2's parameters"),
         DeclareLaunchArgument("use_sim_time", default_value="false"),
         # Under this name the node reads AMCL's part of the parameters, and Nav2's commander finds it.
-        include(Path(__file__).with_name("mfld.launch.py"), name="amcl"),
+        include(Path(__file__).with_name("mfld.launch.py"), name="amcl", config=LaunchConfiguration("config")),
         Node(package="nav2_map_server", executable="map_server", name="map_server",
              parameters=[clock, {"yaml_filename": LaunchConfiguration("map")}]),
         Node(package="nav2_lifecycle_manager", executable="lifecycle_manager", name="lifecycle_manager_localization",

@@ -67,11 +67,11 @@ class Peer:
         self.processes[process.pid] = process
         return process.pid
 
-    def finish(self, pid, interrupt=True):
+    def finish(self, pid, interrupt=True, patience_s=PATIENCE_S):
         """Returns its exit status."""
         if interrupt:
             self.processes[pid].send_signal(signal.SIGINT)
-        status = self.processes[pid].wait(PATIENCE_S)
+        status = self.processes[pid].wait(patience_s)
         del self.processes[pid]
         return status
 
@@ -103,15 +103,15 @@ class Peer:
     def heard(self, topic, first=0):
         return [self.plain(each) for each in self.heard_on[topic][first:]]
 
-    def watch_tf(self, topic):
-        """Collects the localizer's transforms. The robot's own go in as they are played."""
+    def watch_tf(self, topic, also=None):
+        """Collects the localizer's transforms, and those from the frame `also`. The rest go in as they are played."""
         if topic in self.buffers:
             return
         buffer = self.buffers[topic] = tf2_ros.BufferCore(self.duration(1000))
 
         def take(message):
             for each in message.transforms:
-                if each.header.frame_id == "map":
+                if each.header.frame_id in ("map", also):
                     buffer.set_transform(each, "node")
                     self.heard_on[topic].append(each)
         self.heard_on[topic] = []
@@ -183,6 +183,16 @@ class Peer1(Peer):
         self.rospy.wait_for_service(service, PATIENCE_S)
         kind = kind_of(kind, "srv")
         return self.plain(self.rospy.ServiceProxy(service, kind)(self.fill(kind._request_class(), fields)))
+
+    def write_bag(self, path, kinds, steps):
+        import rosbag
+        with rosbag.Bag(path, "w") as bag:
+            for t, messages in steps:
+                for topic, fields in messages:
+                    kind = kind_of(kinds[topic])
+                    bag.write(topic, self.fill(kind(), fields), self.stamp(t), connection_header={
+                        "topic": topic, "type": kind._type, "md5sum": kind._md5sum,
+                        "message_definition": kind._full_text, "latching": str(int(topic == "/tf_static"))})
 
     def simulate_time(self, simulated):
         self.rospy.set_param("/use_sim_time", simulated)
