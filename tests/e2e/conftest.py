@@ -137,9 +137,10 @@ def installed(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def package():
-    """The Debian package, built afresh."""
-    return ROOT / subprocess.check_output([ROOT / "run", "package"], text=True).strip()
+def packages():
+    """The Debian packages by name, built afresh."""
+    paths = [ROOT / line for line in subprocess.check_output([ROOT / "run", "package"], text=True).splitlines()]
+    return {path.name.partition("_")[0]: path for path in paths}
 
 
 def pytest_addoption(parser):

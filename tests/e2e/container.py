@@ -27,8 +27,8 @@ class Container:
 
     def __init__(self, folder, given):
         self.folder, self.pid = folder, None
-        (folder / "given").mkdir()
         for name, path in given.items():
+            (folder / "given" / name).parent.mkdir(parents=True, exist_ok=True)
             (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / "given" / name)
 
     def __enter__(self):

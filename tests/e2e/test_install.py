@@ -1,11 +1,12 @@
-"""Installing: by meson install, from a clone, and from the Debian package."""
+"""Installing: by meson install, from a clone, and from the Debian packages."""
 import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
-from conftest import Installation
+from conftest import Installation, Program
 
 INSTALLED = [
     "bin/mfld", "bin/mflctl", "libmfl.so", "include/mfl.h", "pkgconfig/mfl.pc", "mfl/__init__.py", "mfl/py.typed",
@@ -13,6 +14,7 @@ INSTALLED = [
     "man1/mflctl.1*", "man5/mfld.conf.5*", "man8/mfld.8*", "completions/mflctl", "completions/mfld",
     "doc/mfld/install.md",
 ]
+HEAVY = re.compile("cairo|lapack|blas|x11", re.IGNORECASE)
 
 
 def run(*args, **options):
@@ -61,6 +63,15 @@ def test_everything_is_installed_and_nothing_is_overwritten(installed):
     assert config.read_text() == "[daemon]\nworkers = 1\n"
 
 
+def test_a_robots_mflctl_is_light_and_hands_over_to_the_whole_one(mfld, mflctl, serve, tmp_path):
+    small = Program(Path(shutil.copy(mflctl.path.with_name("mflctl-small"), tmp_path / "mflctl")))
+    assert not HEAVY.search(run("ldd", mfld, small)) and HEAVY.search(run("ldd", mflctl))
+    assert small.json("status", "--control", serve().control)["robots"][0]["robot"] == "r1"
+    assert "mfld-tools" in small("map", "list", "--db", "maps.db", status=2).stderr
+    (tmp_path / "mflctl.full").symlink_to(mflctl)
+    assert small("--help").stdout == mflctl("--help").stdout
+
+
 def test_broken_links_would_be_found(tmp_path):
     (tmp_path / "a.md").write_text("# A `b`: c\n[1](#a-b-c) [2](a.md) [3](a.md#d) [4](../gone.c) [5](mailto:a)")
     assert broken_links(tmp_path) == ["a.md: a.md#d", "a.md: ../gone.c#"]
@@ -94,7 +105,26 @@ def test_a_clone_installs_and_passes_the_demo_without_its_source(source_dir, tmp
 
 
 @pytest.mark.opt_in
-def test_the_package_unpacks_and_passes_the_demo(package, tmp_path):
-    run("dpkg-deb", "--extract", package, tmp_path / "root")
+def test_the_packages_unpack_and_pass_the_demo(packages, tmp_path):
+    for package in packages.values():
+        run("dpkg-deb", "--extract", package, tmp_path / "root")
     check_complete(Installation(tmp_path / "root"))
     check_demo(Installation(tmp_path / "root"), tmp_path / "work")
+
+
+@pytest.mark.opt_in
+def test_the_packages_pass_lintian(packages):
+    run("lintian", "--fail-on", "error,warning", *packages.values())
+
+
+@pytest.mark.opt_in
+def test_mfld_brings_every_package_and_the_robots_none_that_is_heavy(packages, tmp_path):
+    def brought_by(name):
+        """On a machine that has nothing yet."""
+        plan = run("apt-get", "--simulate", "-o", f"Dir::State::status={tmp_path}/status", "--no-install-recommends",
+                   "-o", "Dir::Cache::pkgcache=", "-o", "Dir::Cache::srcpkgcache=",
+                   *(f"--with-source={path}" for path in packages.values()), "install", name)
+        return re.findall(r"(?m)^Inst (\S+)", plan)
+    (tmp_path / "status").touch()
+    assert set(packages) <= set(brought_by("mfld")) and HEAVY.search(" ".join(brought_by("mfld")))
+    assert not HEAVY.search(" ".join(brought_by("mfld-daemon")))

@@ -1,4 +1,5 @@
-"""The systemd unit: as systemd-analyze sees it and, on request, installed from the package under a real systemd."""
+"""The systemd unit: as systemd-analyze sees it and, on request, installed from the packages under a real systemd."""
+import contextlib
 import os
 import re
 import subprocess
@@ -6,6 +7,8 @@ import subprocess
 import pytest
 
 from container import Container, Unavailable
+
+FIRST_RELEASE = "4735c93d72e94fe955863d939cb8e105f3206bc4"
 
 
 @pytest.fixture
@@ -46,22 +49,42 @@ def test_the_healing_timer_verifies_and_its_command_runs(installed, mflctl, serv
 
 
 @pytest.fixture
-def machine(package, site, tmp_path):
+def boot(packages, site, tmp_path):
+    """boot(NAME=PATH...) gives a machine with those files in /given, beside the site and the packages in new/."""
     if os.geteuid() != 0:
         pytest.skip("booting systemd needs root")
-    try:
-        with Container(tmp_path, {"mfld.deb": package, "site": site.folder}) as container:
-            yield container
-    except Unavailable as reason:
-        pytest.skip(f"this machine does not permit a container: {reason}")
+    with contextlib.ExitStack() as cleanup:
+        def start(**given):
+            try:
+                return cleanup.enter_context(Container(tmp_path, {
+                    "site": site.folder, **{f"new/{name}.deb": path for name, path in packages.items()}, **given}))
+            except Unavailable as reason:
+                pytest.skip(f"this machine does not permit a container: {reason}")
+        yield start
+
+
+@pytest.fixture(scope="session")
+def first_release(source_dir):
+    """Its one package, built from the history and kept."""
+    folder = source_dir / "build-release"
+    if not folder.exists():
+        archive = subprocess.run(["git", "-C", source_dir, "archive", FIRST_RELEASE], capture_output=True)
+        if archive.returncode:
+            pytest.skip("the first release is not in this checkout's history")
+        folder.mkdir()
+        subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
+    package = folder / f"build-package/mfld_0.1.0_{subprocess.getoutput('dpkg --print-architecture')}.deb"
+    if not package.exists():
+        subprocess.run([folder / "run", "package"], check=True)
+    return package
 
 
 def shown(machine, name):
     return machine.run(f"systemctl show --value -p {name} mfld").strip()
 
 
-def check_fresh_install(machine):
-    machine.run("dpkg -i /given/mfld.deb")
+def check_fresh_install(machine, package):
+    machine.run(f"dpkg -i /given/{package}")
     assert (shown(machine, "ActiveState"), shown(machine, "UnitFileState")) == ("active", "enabled")
     machine.wait_for("systemctl show -p StatusText mfld | grep -i robot")
 
@@ -139,14 +162,15 @@ def check_restarts(machine):
 
 def check_removal(machine):
     before = machine.run("sha256sum /var/lib/mfld/maps.db")
-    machine.run("systemctl start mfld && dpkg --purge mfld")
+    machine.run("systemctl start mfld && dpkg --purge mfld-daemon")
     machine.run("systemctl is-active mfld || test -e /usr/bin/mfld", status=1)
     assert machine.run("sha256sum /var/lib/mfld/maps.db") == before
 
 
 @pytest.mark.opt_in
-def test_the_package_serves_under_a_real_systemd(machine):
-    check_fresh_install(machine)
+def test_the_robots_package_alone_serves_under_a_real_systemd(boot):
+    machine = boot()
+    check_fresh_install(machine, "new/mfld-daemon.deb")
     check_permissions(machine)
     check_reload(machine)
     check_tracking(machine)
@@ -154,3 +178,27 @@ def test_the_package_serves_under_a_real_systemd(machine):
     check_the_sandbox_admits_keys_and_serial_ports(machine)
     check_restarts(machine)
     check_removal(machine)
+
+
+@pytest.mark.opt_in
+def test_the_first_release_upgrades_with_its_data_in_place(boot, first_release):
+    machine = boot(**{"old.deb": first_release})
+    check_fresh_install(machine, "old.deb")
+    check_reload(machine)
+    machine.run("cd /given/site && mflctl map build site --db /tmp/maps.db --rig rig.conf survey.csv")
+    machine.run("mflctl push site --db /tmp/maps.db")
+    machine.wait_for("mflctl status | grep site@1")
+    config, commands = machine.run("cat /etc/mfld/mfld.conf"), machine.run("mflctl --help=words | cut -d: -f1")
+    files = machine.run("dpkg -L mfld | grep -v '^/usr/share/doc/\\|libmfl.so.1.'")
+
+    machine.run("apt-get install -qy --no-download -o Dpkg::Options::=--force-confold /given/new/*.deb")
+    assert machine.run("cat /etc/mfld/mfld.conf") == config and shown(machine, "UnitFileState") == "enabled"
+    machine.run(f"ls -d {' '.join(files.split())}")
+    assert set(commands.splitlines()) <= set(machine.run("mflctl --help=words | cut -d: -f1").splitlines())
+    assert machine.run(f"readlink /proc/{shown(machine, 'MainPID')}/exe") == "/usr/bin/mfld\n"  # Not "(deleted)".
+    machine.run("mflctl play -c /etc/mfld/mfld.conf /given/site/run1.csv --speed max")
+    machine.run("/usr/bin/python3 -c 'import mfl'")
+    machine.wait_for("journalctl -u mfld | grep tracking")
+
+    machine.run("dpkg --purge mfld mfld-tools mfld-ros")
+    assert machine.run("cat /etc/mfld/mfld.conf") == config and "site@1" in machine.run("mflctl status")
