@@ -102,20 +102,9 @@ static int send_request(struct mfl_link *link, const json_t *request, double dea
     return status;
 }
 
-/* The last two are this side's own. */
-static const struct {
-    const char *code;
-    int number;
-} codes[] = {{"invalid", EINVAL},   {"bad_request", EINVAL}, {"unknown_command", ENOSYS},  {"denied", EACCES},
-             {"not_found", ENOENT}, {"damaged", EBADMSG},    {"too_large", EFBIG},         {"busy", EBUSY},
-             {"no_space", ENOSPC},  {"timeout", ETIMEDOUT},  {"unreachable", ECONNREFUSED}};
-
 const char *mfl_link_error_code(int status)
 {
-    for (size_t i = 0; i < COUNT(codes); i++)
-        if (status == -codes[i].number)
-            return codes[i].code;
-    return "failed";
+    return mfl_error_code(status);
 }
 
 static int refusal_in(const json_t *reply, struct mfl_err *err)
@@ -124,10 +113,7 @@ static int refusal_in(const json_t *reply, struct mfl_err *err)
     const char *code = json_string_value(json_object_get(error, "code"));
     const char *message = json_string_value(json_object_get(error, "message"));
     mfl_err_set(err, "%s", message ? message : "the daemon refused and gave no reason");
-    for (size_t i = 0; code && i < COUNT(codes); i++)
-        if (strcmp(code, codes[i].code) == 0)
-            return -codes[i].number;
-    return -EIO;
+    return mfl_error_status(code);
 }
 
 int mfl_link_request(struct mfl_link *link, const json_t *request, double timeout_s, json_t **reply,

@@ -28,7 +28,8 @@ int main(int argc, char **argv)
     static const struct mfl_command *const checks[] = {&doctor_command, NULL};
     static const struct mfl_command_group sensors = {"Sensors", checks};
     static const struct mfl_command_group *const groups[] = {&sensors, &live_commands, NULL};
-    static const struct mfl_program mflctl = {"mflctl", "Operate mfld. These are a robot's commands; " THE_REST, groups};
+    static const struct mfl_program mflctl = {"mflctl", "Operate mfld. These are a robot's commands; " THE_REST,
+                                              groups};
     hand_over(argv);
     int status = mfl_cli_main(&mflctl, argc, argv);
     if (status == 2)

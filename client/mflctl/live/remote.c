@@ -81,7 +81,7 @@ json_t *remote_failure(const struct remote *remote, int status, const struct mfl
     if (json_is_false(json_object_get(remote->reply, "ok")))
         return json_copy(remote->reply);
     char message[sizeof err->text];
-    return json_pack("{sb s{ss ss}}", "ok", false, "error", "code", mfl_link_error_code(status), "message",
+    return json_pack("{sb s{ss ss}}", "ok", false, "error", "code", mfl_error_code(status), "message",
                      mfl_escape(message, sizeof message, err->text));
 }
 

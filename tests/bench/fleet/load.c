@@ -1,9 +1,9 @@
 /* Stands in for the drivers of robots r0, r1, ... and for the reader of their poses, and times one against the other.
  * Each robot drives the log from its own place in it, turning back at either end. */
-#include "client/libmfl/deadline.h"
 #include "client/libmfl/feed.h"
 #include "client/libmfl/link.h"
 #include "proto/base/cli.h"
+#include "proto/base/clock.h"
 #include "proto/file/log.h"
 #include "proto/file/rig.h"
 #include "tests/bench/fleet/delays.h"
