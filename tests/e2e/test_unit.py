@@ -191,7 +191,7 @@ def test_the_first_release_upgrades_with_its_data_in_place(boot, first_release):
     config, commands = machine.run("cat /etc/mfld/mfld.conf"), machine.run("mflctl --help=words | cut -d: -f1")
     files = machine.run("dpkg -L mfld | grep -v '^/usr/share/doc/\\|libmfl.so.1.'")
 
-    machine.run("apt-get install -qy --no-download -o Dpkg::Options::=--force-confold /given/new/*.deb")
+    machine.run("apt-get install -qy -o Dpkg::Options::=--force-confold /given/new/*.deb")
     assert machine.run("cat /etc/mfld/mfld.conf") == config and shown(machine, "UnitFileState") == "enabled"
     machine.run(f"ls -d {' '.join(files.split())}")
     assert set(commands.splitlines()) <= set(machine.run("mflctl --help=words | cut -d: -f1").splitlines())
