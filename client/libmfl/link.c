@@ -102,11 +102,6 @@ static int send_request(struct mfl_link *link, const json_t *request, double dea
     return status;
 }
 
-const char *mfl_link_error_code(int status)
-{
-    return mfl_error_code(status);
-}
-
 static int refusal_in(const json_t *reply, struct mfl_err *err)
 {
     const json_t *error = json_object_get(reply, "error");

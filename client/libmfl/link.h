@@ -29,8 +29,6 @@ void mfl_link_close(struct mfl_link *link);
  * delivered later. */
 int mfl_link_request(struct mfl_link *link, const json_t *request, double timeout_s, json_t **reply,
                      struct mfl_err *err);
-/* The word for such a result, as in a reply's `code`. */
-const char *mfl_link_error_code(int status);
 
 /* Bus, after mfl_socket_subscribe on link->socket. The payload lasts until the next call. Skips what has no valid
  * topic. Fails with -ETIMEDOUT, or -EINTR after a signal. A negative time-out waits for ever. */

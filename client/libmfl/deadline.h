@@ -1,4 +1,0 @@
-/* Deadlines are in clock.h. */
-#pragma once
-
-#include "proto/base/clock.h"
