@@ -24,6 +24,7 @@
 #define ODD_HELD_OUT_UT 5
 #define ODD_CONTRAST 1.25
 #define WORST_HELD_OUT_UT 12
+#define WORST_ANCHOR_M 0.3
 #define ROUGH_POSES_M 0.03 /* Poses that were further off than this have spoilt the prior. */
 
 /* The main storey's sensors get a layer of the grid to themselves, so that their height needs no interpolation. */
@@ -82,16 +83,28 @@ static void learn(struct mfl_job *job, const struct mfl_prior *given)
 static void correct_poses(struct mfl_job *job, const struct mfl_fit_options *options, struct mfl_fit_report *report)
 {
     struct mfl_graph graph = mfl_graph_create(job);
-    struct mfl_constraints constraints = {.given = true, .overlaps = true, .map = options->parent};
+    struct mfl_constraints constraints = {!options->no_poses, true, options->parent, options->anchors,
+                                          options->anchor_count};
     for (int round = 1;; round++) {
         double moved_m = mfl_poses_correct_m(&graph, &constraints);
         mfl_job_recut(job);
-        if (moved_m < ROUGH_POSES_M || round == POSE_ROUNDS)
+        if (moved_m < ROUGH_POSES_M || round == POSE_ROUNDS - options->no_poses)
             break;
         learn(job, &options->prior);
     }
     report->correction = mfl_poses_compare(&graph);
     mfl_graph_free(&graph);
+    report->anchor_misfit_m = mfl_slam_anchor_misfit_m(job->survey, options->anchors, options->anchor_count);
+}
+
+static int find_poses(struct mfl_job *job, const struct mfl_fit_options *options, struct mfl_fit_report *report,
+                      struct mfl_err *err)
+{
+    report->without_poses = true;
+    int status = mfl_slam_solve(job, &options->prior, &report->slam, err);
+    if (!status && options->anchor_count)
+        status = mfl_slam_align(job->survey, options->anchors, options->anchor_count, err);
+    return status ? status : mfl_job_status(job, err);
 }
 
 static void prepare(struct mfl_job *job, const struct mfl_fit_options *options, struct mfl_fit_report *report)
@@ -107,6 +120,10 @@ static void prepare(struct mfl_job *job, const struct mfl_fit_options *options, 
     report->corrected &= path_m(job) >= LEAST_PATH_M;
     if (report->corrected)
         correct_poses(job, options, report);
+    if (options->no_poses && !options->anchor_count) {
+        mfl_slam_start_at_origin(job->survey);
+        mfl_job_recut(job);
+    }
     if (!job->trust_rig)
         mfl_calibrate_ut(job, FINE_PATCHES);
     report->calibrated = !job->trust_rig;
@@ -159,13 +176,17 @@ int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, st
     struct mfl_job job = {.survey = survey,
                           .prior = mfl_prior_first_guess(&options->prior),
                           .trust_rig = !survey->logs.count || options->trust_rig,
+                          .trust_delays = options->no_poses,
                           .unsolved = &unsolved,
                           .threads = options->threads,
                           .progress = options->progress};
     *report = (struct mfl_fit_report){.corrected = survey->logs.count && !options->trust_poses};
+    int status = options->no_poses ? find_poses(&job, options, report, err) : 0;
+    if (status)
+        return status;
     if (report->corrected && survey->rig.motion != MFL_MOTION_FREE)
         report->levelled_m = mfl_heights_level_m(&job, options->parent);
-    int status = cut_strokes(&job, err);
+    status = cut_strokes(&job, err);
     if (status)
         return status;
     prepare(&job, options, report);
@@ -191,10 +212,14 @@ int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, st
 
 int mfl_fit_check(const struct mfl_survey *survey, const struct mfl_fit_report *report, struct mfl_err *err)
 {
+    if (report->anchor_misfit_m > WORST_ANCHOR_M)
+        return mfl_fail(err, -EDOM, "the drive misses a known place by %.2f m; check their times and coordinates",
+                        report->anchor_misfit_m);
     if (!(report->held_out.rms_ut > (report->held_out.contrast > ODD_CONTRAST ? ODD_HELD_OUT_UT : WORST_HELD_OUT_UT)))
         return 0;
     return mfl_fail(
         err, -EDOM, "passes disagree by %.0f uT, so the map is of little use; check that %s", report->held_out.rms_ut,
-        survey->logs.count ? "the poses are those of the rig's body in the map frame, and on the log's clock"
-                           : "the points are in metres, and their fields in the map frame");
+        report->without_poses ? "the odometry is in m/s and rad/s, and the rig is right"
+        : survey->logs.count  ? "the poses are those of the rig's body in the map frame, and on the log's clock"
+                              : "the points are in metres, and their fields in the map frame");
 }

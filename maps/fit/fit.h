@@ -3,9 +3,9 @@
 
 #include "maps/fit/grid/merge.h"
 #include "maps/fit/learn/prior.h"
-#include "maps/fit/poses/correct.h"
 #include "maps/fit/report/coverage.h"
 #include "maps/fit/report/misfit.h"
+#include "maps/fit/slam/slam.h"
 
 /* All zero leaves everything to the data, on one thread. */
 struct mfl_fit_options {
@@ -13,6 +13,9 @@ struct mfl_fit_options {
     double spacing_m;       /* Of the grid. */
     bool trust_rig;         /* Take the readings and their times as the rig gives them. */
     bool trust_poses;
+    bool no_poses; /* The logs have no trajectories. These then put the map into the site's frame, if there are any: */
+    const struct mfl_anchor *anchors;
+    size_t anchor_count;
     const struct mfl_map *parent; /* A map to update. */
     size_t threads;
     mfl_progress_fn *progress;
@@ -25,7 +28,9 @@ struct mfl_fit_report {
     struct mfl_coverage coverage;
     bool calibrated, revisits;
     struct mfl_gauge gauge; /* What the calibration could not determine. */
-    bool corrected;
+    bool corrected, without_poses;
+    struct mfl_slam_report slam;
+    double anchor_misfit_m;
     struct mfl_pose_errors correction;
     double levelled_m; /* The RMS change of a ground rig's heights. */
     struct mfl_merge_summary update;

@@ -17,6 +17,7 @@ struct mfl_job {
     struct mfl_gauge gauge;
     bool revisits; /* Whether the survey shows each sensor's own gain, mounting and delay. */
     bool trust_rig;
+    bool trust_delays; /* With no poses, a late sensor in front cannot be told from wheels that are too small. */
     _Atomic(const char *) *unsolved; /* What the first solve that failed was for; NULL while none has. */
     size_t threads;
     mfl_progress_fn *progress; /* May be NULL. */

@@ -8,6 +8,7 @@ fit_dep = declare_dependency(dependencies: fit_deps,
     'learn/calibration.c', 'learn/clock.c', 'learn/evidence.c', 'learn/gauge.c', 'learn/mounting.c',
     'learn/level.c', 'learn/noise.c', 'learn/patches.c', 'learn/prior.c', 'learn/revisits.c',
     'poses/correct.c', 'poses/field.c', 'poses/graph.c', 'poses/heights.c', 'poses/motion.c', 'poses/system.c',
+    'slam/loops.c', 'slam/match.c', 'slam/reckon.c', 'slam/slam.c',
     'grid/block.c', 'grid/floor.c', 'grid/grid.c', 'grid/local.c', 'grid/merge.c', 'grid/sigma.c',
     'report/coverage.c', 'report/misfit.c',
     # Sanitizers keep loops from being vectorised, which clang would report.

@@ -17,6 +17,15 @@ def commands(text):
     return "".join(re.findall(r"^```sh\n(.*?)^```", text, re.M | re.S))
 
 
+def test_with_no_slam(mflctl, mfld, source_dir, tmp_path):
+    _, text = (source_dir / "docs/tutorial.md").read_text().split("## With no SLAM")
+    path = os.pathsep.join([str(mflctl.path.parent), str(mfld.path.parent), os.environ["PATH"]])
+    subprocess.run(["bash", "-exc", commands(text)], cwd=tmp_path, env={**os.environ, "PATH": path}, check=True)
+    rows = (tmp_path / "errand-poses.csv").read_text()
+    assert rows.count(",tracking,") > 0.7 * rows.count("\n") and not (tmp_path / "lanes.tum").exists()
+    assert mflctl.json("map", "show", "depot", "--db", tmp_path / "maps.db")["report"]["poses"]["closures"] > 5
+
+
 def test_from_a_simulated_bag_to_poses_from_a_running_daemon(mflctl, mfld, source_dir, short_tmp):
     text, _ = (source_dir / "docs/tutorial.md").read_text().split(AS_A_SERVICE)
     path = os.pathsep.join([str(mflctl.path.parent), str(mfld.path.parent), os.environ["PATH"]])

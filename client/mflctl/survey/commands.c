@@ -6,6 +6,7 @@
 #include "client/mflctl/json.h"
 #include "client/mflctl/map/commands.h"
 #include "client/mflctl/survey/inputs.h"
+#include "client/mflctl/survey/no_poses.h"
 #include "client/mflctl/survey/poses.h"
 #include "client/mflctl/survey/report.h"
 #include "client/mflctl/survey/text.h"
@@ -20,6 +21,7 @@ struct build {
     struct mfl_survey survey;
     struct mfl_rig given_rig, found_rig;
     struct mfl_map *parent;
+    anchor_list anchors;
     struct mfl_err doubt; /* Why the map fails its own check; empty if it passes. */
 };
 
@@ -29,6 +31,8 @@ static int fit(struct build *build, struct mfl_err *err)
     struct new_version *version = &build->version;
     build->given_rig = build->survey.rig;
     build->options.parent = build->parent;
+    build->options.anchors = build->anchors.items;
+    build->options.anchor_count = build->anchors.count;
     build->options.progress = isatty(STDERR_FILENO) ? show_progress : NULL;
     int rc = mfl_fit(&build->survey, &build->options, &version->map, &found, err);
     if (rc < 0)
@@ -71,7 +75,9 @@ static int make_version(struct build *build, struct mfl_err *err)
     version->inputs = json_array();
     int rc = check_outputs(args, err);
     if (rc == 0)
-        rc = read_survey(args, &build->survey, version->inputs, err);
+        rc = read_survey(args, &build->options, &build->survey, version->inputs, err);
+    if (rc == 0 && build->options.no_poses)
+        rc = read_anchors(args, &build->survey, version->inputs, &build->anchors, err);
     if (rc == 0 && !version->store)
         rc = open_database(args, MFL_STORE_CREATE, &version->store, NULL, err);
     if (rc == 0)
@@ -96,6 +102,7 @@ static void release(struct build *build)
 {
     release_version(&build->version);
     mfl_map_release(&build->parent);
+    free(build->anchors.items);
     mfl_survey_free(&build->survey);
 }
 
@@ -105,6 +112,8 @@ static int run_build(const struct mfl_args *args, struct mfl_err *err)
         return -MFL_EUSAGE;
     struct build build = {args, {mfl_map_ref_to(args->operands[0], 0)}};
     int rc = read_fit_options(args, &build.options, err);
+    if (rc == 0)
+        rc = read_no_poses(args, &build.options, err);
     if (rc == 0)
         rc = mfl_arg_number(args, "spacing", 0.05, 0.25, &build.options.spacing_m, err);
     if (rc == 0)
@@ -125,9 +134,14 @@ static int run_update(const struct mfl_args *args, struct mfl_err *err)
     return rc;
 }
 
-/* An update takes all but the first. */
+/* An update takes all but the first few. */
+#define BUILD_ONLY 3
 static const struct mfl_option options[] = {
     {"spacing", "M", "Of the map's grid: 0.05 to 0.25 (from the field and the size of the site)"},
+    {"no-poses", NULL, "Find the trajectory from the odometry, the IMU and the field"},
+    {"known", "T,X,Y[,LOG]",
+     "With --no-poses: at time T, in that log if not the first, the body was at X,Y in the site's frame",
+     .repeatable = true},
     DB_OPTION,
     {"rig", "FILE", "The rig that recorded the logs"},
     {"poses", "FILE", "The trajectory, once for all logs or once for each (LOG.tum)", .repeatable = true},
@@ -173,7 +187,7 @@ static const struct mfl_command update_command = {
                "that they do not reach are shared with the parent. The poses must be in the map's frame. Drive a few "
                "metres of unchanged floor too, which ties the sensors' bias to the map's.",
     .example = "mflctl map update lab --db maps.db --rig rig.conf --note 'Racks moved' aisle3.csv",
-    .options = options + 1,
+    .options = options + BUILD_ONLY,
     .run = run_update,
 };
 

@@ -113,7 +113,9 @@ static int read_log(const struct mfl_args *args, size_t index, struct mfl_survey
     char *poses = named ? mfl_strdup(named) : mfl_trajectory_path_for(log);
     int rc;
     if (!named && access(log, F_OK) == 0 && access(poses, F_OK) != 0)
-        rc = mfl_fail(err, -ENOENT, "%s has no trajectory: put it in %s, or name it with --poses", log, poses);
+        rc = mfl_fail(err, -ENOENT,
+                      "%s has no trajectory: put it in %s, name it with --poses, or give map build --no-poses", log,
+                      poses);
     else
         rc = mfl_survey_add_log(survey, log, poses, err);
     if (rc == 0) {
@@ -124,15 +126,25 @@ static int read_log(const struct mfl_args *args, size_t index, struct mfl_survey
     return rc;
 }
 
-int read_survey(const struct mfl_args *args, struct mfl_survey *survey, json_t *inputs, struct mfl_err *err)
+static int read_bare_log(const struct mfl_args *args, size_t index, struct mfl_survey *survey, json_t *inputs,
+                         struct mfl_err *err)
+{
+    int rc = mfl_survey_add_log(survey, args->operands[1 + index], NULL, err);
+    if (rc == 0)
+        record_input(inputs, "log", args->operands[1 + index]);
+    return rc;
+}
+
+int read_survey(const struct mfl_args *args, const struct mfl_fit_options *options, struct mfl_survey *survey,
+                json_t *inputs, struct mfl_err *err)
 {
     const char *rig = mfl_arg(args, "rig"), *points;
-    survey->without_aids = mfl_arg(args, "trust-poses");
+    survey->without_aids = options->trust_poses;
     int rc = rig ? mfl_rig_read(rig, &survey->rig, err) : 0;
     if (rc == 0 && rig)
         record_input(inputs, "rig", rig);
     for (size_t i = 0; rc == 0 && i + 1 < args->operand_count; i++)
-        rc = read_log(args, i, survey, inputs, err);
+        rc = (options->no_poses ? read_bare_log : read_log)(args, i, survey, inputs, err);
     for (size_t i = 0; rc == 0 && (points = mfl_arg_nth(args, "points", i)); i++) {
         rc = mfl_survey_add_points(survey, points, err);
         if (rc == 0)

@@ -4,6 +4,7 @@
 
 #include "client/mflctl/show/members.h"
 #include "client/mflctl/survey/inputs.h"
+#include "client/mflctl/survey/no_poses.h"
 #include "client/mflctl/survey/report.h"
 #include "maps/fit/survey/corrected.h"
 #include "proto/base/output.h"
@@ -52,6 +53,10 @@ void describe_poses(const struct mfl_survey *survey, const struct mfl_fit_report
 {
     if (!survey->logs.count)
         return;
+    if (fit->without_poses) {
+        describe_loops(survey, fit, report);
+        return;
+    }
     json_t *glitches = json_array(), *warnings = json_object_get(report, "warnings");
     for (const struct mfl_survey_log *log = survey->logs.items; log < survey->logs.items + survey->logs.count; log++)
         if (log == survey->logs.items || !log->glitches.count ||
@@ -71,7 +76,9 @@ void describe_poses(const struct mfl_survey *survey, const struct mfl_fit_report
 void print_poses(const json_t *report)
 {
     const json_t *poses = json_object_get(report, "poses");
-    if (json_object_get(poses, "rms_m"))
+    if (json_object_get(poses, "loops"))
+        print_loops(poses);
+    else if (json_object_get(poses, "rms_m"))
         printf("Poses:      corrected by %.3f m RMS (%.2f m at most), %.2f degrees, and %.3f m in height\n",
                json_number_at(poses, "rms_m"), json_number_at(poses, "largest_m"),
                json_number_at(poses, "heading_rms_deg"), json_number_at(poses, "levelled_rms_m"));

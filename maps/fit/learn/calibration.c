@@ -88,7 +88,7 @@ static void believe_small(struct mfl_evidence *evidence, const struct mfl_job *j
         }
     }
     add_term(&form, mfl_unknown_delay(sensor), 1, 0);
-    believe_zero(evidence, &form, freedom * DELAY_S);
+    believe_zero(evidence, &form, (job->trust_delays ? FIRMLY : freedom) * DELAY_S);
 }
 
 static bool is_odd(const struct mfl_survey *survey, size_t sensor)

@@ -158,6 +158,16 @@ void mfl_prior_learn(struct mfl_job *job, const struct mfl_prior *given)
     free(centres.items);
 }
 
+void mfl_prior_learn_from(struct mfl_job *job, const struct mfl_prior *given, const struct mfl_bins *patches,
+                          size_t count)
+{
+    struct search search = {job, job->prior, mfl_alloc(count, sizeof *search.trials), count};
+    for (size_t i = 0; i < count; i++)
+        search.trials[i].patch.bins = patches[i];
+    job->prior = minimise(&search, given);
+    free(search.trials);
+}
+
 struct check {
     const struct mfl_job *job;
     struct mfl_selection centres;

@@ -10,6 +10,9 @@
 struct mfl_prior mfl_prior_first_guess(const struct mfl_prior *given);
 /* Searches on from the job's prior. */
 void mfl_prior_learn(struct mfl_job *job, const struct mfl_prior *given);
+/* The same by the plain likelihood of some patches, for passes that cannot yet be laid side by side. */
+void mfl_prior_learn_from(struct mfl_job *job, const struct mfl_prior *given, const struct mfl_bins *patches,
+                          size_t count);
 
 /* Per axis, the error with which passes are foretold. NaN if no pass runs near another. */
 struct mfl_held_out {

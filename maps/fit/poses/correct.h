@@ -7,7 +7,7 @@
 struct mfl_anchor {
     size_t log;
     double t_s;
-    struct vec3 position_m;
+    struct vec3 position_m; /* z may be NaN. */
     double sigma_m;
 };
 
@@ -20,7 +20,7 @@ struct mfl_constraints {
     size_t anchor_count;
 };
 
-/* How far the keyframes are from the given poses, and how good those seem to be. */
+/* How far the keyframes are from the given poses. */
 struct mfl_pose_errors {
     double rms_m, largest_m, heading_rms_rad;
     struct vec3 largest_at_m;

@@ -1,6 +1,7 @@
 #include "maps/fit/poses/field.h"
 
 #include <cblas.h>
+#include <string.h>
 
 #include "proto/base/median.h"
 
@@ -198,75 +199,55 @@ static struct vec3 turning(struct vec3 v)
     return (struct vec3){-v.y, v.x, 0};
 }
 
-/* A field that is not tied to a map fits as well when the whole patch moves or turns. So that rounding does not say
- * otherwise, this takes the net force and torque out of the determinant's slopes. */
-static void balance(const struct mfl_bins *bins, struct vec3 centre_m, struct vec3 *slopes)
-{
-    struct vec3 force = {0};
-    double torque = 0, inertia_m2 = 1e-9;
-    for (size_t i = 0; i < bins->count; i++) {
-        struct vec3 across_m = turning(vec3_sub(bins->items[i].position_m, centre_m));
-        force = vec3_add_scaled(force, slopes[i], 1 / (double)bins->count);
-        torque += vec3_dot(across_m, slopes[i]);
-        inertia_m2 += vec3_dot(across_m, across_m);
-    }
-    for (size_t i = 0; i < bins->count; i++)
-        slopes[i] = vec3_add_scaled(vec3_sub(slopes[i], force), turning(vec3_sub(bins->items[i].position_m, centre_m)),
-                                    -torque / inertia_m2);
-}
+/* A patch that is not tied to a map fits as well when it is moved or turned whole. If it is enlarged, array and all,
+ * only the prior's length is changed, which is no evidence on the poses. So these are unknowns of its own. */
+enum { PATCH_SCALE = MFL_AXES, PATCH_UNKNOWNS };
 
-/* For the same reason, this takes what the patch's rigid motions would explain out of the whitened columns. */
-static void project_out_rigid(const struct mfl_graph *graph, const struct block *block, struct vec3 centre_m, int rows,
-                              double *columns)
+/* The Jacobian of reading less field: columns for the block's unknowns, the patch's own, and last the bins' values.
+ * Also starts the gradient with the determinant's part. Release with free(). */
+static float *jacobian(const struct mfl_graph *graph, const struct mfl_bins *bins, struct vec3 centre_m,
+                       const struct mat3 *gradients, const struct vec3 *slopes, struct block *block)
 {
-    int count = (int)block->unknowns.count, poses = mfl_graph_parameter(graph, 0, 0);
-    double *motion = mfl_alloc((size_t)count + 1 + rows, sizeof *motion), *effect = motion + count + 1;
-    for (int mode = 0; mode < graph->axes; mode++) {
-        for (int j = 0; j < count; j++) {
-            int unknown = block->unknowns.items[j], axis = unknown % graph->axes;
-            motion[j] = unknown < poses && axis == mode;
-            if (unknown < poses && mode == MFL_YAW && axis < MFL_YAW)
-                motion[j] = vec3_at(
-                    turning(vec3_sub(mfl_graph_position(graph, (size_t)(unknown / graph->axes)), centre_m)), axis);
-        }
-        cblas_dgemv(CblasColMajor, CblasNoTrans, rows, count, 1, columns, rows, motion, 1, 0, effect, 1);
-        cblas_dgemv(CblasColMajor, CblasTrans, rows, count + 1, 1, columns, rows, effect, 1, 0, motion, 1);
-        cblas_dger(CblasColMajor, rows, count + 1, -1 / (cblas_ddot(rows, effect, 1, effect, 1) + 1e-12), effect, 1,
-                   motion, 1, columns, rows);
-    }
-    free(motion);
-}
-
-/* The Jacobian of reading less field, with the bins' own values as a last column. Also starts the gradient with the
- * determinant's part. Release with free(). */
-static float *jacobian(const struct mfl_graph *graph, const struct mfl_bins *bins, const struct mat3 *gradients,
-                       const struct vec3 *slopes, struct block *block)
-{
-    size_t n = bins->count, most = (MFL_AXES + 3) * n + 1;
+    size_t n = bins->count;
     size_t(*firsts)[2] = mfl_alloc(n, sizeof *firsts);
     for (size_t i = 0; i < n; i++) {
         size_t k = graph->samples.items[bins->items[i].first].keyframe;
         firsts[i][0] = column_of(block, mfl_graph_unknown(graph, k, 0), graph->axes);
         firsts[i][1] = column_of(block, mfl_graph_parameter(graph, graph->keyframes.items[k].log, MFL_BIAS_UT), 3);
     }
-    float *columns = mfl_alloc(3 * n * (block->unknowns.count + 1), sizeof *columns);
-    block->gradient = mfl_alloc(most, sizeof(double));
+    size_t own = block->unknowns.count;
+    float *columns = mfl_alloc(3 * n * (own + PATCH_UNKNOWNS + 1), sizeof *columns);
+    block->gradient = mfl_alloc(own + PATCH_UNKNOWNS, sizeof(double));
     for (size_t i = 0; i < n; i++) {
         const struct mfl_sample *sample = &graph->samples.items[bins->items[i].first];
-        struct vec3 arm_m = vec3_sub(bins->items[i].position_m, mfl_graph_position(graph, sample->keyframe));
-        const struct vec3 moves_m[MFL_AXES] = {{1, 0, 0}, {0, 1, 0}, turning(arm_m), {0, 0, 1}};
-        struct mat3 attitude = quat_to_mat3(mfl_graph_attitude(graph, sample->keyframe));
-        for (int axis = 0; axis < graph->axes; axis++) {
-            struct vec3 reading_ut = axis == MFL_YAW ? turning(mfl_graph_field(graph, sample)) : (struct vec3){0};
-            put(columns, n, firsts[i][0] + axis, i, vec3_sub(reading_ut, mat3_apply(&gradients[i], moves_m[axis])));
-            block->gradient[firsts[i][0] + axis] += vec3_dot(slopes[i], moves_m[axis]);
+        for (int whole = 0; whole < 2; whole++) {
+            struct vec3 arm_m =
+                vec3_sub(bins->items[i].position_m, whole ? centre_m : mfl_graph_position(graph, sample->keyframe));
+            const struct vec3 moves_m[PATCH_UNKNOWNS] = {{1, 0, 0}, {0, 1, 0}, turning(arm_m), {0, 0, 1}, arm_m};
+            for (int axis = 0; axis < (whole ? PATCH_UNKNOWNS : graph->axes); axis++) {
+                size_t column = (whole ? own : firsts[i][0]) + axis;
+                struct vec3 reading_ut = axis == MFL_YAW ? turning(mfl_graph_field(graph, sample)) : (struct vec3){0};
+                put(columns, n, column, i, vec3_sub(reading_ut, mat3_apply(&gradients[i], moves_m[axis])));
+                block->gradient[column] += vec3_dot(slopes[i], moves_m[axis]);
+            }
         }
+        struct mat3 attitude = quat_to_mat3(mfl_graph_attitude(graph, sample->keyframe));
         for (int axis = 0; axis < 3; axis++)
             put(columns, n, firsts[i][1] + axis, i, vec3_scale(mat3_column(&attitude, axis), -1));
-        put(columns, n, block->unknowns.count, i, bins->items[i].field_ut);
+        put(columns, n, own + PATCH_UNKNOWNS, i, bins->items[i].field_ut);
     }
     free(firsts);
     return columns;
+}
+
+/* Takes the last of `count` unknowns out of a quadratic form, by the Schur complement. */
+static void eliminate_last(double *hessian, int stride, int count, double *gradient)
+{
+    int last = count - 1;
+    const double *column = hessian + (size_t)last * stride;
+    double inverse = 1 / (column[last] + 1e-6);
+    cblas_daxpy(last, -gradient[last] * inverse, column, 1, gradient, 1);
+    cblas_dsyr(CblasColMajor, CblasUpper, last, -inverse, column, 1, hessian, stride);
 }
 
 /* Returns the patch's roughness. Each patch has a scale of its own, so one that is disturbed counts for little. */
@@ -279,20 +260,21 @@ static double fill_block(const struct mfl_graph *graph, const struct mfl_map *ma
     struct mfl_gp gp = mfl_job_fit_gp(graph->job, &prior, bins);
     struct vec3 *slopes = mfl_alloc(bins->count, sizeof *slopes);
     mfl_gp_differentiate(&gp, bins, graph->axes - 1, gradients, map ? NULL : slopes);
-    balance(bins, gp.origin_m, slopes);
-    float *columns = jacobian(graph, bins, gradients, slopes, block);
-    int count = (int)block->unknowns.count, rows = gp.size;
+    float *columns = jacobian(graph, bins, gp.origin_m, gradients, slopes, block);
+    int kept = (int)block->unknowns.count, count = kept + PATCH_UNKNOWNS, rows = gp.size;
     mfl_gp_whiten(&gp, columns, (size_t)count + 1);
     double *whitened = mfl_alloc((size_t)rows * (count + 1), sizeof *whitened);
     for (int i = 0; i < rows * (count + 1); i++)
         whitened[i] = columns[i];
-    if (!map)
-        project_out_rigid(graph, block, gp.origin_m, rows, whitened);
     double roughness = (gp.misfit + 1) / (rows - 2), weight = TRUST / fmax(roughness, map ? 1 : 0.1);
     block->products = mfl_alloc((size_t)count * count, sizeof(double));
     cblas_dsyrk(CblasColMajor, CblasUpper, CblasTrans, count, rows, weight, whitened, rows, 0, block->products, count);
     cblas_dgemv(CblasColMajor, CblasTrans, rows, count, weight, whitened, rows, whitened + (size_t)rows * count, 1,
                 weight * roughness, block->gradient, 1);
+    for (int left = count; left > kept && !map; left--)
+        eliminate_last(block->products, count, left, block->gradient);
+    for (size_t j = 1; j < (size_t)kept; j++)
+        memmove(block->products + j * kept, block->products + j * count, kept * sizeof(double));
     free(whitened);
     free(columns);
     free(slopes);

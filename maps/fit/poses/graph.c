@@ -6,6 +6,7 @@
 #include "proto/base/median.h"
 
 #define KEYFRAME_RAD 0.45
+#define LOCAL_KEYFRAMES 32
 #define SHARP 2        /* Times the usual bend. */
 #define MOST_SAMPLES 8 /* For each keyframe. The sensors of a larger array take turns. */
 
@@ -69,6 +70,10 @@ struct mfl_graph mfl_graph_create(const struct mfl_job *job)
     for (size_t k = 0; k < graph.keyframes.count; k++)
         memcpy(mfl_graph_pose(&graph, k), graph.keyframes.items[k].given, graph.axes * sizeof(double));
     mfl_graph_measure(&graph);
+    for (size_t i = 0; i < graph.samples.count; i++)
+        for (int axis = 0; axis < 2; axis++)
+            graph.values[graph.mean_field + axis] +=
+                vec3_at(mfl_graph_field(&graph, &graph.samples.items[i]), axis) / (double)graph.samples.count;
     return graph;
 }
 
@@ -150,8 +155,11 @@ double mfl_graph_advance_m(struct mfl_graph *graph, const double *step)
     double sum_m2 = 0;
     for (size_t i = 0; i < graph->size; i++)
         graph->values[i] += step[i];
-    for (size_t k = 0; k < graph->keyframes.count; k++)
-        sum_m2 += square(step[mfl_graph_unknown(graph, k, MFL_X)]) + square(step[mfl_graph_unknown(graph, k, MFL_Y)]);
+    for (size_t k = 0; k < graph->keyframes.count; k++) {
+        const double *own = &step[mfl_graph_unknown(graph, k, 0)];
+        const double *earlier = &step[mfl_graph_unknown(graph, k > LOCAL_KEYFRAMES ? k - LOCAL_KEYFRAMES : 0, 0)];
+        sum_m2 += (square(own[MFL_X] - earlier[MFL_X]) + square(own[MFL_Y] - earlier[MFL_Y])) / 2;
+    }
     return sqrt(sum_m2 / (double)MFL_MAX(graph->keyframes.count, 1));
 }
 

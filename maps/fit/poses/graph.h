@@ -79,7 +79,8 @@ struct mfl_graph mfl_graph_create(const struct mfl_job *job);
 void mfl_graph_free(struct mfl_graph *graph);
 /* Takes the samples afresh, under the survey's present trajectories and corrections. */
 void mfl_graph_measure(struct mfl_graph *graph);
-/* Adds a step to the unknowns. Returns the RMS distance by which it moves the keyframes. */
+/* Adds a step to the unknowns. Returns the RMS distance by which it moves keyframes against those some metres
+ * before them: to move a whole part of the site needs no further step. */
 double mfl_graph_advance_m(struct mfl_graph *graph, const double *step);
 /* Bends the survey's trajectories through the keyframes' poses, and moves the biases into its corrections. */
 void mfl_graph_write(struct mfl_graph *graph);

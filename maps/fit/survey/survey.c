@@ -9,6 +9,7 @@
 #include "proto/file/units.h"
 
 #define SIZE_SAMPLES 1000
+#define SIZE_STRIDE 37
 #define FASTEST_MPS 30
 #define FASTEST_RADPS 40
 #define HARDEST_MPS2 200
@@ -64,6 +65,35 @@ static struct mfl_aids held_aids(const struct mfl_rig *rig, const struct mfl_fra
     return *aids;
 }
 
+/* Of one sensor's readings: one in every few. */
+struct size_sample {
+    size_t seen;
+    MFL_ARRAY(double) sizes_ut;
+};
+
+static void sample_sizes(const struct mfl_rig *rig, const struct mfl_frame *frame, struct size_sample *samples)
+{
+    for (size_t sensor = 0; sensor < rig->sensor_count; sensor++) {
+        struct size_sample *sample = &samples[sensor];
+        if (mfl_frame_has(frame, sensor) && vec3_norm(frame->readings[sensor]) > 0 && sample->seen++ % SIZE_STRIDE == 0)
+            *MFL_PUSH(&sample->sizes_ut) = mfl_rig_reading_size_ut(rig, sensor, frame->readings[sensor]);
+    }
+}
+
+static int check_units(const struct mfl_rig *rig, const struct size_sample *samples, const char *path,
+                       struct mfl_err *err)
+{
+    for (size_t sensor = 0; sensor < rig->sensor_count; sensor++) {
+        const struct size_sample *sample = &samples[sensor];
+        int status = sample->sizes_ut.count
+                         ? mfl_check_rig_unit(rig, mfl_median(sample->sizes_ut.items, sample->sizes_ut.count), err)
+                         : 0;
+        if (status)
+            return mfl_fail_within(err, status, "%s: sensor %s", path, rig->sensors[sensor].name);
+    }
+    return 0;
+}
+
 static int read_frames(const struct mfl_survey *survey, struct mfl_survey_log *log, struct mfl_err *err)
 {
     struct mfl_log *file = NULL;
@@ -71,34 +101,20 @@ static int read_frames(const struct mfl_survey *survey, struct mfl_survey_log *l
     if (status)
         return status;
     struct mfl_frame frame;
+    struct size_sample samples[MFL_MAX_SENSORS] = {0};
     struct aid_holder holder = {.odometry_s = INFINITY, .imu_s = INFINITY};
     while ((status = mfl_log_next(file, &frame, err)) > 0) {
         add_frame(&survey->rig, &frame, log);
+        sample_sizes(&survey->rig, &frame, samples);
         if (mfl_log_aids(file))
             *MFL_PUSH(&log->aids) = held_aids(&survey->rig, &frame, &holder);
     }
     mfl_log_close(&file);
+    if (!status)
+        status = check_units(&survey->rig, samples, log->path, err);
+    for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++)
+        free(samples[sensor].sizes_ut.items);
     return status;
-}
-
-static int check_units(const struct mfl_survey *survey, const struct mfl_survey_log *log, struct mfl_err *err)
-{
-    double sizes_ut[SIZE_SAMPLES];
-    size_t frames = log->times_s.count, step = frames / SIZE_SAMPLES + 1;
-    for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++) {
-        size_t count = 0;
-        for (size_t frame = 0; frame < frames; frame++) {
-            double size_ut = vec3_norm(mfl_survey_reading(survey, log, frame, sensor));
-            if (size_ut > 0) {
-                sizes_ut[count++] = size_ut;
-                frame += step - 1;
-            }
-        }
-        int status = count ? mfl_check_field_size(mfl_median(sizes_ut, count), survey->rig.ut_per_unit, err) : 0;
-        if (status)
-            return mfl_fail_within(err, status, "%s: sensor %s", log->path, survey->rig.sensors[sensor].name);
-    }
-    return 0;
 }
 
 static int check_overlap(const struct mfl_survey_log *log, const char *trajectory_path, struct mfl_err *err)
@@ -203,8 +219,6 @@ int mfl_survey_add_log(struct mfl_survey *survey, const char *log_path, const ch
         survey->noise_shares[sensor] = 1;
     }
     int status = read_frames(survey, log, err);
-    if (!status)
-        status = check_units(survey, log, err);
     if (!status && trajectory_path)
         status = read_trajectory(survey, log, err);
     if (!status)
