@@ -212,9 +212,9 @@ def test_a_boards_clock_that_stands_still_is_named_and_tracking_goes_on(make_boa
     board.boot()
     board.track()
     board.encode = lambda sequence, _, readings: binary(sequence, 12345, readings)
-    wait_until(lambda: board.go(5) and board.daemon.status()["inputs"]["clock"]["health"] == "set_aside", "the verdict")
-    assert "stands still" in board.bus.next("event/r1", event="aid", input="clock")["message"]
-    assert "clock stands still" in board.daemon.status()["advice"]
+    wait_until(lambda: board.go(5) and "clock stands still" in (board.daemon.status()["advice"] or ""), "the verdict")
+    assert board.daemon.status()["inputs"]["clock"]["health"] == "set_aside"
+    board.bus.next("event/r1", event="aid", input="clock", health="set_aside")
     board.track()
 
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from daemon import Robot, wait_until
+from daemon import Robot, Source, wait_until
 
 AID_COLUMNS = ["odom_v", "odom_w", "odom_vy", *(f"{kind}_{axis}" for kind in ("gyro", "accel") for axis in "xyz")]
 
@@ -40,7 +40,8 @@ def test_what_is_played_is_used_and_recorded(serve, mflctl, aided):
     np.testing.assert_allclose(recorded_aids(path), recorded_aids(aided / "run1.csv"), atol=1e-5)
     status = daemon.status()
     assert status["input"]["odometry"] == status["input"]["imu"] == len(poses)
-    assert list(status["inputs"]) == ["clock", "odometry", "gyroscope", "accelerometer"]
+    healths = {name: each["health"] for name, each in status["inputs"].items()}
+    assert healths == dict.fromkeys(["clock", "odometry", "gyroscope", "accelerometer"], "ok")
     assert status["bound_m"] == pytest.approx(float(poses[-1]["bound_m"]), abs=1e-3) and status["alert_limit_m"] == 0.5
     shown = mflctl("status", "-c", daemon.config).stdout
     assert "gyroscope" in shown and "alert limit is 0.5 m" in shown
@@ -72,6 +73,43 @@ def test_a_late_fast_imu_is_recorded_with_the_frames_of_its_time(serve, drive):
     aids = recorded_aids(path)
     np.testing.assert_allclose(aids[:, 5], np.arange(20) / 100, atol=1e-6)
     assert np.isnan(aids[:, [0, 1, 2, 6, 7, 8]]).all()
+
+
+def test_a_clean_first_fix_logs_no_alarm(serve, drive):
+    daemon = serve(["found", "placed"])
+    source, bus = Source(daemon), daemon.subscribe("pose/", "event/")
+    found, placed = (Robot(daemon, drive, name, source, bus) for name in daemon.robots)
+    found.track()
+    placed.place()
+    daemon.stop()
+    lines = [line for line in daemon.log.splitlines() if "frames have stopped" not in line]
+    assert not [line for line in lines if "warning" in line or "contradict" in line or "disturbed" in line]
+
+
+def test_a_bound_past_the_alert_limit_is_not_tracking(serve, mflctl, aided):
+    daemon = serve({"r1": {"rig": aided / "rig.conf", "alert_limit_m": 0.01}})
+    poses = play(mflctl, daemon, aided)
+    assert all(pose["state"] != "tracking" for pose in poses) and "alert limit" in daemon.status()["advice"]
+    daemon.robots["r1"]["alert_limit_m"] = 0.3
+    daemon.write_config()
+    daemon.ask("reload")
+    bounds = [float(pose["bound_m"]) for pose in play(mflctl, daemon, aided) if pose["state"] == "tracking"]
+    assert len(bounds) > len(poses) / 2 and max(bounds) <= 0.3
+
+
+def test_wheels_in_another_unit_are_named_in_status_advice_and_events(serve, mflctl, site, tmp_path):
+    header, *rows = csv.reader(site.log.read_text().splitlines())
+    for row in rows:
+        row[header.index("odom_v")] = str(1000 * float(row[header.index("odom_v")]))
+    (tmp_path / "run1.csv").write_text("".join(",".join(row) + "\n" for row in (header, *rows)))
+    (tmp_path / "run1.tum").symlink_to(site.truth)
+    daemon = serve()
+    events = daemon.subscribe("event/")
+    play(mflctl, daemon, tmp_path, "--odometry")
+    status = daemon.status()
+    wheels = status["inputs"]["odometry"]
+    assert wheels["health"] == "set_aside" and wheels["test_ratio"] > 1 and wheels["fault"] in status["advice"]
+    assert "odometry" in events.next("event/r1", event="aid", input="odometry", health="set_aside")["message"]
 
 
 def test_tesla_is_named_even_behind_a_calibration(serve, drive, site, tmp_path):
