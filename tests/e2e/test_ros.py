@@ -1,6 +1,7 @@
 """The node in a real ROS graph with a real mfld: ROS 2 where that is sourced, and otherwise ROS 1."""
 import math
 import os
+import re
 import shutil
 import time
 
@@ -339,6 +340,40 @@ def test_keys_and_an_initial_pose(graph, mfld, site, logs, keys, short_tmp):
     wait_until(lambda: "set_pose" in graph.logs, "the initial pose")
     robot = Robot(graph, recording)
     robot.until(robot.is_placed, "the first fix")
+
+
+@pytest.mark.opt_in
+@pytest.mark.parametrize("graph", [1], indirect=True, ids=["ros1"])
+def test_the_tutorial_from_a_bag_to_a_transform(graph, mflctl, source_dir, short_tmp):
+    mflctl("sim", short_tmp / "sim", "--site", "corridor", "--area", 50, "--sensors", 1, "--imu", "full", "--unbroken",
+           "--rate", 50, "--duration", 50)
+    survey, drive = Recording(short_tmp / "sim/survey.csv"), Recording(short_tmp / "sim/run1.csv")
+    for recording, bag in ((survey, "survey.bag"), (drive, "drive.bag")):
+        steps = recording.steps(range(len(recording.t)))
+        for _, messages in steps:
+            messages[0] = "/imu/mag", {**messages[0][1], "header": {**messages[0][1]["header"], "frame_id": "compass"}}
+        mountings = [*recording.mountings, link(0, "base_link", "compass", (0, 0, 0.3))]
+        graph.write_bag(short_tmp / bag, {**recording.topics, "/imu/mag": KINDS["mag"], "/tf_static": KINDS["tf"]},
+                        [(steps[0][0], [("/tf_static", {"transforms": mountings})]), *steps])
+
+    prepare, run = re.findall(r"^```bash\n(.*?)^```", (source_dir / "docs/tutorial.md").read_text(), re.M | re.S)
+    launch, play = (f"cd {short_tmp} && exec {line}" for line in run.splitlines())
+    assert graph.finish(graph.run("bash", "-ec", f"cd {short_tmp}\n{prepare}"), interrupt=False, patience_s=900) == 0
+    graph.watch_tf("/tf", also="odom")
+    graph.listen("/diagnostics", "diagnostic_msgs/DiagnosticArray")
+    graph.run("bash", "-c", launch)
+    said(graph, "imu/mag", "nobody publishes")
+    assert graph.finish(graph.run("bash", "-c", f"{play} >/dev/null"), interrupt=False, patience_s=900) == 0
+
+    # The map has a frame of its own, which the survey's trajectory ties to the truth's.
+    solved = np.loadtxt(short_tmp / "survey.tum")
+    ours, true = solved[:, 1:3] @ [1, 1j], survey.true_place(solved[:, 0]).T @ [1, 1j]
+    turn = np.exp(1j * np.angle(np.vdot(ours - ours.mean(), true - true.mean())))
+    found = {t: graph.look_up("/tf", "base_link", t) for t in drive.t[::10]}
+    errors_m = [abs((complex(*place(pose["translation"])) - ours.mean()) * turn + true.mean()
+                    - complex(*drive.true_place(t))) for t, pose in found.items() if pose]
+    print(f"looked up {len(errors_m)} of {len(found)}: median {np.median(errors_m):.3f} m, worst {max(errors_m):.3f} m")
+    assert len(errors_m) > 0.5 * len(found) and max(errors_m) < 0.5
 
 
 @only_ros2
