@@ -7,6 +7,6 @@ bag_commands_dep = declare_dependency(dependencies: bag_commands_deps, link_with
   'message/decode.c', 'message/definition.c', 'message/encode.c', 'message/types.c',
   'import/chain.c', 'import/columns.c', 'import/command.c', 'import/contents.c', 'import/custom.c', 'import/listing.c',
   'import/merge.c', 'import/results.c', 'import/review.c', 'import/selection.c', 'import/signals.c', 'import/spool.c',
-  'import/suggestion.c', 'import/table.c', 'import/tf.c', 'import/tumble.c',
+  'import/suggestion.c', 'import/table.c', 'import/tf.c', 'import/topic.c', 'import/tumble.c',
   'export/command.c', 'export/exporter.c', 'export/log.c', 'export/poses.c',
   dependencies: bag_commands_deps))
