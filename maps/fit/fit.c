@@ -24,6 +24,7 @@
 #define ODD_HELD_OUT_UT 5
 #define ODD_CONTRAST 1.25
 #define WORST_HELD_OUT_UT 12
+#define WORST_CONFLICT_SHARE 0.03 /* One patch may be a passer-by; a loop that is closed wrongly spoils several. */
 #define WORST_ANCHOR_M 0.3
 #define ROUGH_POSES_M 0.03 /* Poses that were further off than this have spoilt the prior. */
 
@@ -121,7 +122,8 @@ static void prepare(struct mfl_job *job, const struct mfl_fit_options *options, 
     if (report->corrected)
         correct_poses(job, options, report);
     if (options->no_poses && !options->anchor_count) {
-        mfl_slam_start_at_origin(job->survey);
+        struct transform move = mfl_slam_start_at_origin(job->survey);
+        report->correction.conflict_at_m = transform_point(move, report->correction.conflict_at_m);
         mfl_job_recut(job);
     }
     if (!job->trust_rig)
@@ -212,6 +214,13 @@ int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, st
 
 int mfl_fit_check(const struct mfl_survey *survey, const struct mfl_fit_report *report, struct mfl_err *err)
 {
+    const struct mfl_pose_errors *poses = &report->correction;
+    if (report->without_poses && poses->conflicts > 1 && poses->conflict_share > WORST_CONFLICT_SHARE)
+        return mfl_fail(err, -EDOM,
+                        "passes contradict each other in %.0f %% of the survey, worst near (%.1f, %.1f, %.1f): a loop "
+                        "is closed wrongly, or steel moved there meanwhile",
+                        100 * poses->conflict_share, poses->conflict_at_m.x, poses->conflict_at_m.y,
+                        poses->conflict_at_m.z);
     if (report->anchor_misfit_m > WORST_ANCHOR_M)
         return mfl_fail(err, -EDOM, "the drive misses a known place by %.2f m; check their times and coordinates",
                         report->anchor_misfit_m);

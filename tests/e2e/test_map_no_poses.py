@@ -120,3 +120,14 @@ def test_a_log_that_cannot_be_reckoned_is_refused(survey):
     assert "needs odom_v and odom_w" in refusal(without=("odom", "gyro", "accel"))
     assert "hardly moves" in refusal(frames=slice(10))
     assert "time steps back" in refusal(frames=np.r_[200:400, :200][:, None])
+
+
+def test_a_map_whose_passes_contradict_each_other_is_refused(survey):
+    """As where two different aisles have been laid over each other."""
+    log = part_of(survey.source, survey.folder / "log.csv")
+    rows = read_table(log)
+    spell = slice(len(rows) // 2, len(rows) // 2 + 200)
+    rows[spell, 1:13] = rows[300:500, 1:13]
+    write_table(log, log.read_text().partition("\n")[0], rows)
+    assert "passes contradict each other" in survey.run("--no-poses", logs=[log], status=1).stderr
+    assert not survey.db.exists()

@@ -53,6 +53,12 @@ void describe_poses(const struct mfl_survey *survey, const struct mfl_fit_report
 {
     if (!survey->logs.count)
         return;
+    struct vec3 at_m = fit->correction.conflict_at_m;
+    if (fit->correction.conflicts)
+        json_array_append_new(json_object_get(report, "warnings"),
+                              json_sprintf("no correction of the poses makes the passes agree near (%.1f, %.1f, %.1f); "
+                                           "did steel move there during the survey?",
+                                           at_m.x, at_m.y, at_m.z));
     if (fit->without_poses) {
         describe_loops(survey, fit, report);
         return;

@@ -2,10 +2,12 @@
 
 #include "maps/fit/poses/field.h"
 #include "maps/fit/poses/motion.h"
+#include "proto/base/median.h"
 
 #define MOST_STEPS 6
-#define SETTLED_M 0.012 /* A step this short leaves a few millimetres to go. */
+#define SETTLED_M 0.025 /* A step this short leaves a few millimetres to go. */
 #define NOISE_ROUNDS 4
+#define CONFLICT 8 /* Times the usual patch's roughness. */
 #define WIDE_M 0.2
 
 bool mfl_rig_is_wide(const struct mfl_rig *rig)
@@ -67,6 +69,25 @@ static double distance_from_m(const struct mfl_graph *graph, size_t keyframe, co
     return vec3_distance(mfl_graph_position(graph, keyframe), (struct vec3){pose[MFL_X], pose[MFL_Y], pose[MFL_Z]});
 }
 
+static void find_conflicts(struct mfl_graph *graph, const struct mfl_partition *partition)
+{
+    double *ranked = mfl_alloc(partition->ends.count, sizeof *ranked), worst = 0;
+    graph->patches = graph->conflicts = 0;
+    for (size_t i = 0; i < partition->ends.count; i++)
+        if (partition->roughnesses[i] > 0)
+            ranked[graph->patches++] = partition->roughnesses[i];
+    double limit = CONFLICT * mfl_median(ranked, graph->patches);
+    free(ranked);
+    for (size_t i = 0; i < partition->ends.count; i++) {
+        graph->conflicts += partition->roughnesses[i] > limit;
+        if (partition->roughnesses[i] > worst) {
+            worst = partition->roughnesses[i];
+            graph->worst_conflict =
+                graph->samples.items[partition->samples.items[partition->ends.items[i] - 1]].keyframe;
+        }
+    }
+}
+
 double mfl_poses_correct_m(struct mfl_graph *graph, const struct mfl_constraints *constraints)
 {
     struct mfl_partition partitions[2] = {0};
@@ -90,6 +111,7 @@ double mfl_poses_correct_m(struct mfl_graph *graph, const struct mfl_constraints
             mfl_job_fail(graph->job, "the poses");
         mfl_system_destroy(&system);
     }
+    find_conflicts(graph, &partitions[0]);
     for (size_t i = 0; i < COUNT(partitions); i++)
         mfl_partition_free(&partitions[i]);
     for (size_t k = 0; k < graph->keyframes.count; k++)
@@ -112,5 +134,10 @@ struct mfl_pose_errors mfl_poses_compare(const struct mfl_graph *graph)
     }
     errors.rms_m = sqrt(sum_m2);
     errors.heading_rms_rad = sqrt(sum_rad2);
+    errors.conflicts = graph->conflicts;
+    if (graph->conflicts) {
+        errors.conflict_share = (double)graph->conflicts / (double)graph->patches;
+        errors.conflict_at_m = mfl_graph_position(graph, graph->worst_conflict);
+    }
     return errors;
 }

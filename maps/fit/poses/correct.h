@@ -24,6 +24,10 @@ struct mfl_constraints {
 struct mfl_pose_errors {
     double rms_m, largest_m, heading_rms_rad;
     struct vec3 largest_at_m;
+    /* Of the survey, where no correction makes the passes agree, and the worst such place. */
+    double conflict_share;
+    size_t conflicts;
+    struct vec3 conflict_at_m;
 };
 
 /* Solves, and writes the result into the survey. Returns the RMS distance that this moved the keyframes. */

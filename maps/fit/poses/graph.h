@@ -72,6 +72,8 @@ struct mfl_graph {
     size_t size;
     double *values; /* Of the unknowns. */
     struct mfl_noise noises[MFL_NOISES];
+    /* Patches in which passes still contradicted each other at the last solve, and a keyframe in the worst. */
+    size_t patches, conflicts, worst_conflict;
 };
 
 /* Cuts the job's survey along its present trajectories. */

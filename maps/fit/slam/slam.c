@@ -260,10 +260,11 @@ double mfl_slam_anchor_misfit_m(const struct mfl_survey *survey, const struct mf
     return largest_m;
 }
 
-void mfl_slam_start_at_origin(struct mfl_survey *survey)
+struct transform mfl_slam_start_at_origin(struct mfl_survey *survey)
 {
     struct transform start = survey->logs.items->trajectory.items->body;
     start.attitude = quat_from_yaw(quat_yaw(start.attitude));
     for (size_t log = 0; log < survey->logs.count; log++)
         move_trajectory(&survey->logs.items[log].trajectory, transform_inverse(start), 1);
+    return transform_inverse(start);
 }

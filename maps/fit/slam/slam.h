@@ -35,5 +35,5 @@ int mfl_slam_solve(struct mfl_job *job, const struct mfl_prior *given, struct mf
 int mfl_slam_align(struct mfl_survey *survey, const struct mfl_anchor *anchors, size_t count, struct mfl_err *err);
 /* The largest distance on the level between an anchor and its trajectory. */
 double mfl_slam_anchor_misfit_m(const struct mfl_survey *survey, const struct mfl_anchor *anchors, size_t count);
-/* Moves and turns all trajectories so that the first starts at the origin, facing along x. */
-void mfl_slam_start_at_origin(struct mfl_survey *survey);
+/* Moves and turns all trajectories so that the first starts at the origin, facing along x. Returns that move. */
+struct transform mfl_slam_start_at_origin(struct mfl_survey *survey);
