@@ -130,6 +130,17 @@ def test_an_interrupted_change_to_a_database_leaves_no_journal(run, mflctl, tmp_
     assert process.returncode == -signal.SIGTERM and snapshot(tmp_path) == before
 
 
+def test_a_database_that_root_makes_belongs_to_its_folders_owner(run, tmp_path):
+    if os.geteuid() != 0:
+        pytest.skip("needs root")
+    (tmp_path / "state").mkdir()
+    (tmp_path / "state").chmod(0o770)
+    os.chown(tmp_path / "state", 65534, 65533)
+    run("mflctl map import maps.db --db state/new.db")
+    made = (tmp_path / "state/new.db").stat()
+    assert (made.st_uid, made.st_gid, made.st_mode & 0o660) == (65534, 65533, 0o660)
+
+
 @pytest.mark.parametrize("line, status, code", [
     ('map build site --db new.db --rig rig.conf "é\U0001f9f2.csv', 1, "not_found"), ("map show", 2, "usage"),
     ("map import run.csv --db new.db", 1, "damaged"), ("map show nowhere --db maps.db", 1, "not_found"),
