@@ -121,6 +121,8 @@ def check_tracking(machine):
 
 
 def check_healing(machine):
+    """Up to here the robot's package has been alone."""
+    machine.run("dpkg -i /given/new/mfld-tools.deb")
     machine.run("systemctl is-enabled mfld-heal.timer", status=1)
     machine.run("systemctl start mfld-heal")
     machine.wait_for("journalctl -u mfld-heal | grep 'stays on site@1'")
@@ -162,13 +164,13 @@ def check_restarts(machine):
 
 def check_removal(machine):
     before = machine.run("sha256sum /var/lib/mfld/maps.db")
-    machine.run("systemctl start mfld && dpkg --purge mfld-daemon")
+    machine.run("systemctl start mfld && dpkg --purge mfld-tools mfld-daemon")
     machine.run("systemctl is-active mfld || test -e /usr/bin/mfld", status=1)
     assert machine.run("sha256sum /var/lib/mfld/maps.db") == before
 
 
 @pytest.mark.opt_in
-def test_the_robots_package_alone_serves_under_a_real_systemd(boot):
+def test_the_robots_package_serves_under_a_real_systemd(boot):
     machine = boot()
     check_fresh_install(machine, "new/mfld-daemon.deb")
     check_permissions(machine)
