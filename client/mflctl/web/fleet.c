@@ -339,11 +339,13 @@ static json_t *describe(const struct fleet *fleet, const struct robot *robot, bo
                                       to_the_thousandth(last->yaw_rad)));
     if (isfinite(last->bound_m))
         json_object_set_new(row, "bound_m", to_the_thousandth(last->bound_m));
+    /* A status may be a second older than the pose, and its advice meant for another state. */
+    bool advice_holds = strcmp(json_text_at(status, "state"), mfl_state_name(last->state)) == 0;
     if (robot->backlog.late_s > LATE_S)
         json_object_set_new(
             row, "advice",
             json_sprintf("its messages come %.0f s late: the network cannot keep up", robot->backlog.late_s));
-    else if (*json_text_at(status, "advice"))
+    else if (advice_holds && *json_text_at(status, "advice"))
         json_object_set(row, "advice", json_object_get(status, "advice"));
     if (json_array_size(robot->faults) > 0)
         json_object_set(row, "faults", robot->faults);
