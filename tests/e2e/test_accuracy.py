@@ -33,8 +33,8 @@ def shortfalls(results):
     return [claim for claim, holds in campaign.claims(results).items() if not holds]
 
 
-def test_a_quick_campaign_meets_the_claims_on_wide_arrays(results):
-    assert not [claim for claim in shortfalls(results) if "7 sensors" in claim or claim.startswith("its")]
+def test_a_quick_campaign_meets_every_claim(results):
+    assert not shortfalls(results), "./run bench accuracy campaign --quick --keep FOLDER shows the drives at fault"
 
 
 def scale_covariance(frames, factor):
@@ -94,3 +94,10 @@ def test_the_advice_on_surveying_holds():
 @pytest.mark.opt_in
 def test_a_tenth_of_the_campaign_on_other_sites():
     assert dict(rows_of(bench("campaign", "--km", "10", "--seed", "202")))["**all**"][0] >= 10
+
+
+def test_the_tuner_mends_a_spoiled_parameter_for_other_sites_too():
+    report = bench("tuning", "--quick", "--only", "covariance_inflation", "--factors", "10", "--start",
+                   "covariance_inflation=0.03")
+    before, after = map(float, re.search(r"a cost of (\S+), from (\S+)", report).groups()[::-1])
+    assert after < before - 0.1, report

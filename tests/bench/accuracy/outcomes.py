@@ -12,6 +12,7 @@ OTHER_STOREY_M = 1.5
 class Outcome:
     """`frames` has the columns that trial.c writes. Errors up to `truth_m` may be the truth's own."""
     frames: np.ndarray
+    parameters: dict  # As shipped.
     following_us: float = 0
     searching_us: float = 0
     alert_limit_m: float = 0.5

@@ -1,5 +1,5 @@
-/* Follows one log with one method. Prints a line of JSON with the time taken and the names of some columns, and then
- * those columns for each frame as floats. */
+/* Follows one log with one method. Prints a line of JSON with the shipped parameters, the time taken and the names of
+ * some columns, and then those columns for each frame as floats. */
 #include <limits.h>
 #include <string.h>
 
@@ -27,6 +27,7 @@ struct trial {
     unsigned aids;
     bool cold;
     struct mfl_tuning tuning;
+    struct mfl_parameters parameters;
     struct mfl_rig rig;
     struct mfl_map *map;
     struct mfl_trajectory truth;
@@ -38,15 +39,22 @@ struct trial {
 
 static const struct mfl_args *command_line;
 
-double baseline_setting(const char *name)
+static bool find_setting(const char *name, double *out)
 {
     size_t length = strlen(name);
     const char *setting;
-    double value;
     for (size_t i = 0; (setting = mfl_arg_nth(command_line, "set", i)); i++)
         if (strncmp(setting, name, length) == 0 && setting[length] == '=' &&
-            mfl_parse_number(setting + length + 1, &value))
-            return value;
+            mfl_parse_number(setting + length + 1, out))
+            return true;
+    return false;
+}
+
+double baseline_setting(const char *name)
+{
+    double value;
+    if (find_setting(name, &value))
+        return value;
     mfl_warn("this method needs --set %s=NUMBER", name);
     exit(2);
 }
@@ -75,6 +83,9 @@ static int read_options(struct trial *trial, const struct mfl_args *args, struct
                   (mfl_arg(args, "gyro") ? MFL_LOG_GYRO : 0U) | (mfl_arg(args, "imu") ? MFL_LOG_IMU : 0U);
     trial->cold = mfl_arg(args, "cold");
     trial->tuning = mfl_tuning_default();
+    mfl_parameters_default(&trial->parameters);
+    for (const struct mfl_parameter *each = mfl_parameter_table; each->name; each++)
+        find_setting(each->name, (double *)((char *)&trial->parameters + each->offset));
     int status = mfl_arg_number(args, "alert-limit", 0.01, 100, &trial->tuning.alert_limit_m, err);
     return status < 0 ? status : mfl_arg_integer(args, "searches", 0, INT_MAX, &trial->searches_left, err);
 }
@@ -93,10 +104,8 @@ static int load(struct trial *trial, const struct mfl_args *args, struct mfl_err
 
 static int follow(struct trial *trial, struct mfl_err *err)
 {
-    struct mfl_parameters parameters;
-    mfl_parameters_default(&parameters);
     struct mfl_estimator *estimator =
-        mfl_estimator_create_with(trial->contender->table, &trial->rig, &trial->tuning, &parameters, NULL);
+        mfl_estimator_create_with(trial->contender->table, &trial->rig, &trial->tuning, &trial->parameters, NULL);
     mfl_estimator_use_map(estimator, trial->map, false);
     int status =
         trial->cold ? 0 : mfl_estimator_set_pose(estimator, &(struct mfl_hint){trial->truth.items[0].body}, err);
@@ -124,7 +133,10 @@ static int follow(struct trial *trial, struct mfl_err *err)
 static void report(const struct trial *trial)
 {
     double us_per_frame = 1e6 / (double)trial->frames.count;
-    printf("{\"following_us\": %g, \"searching_us\": %g, \"columns\": [\"elapsed_s\", \"step_m\", \"state\", "
+    printf("{\"parameters\": {");
+    for (const struct mfl_parameter *each = mfl_parameter_table; each->name; each++)
+        printf("\"%s\": %.17g%s", each->name, each->value, each[1].name ? ", " : "}, ");
+    printf("\"following_us\": %g, \"searching_us\": %g, \"columns\": [\"elapsed_s\", \"step_m\", \"state\", "
            "\"error_m\", \"level_m\", \"heading_deg\", \"speed_mps\", \"bound_m\", \"sigmas\"]}\n",
            trial->following_s * us_per_frame, trial->searching_s * us_per_frame);
     struct mfl_evaluation evaluation = {0};
@@ -187,7 +199,7 @@ static const struct mfl_command command = {
             {"imu", NULL, "Use its gyroscope and its accelerometer"},
             {"cold", NULL, "Start with no pose, not with the true one"},
             {"alert-limit", "M", "The widest bound that is called tracking"},
-            {"set", "NAME=NUMBER", "A setting of a baseline", .repeatable = true},
+            {"set", "NAME=NUMBER", "A parameter of the estimator, or a setting of a baseline", .repeatable = true},
             {"searches", "N", "Allow only this many global searches"},
             {0},
         },
