@@ -41,6 +41,6 @@ def test_coming_back(lan, vehicle, audience, keys):
     print(f"\nAll are back after {OUTAGE_S} s without power: {timed(everyone.all_hear):.1f} s")
     keys.admit("operator")
     print(f"A revoked key is cut off: {timed(lambda: vehicle.daemon.wait_for_log('hung up on key')):.1f} s")
-    everyone.followers_say("is denied", "is denied")
+    everyone.followers_say("is denied", "authorized keys")
     keys.admit("reader")
     print(f"All are back after a refusal: {timed(everyone.all_hear):.1f} s")
