@@ -60,34 +60,45 @@ static struct misfit measure(const struct mfl_sight *sight)
 }
 
 /* The more numbers have been fitted, the better a wrong place can be made to look. */
-static double odds_against(const struct misfit *misfit, const struct mfl_sight *sight, double usual_ut2,
-                           double shared_ut2, double spread_ut2)
+static double redundancy(const struct misfit *misfit, const struct mfl_sight *sight)
 {
-    double kept = square(MFL_MAX(1 - sight->freedoms / (3 + misfit->spread_axes), LEAST_REDUNDANCY));
-    return 2 * log_odds(misfit->level_ut2, usual_ut2, kept * shared_ut2) +
-           log_odds(misfit->vertical_ut2, usual_ut2, kept * shared_ut2) +
-           misfit->spread_axes * log_odds(misfit->spread_ut2, usual_ut2 / 2, kept * spread_ut2);
+    return square(MFL_MAX(1 - sight->freedoms / (3 + misfit->spread_axes), LEAST_REDUNDANCY));
 }
 
-/* Evidence is earned against the best of all wrong places, which fits far better than most do. */
-static double odds_to_earn(const struct mfl_parameters *p, const struct misfit *misfit, const struct mfl_sight *sight,
-                           double contrast_ut2)
+static double shared_odds(const struct misfit *misfit, const struct mfl_sight *sight, double usual_ut2,
+                          double chance_ut2)
 {
-    return odds_against(misfit, sight, p->usual_misfit * sight->map_ut2,
-                        p->lucky_misfit * sqrt(contrast_ut2 * sight->map_ut2),
-                        p->lucky_spread * sqrt(misfit->shape_ut2 * sight->map_ut2));
+    chance_ut2 *= redundancy(misfit, sight);
+    return 2 * log_odds(misfit->level_ut2, usual_ut2, chance_ut2) +
+           log_odds(misfit->vertical_ut2, usual_ut2, chance_ut2);
 }
 
-/* It is lost against any wrong place at all, so a place that was confirmed outlasts a field that has changed. */
-static double odds_to_keep(const struct mfl_parameters *p, const struct misfit *misfit, const struct mfl_sight *sight,
-                           const struct mfl_evidence *evidence)
+static double spread_odds(const struct misfit *misfit, const struct mfl_sight *sight, double usual_ut2,
+                          double chance_ut2)
 {
-    double following =
-        3 * log_odds(evidence->unexplained_ut2, sight->map_ut2 / 2, p->chance_change * evidence->change_ut2);
-    double fitting = odds_against(
-        misfit, sight, p->usual_misfit * sight->map_ut2, p->chance_misfit * (evidence->contrast_ut2 + sight->map_ut2),
-        p->chance_spread * (misfit->shape_ut2 + sight->map_ut2) + p->change_spread * misfit->level_ut2);
-    return MFL_MIN(following, fitting);
+    return misfit->spread_axes * log_odds(misfit->spread_ut2, usual_ut2 / 2, chance_ut2 * redundancy(misfit, sight));
+}
+
+struct odds {
+    double to_earn; /* Against the best of all wrong places, which fits far better than most do. */
+    double to_keep; /* Against any wrong place at all, so that a confirmed one outlasts a field that has changed. */
+};
+
+static struct odds weigh(const struct mfl_parameters *p, const struct misfit *misfit, const struct mfl_sight *sight,
+                         const struct mfl_evidence *evidence)
+{
+    double map_ut2 = sight->map_ut2, usual_ut2 = p->usual_misfit * map_ut2;
+    double fine_shape = spread_odds(misfit, sight, usual_ut2, p->lucky_spread * sqrt(misfit->shape_ut2 * map_ut2));
+    double fair_shape =
+        spread_odds(misfit, sight, usual_ut2,
+                    p->chance_spread * (misfit->shape_ut2 + map_ut2) + p->change_spread * misfit->level_ut2);
+    /* Only a fine shape makes up for a large offset. */
+    double fitting = shared_odds(misfit, sight, usual_ut2, p->chance_misfit * (evidence->contrast_ut2 + map_ut2)) +
+                     MFL_MIN(fair_shape, MFL_MAX(fine_shape, 0));
+    double following = 3 * log_odds(evidence->unexplained_ut2, map_ut2 / 2, p->chance_change * evidence->change_ut2);
+    return (struct odds){
+        shared_odds(misfit, sight, usual_ut2, p->lucky_misfit * sqrt(evidence->contrast_ut2 * map_ut2)) + fine_shape,
+        MFL_MIN(fitting, following + MFL_MAX(fine_shape, 0))};
 }
 
 /* How much the readings have lately changed, and how much of that the map has left unexplained. */
@@ -108,11 +119,11 @@ void mfl_evidence_begin(struct mfl_evidence *evidence, const struct mfl_paramete
     struct misfit misfit = measure(sight);
     evidence->established = evidence->given = evidence->sum > 0;
     evidence->contrast_ut2 = sight->slope2 * square(length_m);
-    evidence->lasting_misfit = parameters->usual_misfit;
+    evidence->lasting_misfit = parameters->first_misfit;
     evidence->mean_field_ut = misfit.field_ut;
-    evidence->sum += parameters->first_sight * odds_against(&misfit, sight, sight->map_ut2,
-                                                            parameters->chance_misfit * evidence->contrast_ut2,
-                                                            parameters->chance_spread * misfit.shape_ut2);
+    evidence->sum += parameters->first_sight *
+                     (shared_odds(&misfit, sight, sight->map_ut2, parameters->chance_misfit * evidence->contrast_ut2) +
+                      spread_odds(&misfit, sight, sight->map_ut2, parameters->chance_spread * misfit.shape_ut2));
 }
 
 void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters *parameters, double length_m,
@@ -137,14 +148,17 @@ void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters
     evidence->lasting_misfit = MFL_MAX(MFL_MIN(evidence->misfit, MOST_MISFIT),
                                        evidence->lasting_misfit * (1 - travel / (FORGIVING_LENGTHS + travel)));
 
+    evidence->guesswork = MFL_MAX(sight->guessed_ut2 / (sight->guessed_ut2 + evidence->contrast_ut2 + 1e-9),
+                                  evidence->guesswork * (1 - travel / (FORGIVING_LENGTHS + travel)));
     follow_changes(evidence, &misfit, travel + LEAST_PACE * sight->elapsed_s);
-    double odds = odds_to_earn(parameters, &misfit, sight, evidence->contrast_ut2), rate = parameters->evidence_rate;
+    struct odds both = weigh(parameters, &misfit, sight, evidence);
+    double odds = both.to_earn, rate = parameters->evidence_rate;
     if (odds < 0 && evidence->established && evidence->sum >= 0) {
-        odds = MFL_MIN(odds_to_keep(parameters, &misfit, sight, evidence), 0) *
-               (sight->wheeled ? parameters->aided_loss : 1);
+        odds = MFL_MIN(both.to_keep, 0) *
+               (sight->wheeled ? parameters->aided_loss * (sight->steered ? parameters->aided_loss : 1) : 1);
         rate = parameters->loss_rate;
     } else if (sight->wheeled && evidence->given) {
-        odds = MFL_MAX(odds, odds_to_keep(parameters, &misfit, sight, evidence) / 2);
+        odds = MFL_MAX(odds, both.to_keep / 2);
     }
     rate *= odds < 0 && evidence->sum < 0 ? 2 : 1;
     evidence->sight = parameters->sight_weight * MFL_MIN(odds, 0);
@@ -177,7 +191,7 @@ double mfl_search_doubt(const struct mfl_parameters *parameters, double area_m2,
 
 double mfl_inflation(const struct mfl_parameters *parameters, const struct mfl_evidence *evidence)
 {
-    return parameters->covariance_inflation *
+    return parameters->covariance_inflation * (1 + parameters->guess_inflation * evidence->guesswork) *
            powf((float)MFL_MIN(evidence->lasting_misfit + parameters->usual_misfit, MOST_MISFIT),
                 (float)parameters->misfit_inflation);
 }

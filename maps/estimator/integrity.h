@@ -12,14 +12,16 @@
 /* Readings that have not changed for this long show a robot that stands. */
 #define MFL_STILL_S 0.5
 
-/* One comparison of the readings with the map. With a count of 0, only the first five hold. */
+/* One comparison of the readings with the map. With a count of 0, only the first six hold. */
 struct mfl_sight {
     size_t count;
     double travel_m, elapsed_s;
-    bool still, wheeled; /* Wheeled: odometry carries the pose, and agrees with it. */
-    double slope2;       /* Of the map, in (uT/m)^2: see mfl_level_slope2. */
-    double map_ut2;      /* Per axis, the variance that the map states. */
+    bool still;
+    bool wheeled, steered; /* Odometry carries the pose, and a gyroscope bears it out. */
+    double slope2;         /* Of the map, in (uT/m)^2: see mfl_level_slope2. */
+    double map_ut2;        /* Per axis, the variance that the map states. */
     struct vec3 place_m;
+    double guessed_ut2;                     /* And its part that comes of too few readings, not of their noise. */
     double freedoms;                        /* How many numbers were fitted to make the misfit small. */
     const struct vec3 *field_ut;            /* The map at each sensor, */
     struct vec3 misfit_ut[MFL_MAX_SENSORS]; /* and what is left of its reading. */
@@ -55,6 +57,7 @@ struct mfl_evidence {
     double change_ut2, unexplained_ut2;        /* and the variance about them of the readings and of the misfit. */
     double contrast_ut2;                       /* How much the field varies around here. */
     double misfit, lasting_misfit; /* Over the map's own variance: now, and at worst over the last few metres. */
+    double guesswork;              /* How much of the map's relief has lately been its own error. */
     double shared_ut2, spread_ut2; /* Per axis: what all sensors are off by, and what each is beyond that. */
 };
 

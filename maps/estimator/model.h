@@ -117,6 +117,7 @@ struct transform mfl_hypothesis_pose(const struct mfl_hypothesis *hypothesis);
 /* What is learned of the robot and its sensors as a whole. */
 struct mfl_habits {
     double cruise_mps; /* How fast it has lately gone when it went at all. Slow robots accelerate gently. */
+    double map_ut2;    /* The variance that the map states where the robot most likely is, or 0. */
     double roughness;  /* Scales the noise that is new in each batch. */
 };
 

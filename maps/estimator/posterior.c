@@ -23,13 +23,14 @@ size_t mfl_tracking_capacity(const struct mfl_model *model)
 void mfl_posterior_init(struct mfl_posterior *posterior, const struct mfl_model *model, size_t capacity)
 {
     size_t room = capacity + MFL_MAX(capacity / 3, 3);
-    *posterior = (struct mfl_posterior){model,
-                                        .capacity = capacity,
-                                        .habits = {model->parameters->usual_speed, 0.3},
-                                        .room = room,
-                                        .hypotheses = mfl_alloc(room, sizeof *posterior->hypotheses),
-                                        .places = mfl_alloc(room, sizeof *posterior->places),
-                                        .apart = mfl_alloc(model->width, sizeof(float))};
+    *posterior = (struct mfl_posterior){
+        model,
+        .capacity = capacity,
+        .habits = {model->parameters->usual_speed, .roughness = sqrt(model->parameters->first_misfit)},
+        .room = room,
+        .hypotheses = mfl_alloc(room, sizeof *posterior->hypotheses),
+        .places = mfl_alloc(room, sizeof *posterior->places),
+        .apart = mfl_alloc(model->width, sizeof(float))};
     mfl_model_init_filter(model, &posterior->filter);
 }
 
@@ -144,7 +145,8 @@ static void merge(struct mfl_posterior *posterior, struct mfl_hypothesis *into, 
         into->dipole = other->dipole;
         into->stepped_s = other->stepped_s;
     }
-    into->evidence.sum = sum;
+    into->evidence.sum =
+        into->evidence.established == other->evidence.established || share > 0.5 ? sum : into->evidence.sum;
     into->recent_ut2 = vec3_add_scaled(into->recent_ut2, vec3_sub(other->recent_ut2, into->recent_ut2), share);
     into->cost = share > 0.5 ? cost + log(share) : into->cost + log(1 - share);
 }
@@ -197,7 +199,7 @@ static double switches_per_s(const struct mfl_parameters *p, struct mfl_mode fro
     if (from.aids != to.aids)
         return from.aids & ~to.aids ? exp(-p->fault_cost) : to.calm || to.changed ? 0 : p->recovery_rate;
     if (from.changed != to.changed)
-        return to.calm ? 0 : to.changed ? exp(-p->change_cost) : p->manoeuvre_rate;
+        return to.calm ? 0 : to.changed ? exp(-p->change_cost) : p->unchange_rate;
     return p->manoeuvre_rate;
 }
 
@@ -220,7 +222,7 @@ static void switch_mode(struct mfl_posterior *posterior, struct mfl_hypothesis *
 }
 
 /* Narrows a hypothesis that is too wide in position or in heading, and puts a copy on either side. */
-static void split(struct mfl_posterior *posterior, struct mfl_hypothesis *hypothesis)
+static bool split(struct mfl_posterior *posterior, struct mfl_hypothesis *hypothesis)
 {
     const struct mfl_model *model = posterior->model;
     struct mfl_filter *filter = &posterior->filter;
@@ -232,7 +234,7 @@ static void split(struct mfl_posterior *posterior, struct mfl_hypothesis *hypoth
         too_wide =
             mfl_widest_variance(hypothesis->state.covariance, first = MFL_ATTITUDE, 3, &axis) / square(SPLIT_RAD);
     if (!(too_wide > 1))
-        return;
+        return false;
     filter->row_count = 0;
     struct mfl_row *row = mfl_filter_row(filter, 0, 0);
     for (size_t k = 0; k < 3; k++)
@@ -245,6 +247,7 @@ static void split(struct mfl_posterior *posterior, struct mfl_hypothesis *hypoth
         mfl_hypothesis_inject(model, part);
     }
     hypothesis->cost += M_LN2;
+    return true;
 }
 
 static void regroup(struct mfl_posterior *posterior)
@@ -253,6 +256,11 @@ static void regroup(struct mfl_posterior *posterior)
     size_t mode_count = list_modes(posterior->aids, modes);
     merge_neighbours(posterior);
     size_t count = posterior->count, switching = MFL_MIN(count, mfl_tracking_capacity(posterior->model));
+    /* A split must not push out a hypothesis that the bound would miss. Wide ones are merely less efficient. */
+    size_t weighty = count;
+    while (weighty && posterior->hypotheses[weighty - 1]->cost - posterior->hypotheses[0]->cost >
+                          posterior->model->parameters->displaced_cost)
+        weighty--;
     for (size_t i = 0; i < count; i++) {
         struct mfl_hypothesis *hypothesis = posterior->hypotheses[i];
         for (size_t m = 0; m < mode_count && i < switching; m++)
@@ -261,8 +269,8 @@ static void regroup(struct mfl_posterior *posterior)
                             MFL_MIN(switches_per_s(posterior->model->parameters, hypothesis->mode, modes[m]) *
                                         posterior->ungrouped_s,
                                     0.3));
-        if (posterior->count + 2 <= posterior->room)
-            split(posterior, hypothesis);
+        if (posterior->count + 2 <= posterior->room && weighty + 2 <= posterior->capacity)
+            weighty += 2 * split(posterior, hypothesis);
     }
     posterior->ungrouped_s = 0;
 }
@@ -294,11 +302,12 @@ static void learn_habits(struct mfl_posterior *posterior, const struct mfl_batch
     const struct mfl_parameters *p = posterior->model->parameters;
     const struct mfl_hypothesis *best = posterior->hypotheses[0];
     struct mfl_habits *habits = &posterior->habits;
+    habits->map_ut2 = best->map_ut2;
     if (batch->still_s > MFL_STILL_S || best->sensors == 0)
         return;
     habits->cruise_mps += (pace_mps - habits->cruise_mps) * batch->elapsed_s / (p->cruise_time + batch->elapsed_s);
-    habits->roughness += (sqrt(best->evidence.lasting_misfit) + p->least_roughness - habits->roughness) *
-                         batch->elapsed_s / (p->roughness_time + batch->elapsed_s);
+    double roughness = sqrt(MFL_MIN(best->evidence.misfit, 1)) + p->least_roughness;
+    habits->roughness *= pow(roughness / habits->roughness, batch->elapsed_s / (p->roughness_time + batch->elapsed_s));
 }
 
 struct job {
@@ -325,7 +334,7 @@ static void step_part(void *context, size_t index)
 
 /* Only the magnetometers weigh: hypotheses that use different aids could not be compared on those. A sensor that is off
  * the map costs what one costs the likeliest hypothesis that has any on it, and a little more. */
-static void reweigh(struct mfl_posterior *posterior, const struct mfl_stride *stride)
+static void reweigh(struct mfl_posterior *posterior, const struct mfl_stride *stride, double tempering)
 {
     const struct mfl_parameters *p = posterior->model->parameters;
     struct mfl_hypothesis **all = posterior->hypotheses;
@@ -336,18 +345,35 @@ static void reweigh(struct mfl_posterior *posterior, const struct mfl_stride *st
     for (size_t i = 0; i < posterior->count; i++)
         if (all[i]->sensors && all[i]->cost < least && isfinite(all[i]->step_cost))
             least = all[i]->cost, sensor_cost = all[i]->step_cost / (double)all[i]->sensors;
-    double straying =
-        p->off_map_cost * (stride->batch->elapsed_s > 0 ? stride->travel_m / posterior->model->length_m : 1);
+    double length_m = posterior->model->length_m;
+    bool carried =
+        all[0]->mode.aids >> MFL_ODOMETRY & 1 && all[0]->evidence.driven_m > 0 && all[0]->evidence.established;
+    double straying = p->off_map_cost * (stride->batch->elapsed_s > 0 ? stride->travel_m / length_m : 1);
     for (size_t i = 0; i < posterior->count; i++) {
         double off_map = (double)all[i]->off_map;
-        all[i]->cost +=
-            p->tempering * (all[i]->step_cost + off_map * sensor_cost) +
-            (off_map > 0 ? straying * off_map / (off_map + (double)all[i]->sensors) : 0) +
-            (mfl_motion_cost_per_s(posterior->model, all[i], stride) +
-             (all[i]->mode.aids != posterior->aids ? p->unaided_cost * (1 + log1p(all[i]->evidence.misfit)) : 0)) *
-                stride->batch->elapsed_s;
+        all[i]->step_cost = tempering * (all[i]->step_cost + off_map * sensor_cost) +
+                            (off_map > 0 ? straying * off_map / (off_map + (double)all[i]->sensors) : 0);
+        /* The map's errors last, so a metre can say only so much against a place that sound wheels have led to. */
+        if (carried && vec3_distance(all[i]->body.position_m, all[0]->body.position_m) > length_m / 2)
+            all[i]->step_cost =
+                MFL_MAX(all[i]->step_cost, all[0]->step_cost - p->rival_gain * stride->travel_m / length_m);
+        double unaided_per_s =
+            all[i]->mode.aids != posterior->aids ? p->unaided_cost * (1 + log1p(all[i]->evidence.misfit)) : 0;
+        all[i]->cost += all[i]->step_cost + (mfl_motion_cost_per_s(posterior->model, all[i], stride) + unaided_per_s) *
+                                                stride->batch->elapsed_s;
     }
     mfl_posterior_prune(posterior);
+}
+
+/* A step in the readings casts doubt on every place, also on one whose hypothesis was loose enough to absorb it. */
+static void share_doubt(struct mfl_posterior *posterior)
+{
+    for (size_t i = 1; i < posterior->count && posterior->hypotheses[0]->stepped_s > 0; i++) {
+        struct mfl_hypothesis *hypothesis = posterior->hypotheses[i];
+        if (hypothesis->stepped_s == 0 && hypothesis->evidence.established)
+            mfl_evidence_doubt(&hypothesis->evidence, posterior->model->parameters->step_doubt,
+                               hypothesis->body.position_m);
+    }
 }
 
 static void step_once(struct mfl_posterior *posterior, const struct mfl_batch *batch,
@@ -360,13 +386,17 @@ static void step_once(struct mfl_posterior *posterior, const struct mfl_batch *b
     double pace_mps = mean_pace_mps(posterior);
     learn_habits(posterior, batch, pace_mps);
     struct mfl_stride stride = mfl_stride_of(posterior->model, batch, pace_mps, posterior->habits);
+    /* The first sight after a hint repeats nothing. */
+    double tempering =
+        posterior->hypotheses[0]->compared || batch->elapsed_s == 0 ? posterior->model->parameters->tempering : 1;
     struct job job = {posterior, &stride};
     if (executor)
         mfl_execute(executor, (posterior->count + PART - 1) / PART, step_part, &job);
     else
         step_some(&job, &posterior->filter, 0, posterior->count);
     posterior->steps += posterior->count;
-    reweigh(posterior, &stride);
+    share_doubt(posterior);
+    reweigh(posterior, &stride, tempering);
 }
 
 void mfl_posterior_step(struct mfl_posterior *posterior, const struct mfl_batch *batch, unsigned set_aside,

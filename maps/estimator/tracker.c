@@ -7,7 +7,7 @@
 #include "maps/estimator/measure/magnetic.h"
 #include "maps/estimator/method.h"
 
-static const double JUMP_M = 0.3;
+static const double JUMP_M = 0.3, ROUGH_HINT = 5;
 static const double CONFIRMING_M = 2;          /* The drive after which biases are worth keeping. */
 static const double STRAY_UT = 2, STRAY_S = 8; /* A bias that leaps further is a disturbance, until it has lasted. */
 static const double PARKING_S = 2, PARKING_MPS = 0.12;
@@ -68,23 +68,30 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
     for (size_t i = 0; i < tracker->setup.rig->sensor_count; i++)
         biases_ut[i] = tracker->sensors[i].bias_ut;
     bool saved = from->source == MFL_SOURCE_SAVED;
-    struct mfl_prior prior = {from->body,
-                              from->sigma_m,
-                              from->sigma_rad,
-                              p->usual_speed,
-                              biases_ut,
-                              saved && tracker->has_biases ? p->learned_bias : p->bias,
-                              saved ? -p->saved_doubt : p->hint_evidence};
+    struct mfl_prior prior = {from->body,      from->sigma_m, from->sigma_rad,
+                              p->usual_speed,  biases_ut,     saved && tracker->has_biases ? p->learned_bias : p->bias,
+                              p->hint_evidence};
     mfl_model_use_map(&tracker->model, map);
     posterior->count = 0;
-    posterior->habits = from->posterior ? from->posterior->habits : (struct mfl_habits){p->usual_speed, 0.3};
+    posterior->habits = from->posterior ? from->posterior->habits
+                                        : (struct mfl_habits){p->usual_speed, .roughness = sqrt(p->first_misfit)};
     posterior->aids = from->posterior ? from->posterior->aids : 0;
     for (size_t i = 0; i < (from->posterior ? MFL_MIN(from->posterior->count, posterior->capacity) : 1); i++) {
         struct mfl_hypothesis *hypothesis = mfl_posterior_add(posterior);
         mfl_hypothesis_start(&tracker->model, hypothesis, &prior);
+        if (saved)
+            mfl_evidence_doubt(&hypothesis->evidence, p->saved_doubt, from->body.position_m);
         if (from->posterior)
             mfl_hypothesis_adopt(&tracker->model, hypothesis, from->posterior->model, from->posterior->hypotheses[i],
                                  from->sensors);
+    }
+    if (from->source == MFL_SOURCE_GIVEN) {
+        /* Hints are at times rougher than they say, but too seldom to widen the bound. */
+        struct mfl_hypothesis *rough = mfl_posterior_add(posterior);
+        prior.sigma_m *= ROUGH_HINT;
+        prior.sigma_rad *= ROUGH_HINT;
+        mfl_hypothesis_start(&tracker->model, rough, &prior);
+        rough->cost = 1 - log(MFL_RISK);
     }
     tracker->t_s = from->now_s;
     tracker->parked = tracker->jumped = tracker->settled = false;

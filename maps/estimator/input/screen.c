@@ -3,6 +3,7 @@
 #include "proto/base/memory.h"
 
 static const double WEAKEST_UT = 1, STRONGEST_UT = 500; /* What a map can hold, and a working sensor give. */
+static const double TINY_UT = 1.5;                      /* Hard iron hardly ever cancels a field as well as this. */
 static const double MISSING_S = 0.5;                    /* Fewer missing readings than this are just skipped. */
 static const double FROZEN_S = 0.1;
 static const double MOVED_UT = 2;        /* Other sensors changing this much shows that the robot moves. */
@@ -102,6 +103,9 @@ static bool screen_reading(struct mfl_screen *screen, size_t i, struct vec3 read
     struct vec3 step = vec3_sub(reading, sensor->reading);
     sensor->absent_s = 0;
     sensor->field_ut = calibrated(screen, i, reading);
+    /* Readings in tesla would otherwise pass for a field as large as the bias. */
+    if (vec3_dot(reading, reading) < square(TINY_UT / sensor->ut_per_unit))
+        sensor->field_ut = mat3_apply(&sensor->to_body, reading);
     if (!(vec3_dot(sensor->field_ut, sensor->field_ut) < square(STRONGEST_UT))) {
         sensor->health = MFL_SENSOR_CLIPPED; /* And kept out of the statistics, which it could overflow. */
         return false;

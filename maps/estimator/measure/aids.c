@@ -7,14 +7,17 @@ static const double TAKEN_BACK = 0.3; /* The test ratio under which an aid is us
 const struct mfl_aid_model *const mfl_aid_models[] = {&mfl_gyroscope_model, &mfl_accelerometer_model,
                                                       &mfl_odometry_model, NULL};
 
-/* Past the gate a row counts for less the further off it is. */
-static void discount_slips(const struct mfl_model *model, struct mfl_matrix draft, size_t row_count)
+/* Past the gate a row counts for less the further off it is. Returns the cost of still believing in the aid. */
+static double discount_slips(const struct mfl_model *model, struct mfl_matrix draft, size_t row_count)
 {
+    double worst = 1;
     for (size_t i = 0; i < row_count; i++) {
         float *row = mfl_matrix_row(draft, i);
         double excess = square(row[row_count]) / (row[i] * model->parameters->slip_gate);
         row[i] *= (float)square(clamp(excess, 1, 1e3));
+        worst = MFL_MAX(worst, MFL_MIN(excess, 1e3));
     }
+    return worst > 1 ? model->parameters->slip_cost * log(worst) : 0;
 }
 
 void mfl_aids_update(const struct mfl_model *model, struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
@@ -29,7 +32,7 @@ void mfl_aids_update(const struct mfl_model *model, struct mfl_filter *filter, s
         mfl_filter_innovate(filter, &hypothesis->state);
         struct mfl_matrix draft = mfl_filter_draft(filter);
         if ((*aid)->slips)
-            discount_slips(model, draft, filter->row_count);
+            hypothesis->cost += discount_slips(model, draft, filter->row_count);
         mfl_filter_factor(filter);
         mfl_filter_correct(filter, &hypothesis->state);
         mfl_hypothesis_inject(model, hypothesis);

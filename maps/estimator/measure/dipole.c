@@ -163,9 +163,13 @@ struct vec3 mfl_dipole_field_ut(const struct mfl_dipole *dipole, struct vec3 at_
 double mfl_dipole_faintness(const struct mfl_model *model, const struct mfl_hypothesis *hypothesis,
                             const struct mfl_dipole *dipole)
 {
-    double most_ut2 = 0,
-           faint_ut2 = model->parameters->faint_magnet * (hypothesis->evidence.contrast_ut2 + hypothesis->map_ut2);
-    for (size_t i = 0; i < model->rig->sensor_count; i++)
-        most_ut2 = MFL_MAX(most_ut2, per_axis_square(mfl_dipole_field_ut(dipole, model->rig->sensors[i].position_m)));
-    return faint_ut2 / (faint_ut2 + most_ut2);
+    double most_ut = 0, least_ut = INFINITY;
+    for (size_t i = 0; i < model->rig->sensor_count; i++) {
+        double size_ut = sqrt(per_axis_square(mfl_dipole_field_ut(dipole, model->rig->sensors[i].position_m)));
+        most_ut = MFL_MAX(most_ut, size_ut);
+        least_ut = MFL_MIN(least_ut, size_ut);
+    }
+    double faint_ut2 = model->parameters->faint_magnet * (hypothesis->evidence.contrast_ut2 + hypothesis->map_ut2) +
+                       square(2 * least_ut);
+    return faint_ut2 / (faint_ut2 + square(most_ut));
 }

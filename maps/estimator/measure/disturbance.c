@@ -3,7 +3,7 @@
 #include "maps/estimator/measure/magnetic.h"
 
 static const double SPIKE_S = 0.11; /* A step that lasts no longer was none. */
-static const double NIS_S = 0.7, LEAST_NIS = 0.04;
+static const double NIS_S = 0.5, LEAST_STEP_UT = 0.3;
 enum { DIPOLE_SENSORS = 4 };
 
 /* Variance to be added, per axis. */
@@ -44,8 +44,13 @@ static size_t count_past(const struct mfl_filter *filter, double gate)
 {
     size_t count = 0;
     for (size_t k = 0; k < filter->row_count / 3; k++)
-        count += surprise(filter, k) > gate;
+        count += surprise(filter, k) > gate && per_axis_square(mfl_residual_ut(filter, k)) > square(LEAST_STEP_UT);
     return count;
+}
+
+static bool most_are_past(const struct mfl_filter *filter, double gate)
+{
+    return 9 * count_past(filter, gate) > 2 * filter->row_count;
 }
 
 static struct explanation outliers(const struct mfl_parameters *p, const struct mfl_filter *filter)
@@ -84,10 +89,12 @@ static void refactor(struct mfl_filter *filter, const struct mfl_hypothesis *hyp
     mfl_filter_factor(filter);
 }
 
-/* Whatever a sensor is far off by becomes its bias. */
+/* Whatever a sensor is far off by becomes its bias, unless turning shows it to be an offset of the field. */
 static void adopt_biases(const struct mfl_model *model, struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
                          const struct mfl_comparison *comparison)
 {
+    if (most_are_past(filter, model->parameters->outlier_gate))
+        widen(hypothesis, model->offset, shift(model->parameters, filter).shared_ut2 / 2);
     for (size_t k = 0; k < comparison->count; k++)
         if (surprise(filter, k) > model->parameters->outlier_gate)
             widen(hypothesis, mfl_bias_state(model, comparison->sensors[k]),
@@ -141,24 +148,21 @@ static bool adopt_dipole(const struct mfl_model *model, struct mfl_filter *filte
     return true;
 }
 
-static bool most_are_past(const struct mfl_filter *filter, double gate)
-{
-    return 9 * count_past(filter, gate) > 2 * filter->row_count;
-}
-
 double mfl_explain(const struct mfl_model *model, struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
                    const struct mfl_comparison *comparison, double elapsed_s)
 {
     const struct mfl_parameters *p = model->parameters;
     double rows = (double)filter->row_count, stepped_s = hypothesis->stepped_s;
-    double step_gate = p->step_gate * MFL_MAX(hypothesis->usual_nis, LEAST_NIS);
+    double step_gate = p->step_gate * hypothesis->usual_nis;
     bool stepped = hypothesis->compared && most_are_past(filter, step_gate * (stepped_s > 0 ? 0.5 : 1));
     mfl_filter_draft(filter);
     struct mfl_likelihood plain = mfl_filter_factor(filter);
     hypothesis->nis = MFL_MIN(plain.nis, rows);
     hypothesis->stepped_s = 0;
     if (!stepped)
-        hypothesis->usual_nis += (hypothesis->nis / rows - hypothesis->usual_nis) * elapsed_s / (NIS_S + elapsed_s);
+        hypothesis->usual_nis +=
+            (MFL_MIN(hypothesis->nis / rows, 3 * hypothesis->usual_nis + 0.01) - hypothesis->usual_nis) * elapsed_s /
+            (NIS_S + elapsed_s);
     if (!stepped && !hypothesis->dipole.present && plain.nis < p->calm_gate * (rows + 2 * sqrt(2 * rows)) &&
         !one_stands_out(model, filter, hypothesis, comparison)) {
         mfl_filter_correct(filter, &hypothesis->state);
@@ -178,7 +182,7 @@ double mfl_explain(const struct mfl_model *model, struct mfl_filter *filter, str
     }
     hypothesis->dipole.present = false;
     if (!hypothesis->compared) {
-        if (most_are_past(filter, p->outlier_gate))
+        if (most_are_past(filter, 2 * p->outlier_gate))
             mfl_evidence_doubt(&hypothesis->evidence, p->step_doubt, hypothesis->body.position_m);
         adopt_biases(model, filter, hypothesis, comparison);
     } else if (stepped) {

@@ -78,7 +78,8 @@ struct sighting {
     struct mat3 rotation;
     double map_ut2[MFL_MAX_SENSORS]; /* 0 where the map was not looked at. */
     struct vec3 field_ut[MFL_MAX_SENSORS];
-    double slope2, rough_share;
+    double slope2, guessed_ut2, rough_share, levelling;
+    struct vec3 rough_ut2;
 };
 
 static void look_back(struct sighting *sighting, const struct mfl_hypothesis *hypothesis, double lag_s,
@@ -110,13 +111,15 @@ static void add_rows(const struct mfl_model *model, struct mfl_filter *filter, c
     double turn2 = *mfl_variance(&hypothesis->state, MFL_ATTITUDE + 2);
     for (int c = 0; c < 3; c++) {
         struct vec3 gradient = vec3_from(map->gradient_ut_per_m.m[c]), unit = {c == 0, c == 1, c == 2};
-        struct vec3 by_turn = vec3_add(vec3_cross(arm_m, gradient), vec3_cross(unit, expected_ut));
+        /* Of the map's field alone. With the errors in it, their every change would seem to say something of the
+         * heading. */
+        struct vec3 by_turn = vec3_add(vec3_cross(arm_m, gradient), vec3_cross(unit, map->field.field_ut));
         double rate_ut_per_s = vec3_dot(gradient, rates->velocity_mps) + vec3_dot(by_turn, rates->turn_radps);
         double swing_ut = c < 2 && model->on_ground ? turn2 * vec3_at(expected_ut, c) : 0;
-        struct mfl_row *row =
-            mfl_filter_row(filter, vec3_at(seen_ut, c) - vec3_at(expected_ut, c),
-                           reading->noise_ut2 + sighting->rough_share * sighting->map_ut2[i] + map->bend_ut2[c] +
-                               square(swing_ut) / 2 + square(p->timing * rate_ut_per_s));
+        struct mfl_row *row = mfl_filter_row(filter, vec3_at(seen_ut, c) - vec3_at(expected_ut, c),
+                                             reading->noise_ut2 + sighting->rough_share * sighting->map_ut2[i] +
+                                                 vec3_at(sighting->rough_ut2, c) + map->bend_ut2[c] +
+                                                 square(swing_ut) / 2 + square(p->timing * rate_ut_per_s));
         mfl_row_add(row, MFL_POSITION, gradient.x + gradient.z * hypothesis->floor.slope_x);
         mfl_row_add(row, MFL_POSITION + 1, gradient.y + gradient.z * hypothesis->floor.slope_y);
         mfl_row_add(row, MFL_POSITION + 2, gradient.z);
@@ -156,6 +159,8 @@ static void compare(const struct mfl_model *model, struct mfl_filter *filter, st
         sighting->map_ut2[i] = square(map.field.sigma_ut) + MFL_MAX(square(sensor->noise_ut), usual_noise_ut2);
         sighting->slope2 += mfl_level_slope2(&map.gradient_ut_per_m);
         sum_ut2 += sighting->map_ut2[i];
+        sighting->guessed_ut2 += square(map.field.sigma_ut);
+        sighting->map_ut2[i] *= sighting->levelling;
         add_rows(model, filter, hypothesis, sighting, i, reading, arm_m, &map);
         sighting->field_ut[comparison->count] = map.field.field_ut;
         comparison->sensors[comparison->count] = (uint8_t)i;
@@ -173,6 +178,12 @@ static struct vec3 pooled_squares(struct vec3 v)
     return (struct vec3){level, level, square(v.z)};
 }
 
+/* A change in the field differs from sensor to sensor, the more the larger it is and the faster it has been varying. */
+static double gradient_ut2(const struct mfl_parameters *p, const struct mfl_hypothesis *hypothesis, double offset_ut2)
+{
+    return p->offset_error_share * offset_ut2 + p->varying_error_share * hypothesis->evidence.unexplained_ut2;
+}
+
 /* Makes up for what has faded. The variance that the errors tend to follows their own recent size, as in GARCH. */
 static void renew_errors(const struct mfl_model *model, struct mfl_hypothesis *hypothesis,
                          const struct mfl_stride *stride, const double *map_ut2)
@@ -188,7 +199,7 @@ static void renew_errors(const struct mfl_model *model, struct mfl_hypothesis *h
         double share = axis < 2 ? p->level_error_share : p->vertical_error_share;
         double change_ut2 = hypothesis->mode.changed ? square(axis < 2 ? p->level_change : p->vertical_change) : 0;
         double recent_ut2 = p->recent_error_share * vec3_at(hypothesis->recent_ut2, axis) +
-                            p->offset_error_share * (vec3_at(offset_ut2, axis) + change_ut2);
+                            gradient_ut2(p, hypothesis, vec3_at(offset_ut2, axis) + change_ut2);
         for (size_t i = 0; i < count; i++) {
             double own_ut2 = vec3_at(pooled_squares(mfl_state_vector(hypothesis, mfl_error_state(model, i))), axis);
             double excess_ut2 = MFL_MAX(own_ut2 - vec3_at(hypothesis->recent_ut2, axis), 0);
@@ -242,11 +253,21 @@ double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *fil
     sighting.rates = mfl_motion_rates(model, hypothesis);
     sighting.pose = mfl_hypothesis_pose(hypothesis);
     sighting.lag_s = NAN;
-    sighting.slope2 = 0;
+    sighting.slope2 = sighting.guessed_ut2 = 0;
     hypothesis->nis = 0;
     sighting.rough_share = stride->habits.roughness * model->parameters->rough_share /
                            (1 + (hypothesis->compared ? stride->travel_m / model->length_m : FIRST_LENGTHS) /
                                     model->parameters->rough_length);
+    /* None is given less noise than the likeliest, or the best-surveyed lanes would win wherever the field says little.
+     */
+    sighting.levelling = hypothesis->compared ? MFL_MAX(stride->habits.map_ut2 / hypothesis->map_ut2, 1) : 1;
+    struct vec3 offset_ut2 = pooled_squares(mfl_state_vector(hypothesis, model->offset));
+    double level_ut2 = gradient_ut2(model->parameters, hypothesis, offset_ut2.x);
+    struct vec3 changed_ut2 =
+        vec3_add(hypothesis->recent_ut2,
+                 (struct vec3){level_ut2, level_ut2, gradient_ut2(model->parameters, hypothesis, offset_ut2.z)});
+    sighting.rough_ut2 = vec3_scale(changed_ut2, model->parameters->recent_rough_share * sighting.rough_share /
+                                                     stride->habits.roughness);
     compare(model, filter, hypothesis, batch, &sighting, &comparison);
     if (hypothesis->compared || comparison.count)
         renew_errors(model, hypothesis, stride, sighting.map_ut2);
@@ -257,6 +278,7 @@ double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *fil
     sight.elapsed_s = batch->elapsed_s;
     sight.still = batch->still_s > MFL_STILL_S;
     sight.wheeled = aids & 1U << MFL_ODOMETRY;
+    sight.steered = aids & 1U << MFL_GYROSCOPE;
     if (comparison.count == 0) {
         mfl_evidence_add(&hypothesis->evidence, model->parameters, model->length_m, &sight);
         return 0;
@@ -264,6 +286,7 @@ double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *fil
     comparison.rotation = sighting.rotation;
     mfl_filter_innovate(filter, &hypothesis->state);
     sight.field_ut = sighting.field_ut;
+    sight.guessed_ut2 = sighting.guessed_ut2 / (double)comparison.count;
     sight.slope2 = sighting.slope2 / (double)comparison.count;
     sight.map_ut2 = hypothesis->map_ut2;
     if (!hypothesis->compared) {

@@ -67,12 +67,14 @@ static void measure(const struct mfl_model *model, struct mfl_filter *filter, co
                     const struct mfl_batch *batch, double measured[3])
 {
     const struct mfl_aid_reading *wheels = &batch->aid[MFL_ODOMETRY];
+    /* Most of what makes wheels look noisy is real motion, or counts that even out. */
+    double share = model->parameters->wheel_roughness;
     measured[0] = wheels->mean.x;
     measure_speed(model, filter, hypothesis, batch,
-                  (struct channel){measured[0], wheels->variance.x, 0, SPEED_SCALE, SPEED_DRIFT},
+                  (struct channel){measured[0], share * wheels->variance.x, 0, SPEED_SCALE, SPEED_DRIFT},
                   (struct vec3){1, 0, 0});
     measured[1] = wheels->mean.z;
-    struct channel yaw = {measured[1], wheels->variance.z, hypothesis->state.mean[model->turn_rate], YAW_SCALE,
+    struct channel yaw = {measured[1], share * wheels->variance.z, hypothesis->state.mean[model->turn_rate], YAW_SCALE,
                           YAW_DRIFT};
     mfl_row_add(&filter->rows[1], model->turn_rate, begin_row(model, filter, hypothesis, batch, yaw));
     if (model->speed_axes == 1)
@@ -80,7 +82,7 @@ static void measure(const struct mfl_model *model, struct mfl_filter *filter, co
     /* Where none is given, the robot most likely has none to speak of, and a second of it is one guess. */
     bool given = !isnan(wheels->mean.y);
     measured[2] = given ? wheels->mean.y : 0;
-    double variance = given ? wheels->variance.y : square(model->parameters->sideways_speed) / batch->elapsed_s;
+    double variance = given ? share * wheels->variance.y : square(model->parameters->sideways_speed) / batch->elapsed_s;
     measure_speed(model, filter, hypothesis, batch,
                   (struct channel){measured[2], variance, 0, SIDEWAYS_SCALE, SIDEWAYS_DRIFT}, (struct vec3){0, 1, 0});
 }

@@ -2,10 +2,10 @@
 
 #include "maps/estimator/measure/magnetic.h"
 
-static const double MOST_BYTES = 10e6;                 /* For its hypotheses. */
-static const double SEED_STEPS = 0.6, SEED_RAD = 0.12; /* How far a seed may be from the place that it stands for. */
-static const double STEP_S = 2.5e-9;                   /* Of one hypothesis, for each number of its covariance. */
-static const double MOST_BIAS_COST = 3;
+static const double SEED_STEPS = 0.6, SEED_RAD = 0.08; /* How far a seed may be from the place that it stands for. */
+static const double LEVEL_FIELD_UT = 20;
+static const double STEP_S = 2.5e-9; /* Of one hypothesis, for each number of its covariance. */
+static const double USUAL_BIAS_COST = 1.5, MOST_BIAS_COST = 3; /* For one sensor. */
 static const double SETBACK = 3;       /* Evidence lost, after which another start is the better bet. */
 static const double LEAST_GAIN = 0.15; /* Of evidence, for each L. */
 
@@ -29,7 +29,7 @@ static void sow(struct mfl_search *search, const struct mfl_executor *executor)
     size_t count = mfl_scan(search, executor, &seeds);
     struct mfl_batch first = *mfl_keyframe_batch(&search->keyframes[0]);
     struct mfl_prior prior = {.sigma_m = SEED_STEPS * mfl_scan_step_m(search->map),
-                              .sigma_rad = SEED_RAD,
+                              .sigma_rad = SEED_RAD + search->bias_sigma_ut / LEVEL_FIELD_UT,
                               .sigma_mps = search->parameters.usual_speed,
                               .biases_ut = search->biases_ut,
                               .bias_sigma_ut = search->bias_sigma_ut,
@@ -69,9 +69,11 @@ static void charge_for_biases(struct mfl_search *search)
     }
 }
 
+/* But for a usual charge, which comes all at once and says nothing of how the place is faring. */
 static double uncharged_evidence(const struct mfl_search *search)
 {
-    return search->posterior.hypotheses[0]->evidence.sum + search->posterior.hypotheses[0]->evidence.charged;
+    return search->posterior.hypotheses[0]->evidence.sum + MFL_MIN(search->posterior.hypotheses[0]->evidence.charged,
+                                                                   USUAL_BIAS_COST * (double)search->rig.sensor_count);
 }
 
 bool mfl_search_has_promise(const struct mfl_search *search)
@@ -92,7 +94,7 @@ void mfl_search_run(struct mfl_search *search, const struct mfl_executor *execut
         mfl_model_init(&search->model, &search->rig, &search->parameters);
         mfl_model_use_map(&search->model, search->map);
         mfl_posterior_init(posterior, &search->model,
-                           (size_t)(MOST_BYTES / (double)mfl_hypothesis_bytes(&search->model)));
+                           (size_t)(search->most_bytes / (double)mfl_hypothesis_bytes(&search->model)));
         search->scanned = true;
         search->most_evidence = -search->doubt;
         sow(search, executor);

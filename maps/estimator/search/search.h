@@ -20,6 +20,7 @@ struct mfl_search {
     double bias_sigma_ut;     /* How far they may be off, per axis. */
     struct mfl_region region; /* With an infinite radius for anywhere. */
     unsigned set_aside;       /* A bit for each aid that it does without. */
+    double most_bytes;        /* For its hypotheses. */
     double doubt;             /* The evidence that a place must earn. */
     uint64_t epoch, end;      /* The finder's and the history's, when it was last handed out. */
     size_t keyframe_count;    /* That it has yet to go through. */
