@@ -2,6 +2,7 @@
 import csv
 import itertools
 import json
+import re
 import shutil
 import subprocess
 
@@ -131,6 +132,8 @@ def costs(scratch, options):
                  judge("Correcting poses, over trusting them", usage[""].cpu_s / usage["--trust-poses"].cpu_s, "times",
                        most=3)]
         if options.against:
+            rig = folder / "rig.conf"
+            rig.write_text(re.sub(r"\[imu\][^[]*", "", rig.read_text()))  # The first release knows no IMU.
             other = measured(options.against, *build_command(folder)[1:])
             holds.append(judge("Trusting them, over the other mflctl", usage["--trust-poses"].cpu_s / other.cpu_s,
                                "times", most=1.1))
