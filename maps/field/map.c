@@ -16,6 +16,8 @@ static int check_traits(const struct mfl_map_traits *traits, struct mfl_err *err
     if (!within(traits->length_m, 1e-3, 1e3) || !within(traits->noise_ut, 0, 1e3))
         return mfl_fail(err, -EINVAL, "impossible field: length scale %g m with noise of %g uT", traits->length_m,
                         traits->noise_ut);
+    if (!within(traits->frame_sigma_m, 0, 1e3))
+        return mfl_fail(err, -EINVAL, "impossible doubt of the frame: %g m", traits->frame_sigma_m);
     if ((unsigned)traits->surface > MFL_SURFACE_SENSORS)
         return mfl_fail(err, -EINVAL, "unknown kind of surface %u", (unsigned)traits->surface);
     return 0;

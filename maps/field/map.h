@@ -22,6 +22,7 @@ struct mfl_map_traits {
     double length_m;              /* The distance over which the field changes. */
     double noise_ut;              /* Per axis, what a fresh reading adds to the map's own error. */
     enum mfl_surface surface;
+    double frame_sigma_m; /* Per axis, how far the map may lie from the frame of its survey's poses; 0 if unknown. */
 };
 
 struct mfl_field {

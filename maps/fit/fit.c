@@ -192,6 +192,7 @@ int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, st
     if (status)
         return status;
     prepare(&job, options, report);
+    job.traits.frame_sigma_m = report->correction.left_m;
     job.traits.length_m = mfl_prior_length_m(&job.prior);
     job.traits.spacing_m = options->spacing_m > 0 ? options->spacing_m : mfl_grid_choose_spacing_m(&job);
     if (options->parent)

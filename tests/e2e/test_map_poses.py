@@ -37,6 +37,7 @@ def test_poor_poses_are_corrected_in_their_own_frame(mflctl, tmp_path_factory, t
     before, after = (rms(np.hypot(*pose_errors(poses, source)[:, :2].T)) for poses in (survey.poses, used))
     assert before > 0.08 and after < 0.6 * before
     assert report["poses"]["rms_m"] == pytest.approx(before, rel=0.3)
+    assert after / 4 < report["poses"]["left_m"] < 1.5 * after
     assert np.isin(used[:, 0], survey.times).all() and len(used) > 0.99 * len(survey.times)
 
 

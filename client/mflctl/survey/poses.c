@@ -71,11 +71,11 @@ void describe_poses(const struct mfl_survey *survey, const struct mfl_fit_report
     json_t *poses = json_pack("{ss so}", "source", fit->corrected ? "corrected" : "trusted", "glitches", glitches);
     const struct mfl_pose_errors *moved = &fit->correction;
     if (fit->corrected)
-        json_object_update_new(poses,
-                               json_pack("{so so so so so}", "rms_m", rounded(moved->rms_m), "largest_m",
-                                         rounded(moved->largest_m), "largest_at_m", rounded_vector(moved->largest_at_m),
-                                         "heading_rms_deg", rounded(moved->heading_rms_rad / RAD_PER_DEG),
-                                         "levelled_rms_m", rounded(fit->levelled_m)));
+        json_object_update_new(poses, json_pack("{so so so so so so}", "left_m", rounded(moved->left_m), "rms_m",
+                                                rounded(moved->rms_m), "largest_m", rounded(moved->largest_m),
+                                                "largest_at_m", rounded_vector(moved->largest_at_m), "heading_rms_deg",
+                                                rounded(moved->heading_rms_rad / RAD_PER_DEG), "levelled_rms_m",
+                                                rounded(fit->levelled_m)));
     json_object_set_new(report, "poses", poses);
 }
 
@@ -85,7 +85,9 @@ void print_poses(const json_t *report)
     if (json_object_get(poses, "loops"))
         print_loops(poses);
     else if (json_object_get(poses, "rms_m"))
-        printf("Poses:      corrected by %.3f m RMS (%.2f m at most), %.2f degrees, and %.3f m in height\n",
+        printf("Poses:      corrected by %.3f m RMS (%.2f m at most), %.2f degrees, and %.3f m in height; about %.3f m "
+               "is left\n",
                json_number_at(poses, "rms_m"), json_number_at(poses, "largest_m"),
-               json_number_at(poses, "heading_rms_deg"), json_number_at(poses, "levelled_rms_m"));
+               json_number_at(poses, "heading_rms_deg"), json_number_at(poses, "levelled_rms_m"),
+               json_number_at(poses, "left_m"));
 }

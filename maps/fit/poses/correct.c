@@ -8,6 +8,7 @@
 #define SETTLED_M 0.025 /* A step this short leaves a few millimetres to go. */
 #define NOISE_ROUNDS 4
 #define CONFLICT 8 /* Times the usual patch's roughness. */
+#define ERROR_DRAWS 8
 #define WIDE_M 0.2
 
 bool mfl_rig_is_wide(const struct mfl_rig *rig)
@@ -69,6 +70,19 @@ static double distance_from_m(const struct mfl_graph *graph, size_t keyframe, co
     return vec3_distance(mfl_graph_position(graph, keyframe), (struct vec3){pose[MFL_X], pose[MFL_Y], pose[MFL_Z]});
 }
 
+static double posterior_sigma_m(const struct mfl_graph *graph, const struct mfl_system *system)
+{
+    double *error = mfl_alloc(graph->size, sizeof *error), sum_m2 = 0;
+    for (unsigned draw = 0; draw < ERROR_DRAWS; draw++) {
+        mfl_system_draw_error(system, draw, error);
+        for (size_t k = 0; k < graph->keyframes.count; k++)
+            sum_m2 +=
+                square(error[mfl_graph_unknown(graph, k, MFL_X)]) + square(error[mfl_graph_unknown(graph, k, MFL_Y)]);
+    }
+    free(error);
+    return sqrt(sum_m2 / (2 * ERROR_DRAWS * (double)graph->keyframes.count));
+}
+
 static void find_conflicts(struct mfl_graph *graph, const struct mfl_partition *partition)
 {
     double *ranked = mfl_alloc(partition->ends.count, sizeof *ranked), worst = 0;
@@ -109,6 +123,8 @@ double mfl_poses_correct_m(struct mfl_graph *graph, const struct mfl_constraints
         moved_m = step ? mfl_graph_advance_m(graph, step) : 0;
         if (!step)
             mfl_job_fail(graph->job, "the poses");
+        else if (constraints->given)
+            graph->sigma_m = posterior_sigma_m(graph, system);
         mfl_system_destroy(&system);
     }
     find_conflicts(graph, &partitions[0]);
@@ -134,6 +150,8 @@ struct mfl_pose_errors mfl_poses_compare(const struct mfl_graph *graph)
     }
     errors.rms_m = sqrt(sum_m2);
     errors.heading_rms_rad = sqrt(sum_rad2);
+    /* The estimated noise goes by quick changes. A correction that is larger than it shows slow ones too. */
+    errors.left_m = graph->sigma_m * fmax(1, errors.rms_m / M_SQRT2 / graph->noises[MFL_NOISE_POSITION].scale);
     errors.conflicts = graph->conflicts;
     if (graph->conflicts) {
         errors.conflict_share = (double)graph->conflicts / (double)graph->patches;

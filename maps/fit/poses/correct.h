@@ -23,6 +23,7 @@ struct mfl_constraints {
 /* How far the keyframes are from the given poses. */
 struct mfl_pose_errors {
     double rms_m, largest_m, heading_rms_rad;
+    double left_m; /* Per axis, the error that is left: mostly what all passes over a place share. */
     struct vec3 largest_at_m;
     /* Of the survey, where no correction makes the passes agree, and the worst such place. */
     double conflict_share;

@@ -74,6 +74,7 @@ struct mfl_graph {
     struct mfl_noise noises[MFL_NOISES];
     /* Patches in which passes still contradicted each other at the last solve, and a keyframe in the worst. */
     size_t patches, conflicts, worst_conflict;
+    double sigma_m; /* Of a keyframe's x and y at the last solve. */
 };
 
 /* Cuts the job's survey along its present trajectories. */
