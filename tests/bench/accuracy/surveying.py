@@ -1,4 +1,5 @@
 """What the number of sensors, the array's width and height, the survey's lanes and poses, and aids do to the error."""
+import functools
 import re
 from statistics import median
 
@@ -10,17 +11,16 @@ KINDS = ("corridor", "warehouse")
 AREA_M2 = 200
 PAGE = ROOT / "docs/surveying.md"
 ALL_AIDS = ("odometry", "imu")
-DRIVES = {"Clean": (False, ()), "Disturbed": (True, ()), "Clean, with wheels and IMU": (False, ALL_AIDS),
-          "Disturbed, with wheels and IMU": (True, ALL_AIDS)}
+DRIVES = {"Clean": (False, ()), "Disturbed": (True, ()), "Disturbed, with wheels and IMU": (True, ALL_AIDS)}
 
 # Each departs from the simulator's usual rig and survey in one option. The page says that the first of the two values
 # at the end is worse than the second.
-ARRAYS = {"Sensors": ("--sensors", (1, 2, 3, 4, 7, 12, 24), (1, 7)),
-          "Width, m": ("--width", (0.05, 0.1, 0.25, 0.5, 0.8), (0.05, 0.5))}
+ARRAYS = {"Sensors": ("--sensors", (1, 2, 3, 4, 7, 12), (1, 7)),
+          "Width, m": ("--width", (0.1, 0.25, 0.5, 0.8), (0.1, 0.5))}
 SURVEYS = {"Height, m": ("--height", (0.1, 0.3, 0.6, 1.0), (1.0, 0.3)),
-           "Lane spacing, m": ("--lane-spacing", (0.3, 0.55, 1.0, 1.5, 2.5), (2.5, 0.55)),
-           "Error of the survey's poses, m": ("--survey-error", (0, 0.01, 0.03, 0.1), (0.1, 0.01))}
-USUAL = {"--height": 0.3, "--lane-spacing": 0.55, "--survey-error": 0.01}
+           "Lane spacing, m": ("--lane-spacing", (0.3, 0.55, 1.0, 1.5), (1.5, 0.55)),
+           "Error of the survey's poses, m": ("--survey-error", (0.01, 0.03, 0.1), (0.1, 0.01))}
+USUAL = {"--sensors": 7, "--width": 0.5, "--height": 0.3, "--lane-spacing": 0.55, "--survey-error": 0.01}
 
 
 class Study:
@@ -29,10 +29,12 @@ class Study:
         self.kinds, self.area_m2, self.count, self.duration_s = (
             (KINDS[:1], 50, 1, 20) if options.quick else (KINDS, AREA_M2, 2, 40))
 
+    @functools.cache
     def sites(self, *choices):
-        return on_all_cores(lambda kind: SimulatedSite(self.scratch, kind, self.options.seed, "--area", self.area_m2,
-                                                       *choices), self.kinds)
+        return tuple(on_all_cores(lambda kind: SimulatedSite(self.scratch, kind, self.options.seed, "--area",
+                                                             self.area_m2, *choices), self.kinds))
 
+    @functools.cache
     def measure(self, sites, disturbed, aids, *choices):
         """The median, so that one drive that is lost for a while shows in the share of tracking alone."""
         drives = [drive.using(*aids) for site in sites
@@ -55,8 +57,8 @@ class Study:
     def vary(self, title, option, values):
         def rows():
             for value in values:
-                surveyed = title in SURVEYS and value != USUAL[option]
-                sites, choices = (self.sites(option, value), ()) if surveyed else (self.sites(), (option, value))
+                change = () if value == USUAL[option] else (option, value)
+                sites, choices = (self.sites(*change), ()) if title in SURVEYS else (self.sites(), change)
                 yield value, [self.measure(sites, *drive, *choices) for drive in DRIVES.values()]
         return self.table(title, DRIVES, rows())
 
@@ -77,8 +79,8 @@ def run(options, scratch):
         claims[f"{title}: {better} is better than {worse}, at {errors_m[better]:.3f} m against {errors_m[worse]:.3f}"
                ] = errors_m[better] < errors_m[worse]
 
-    for title, (option, values, pair) in {**ARRAYS, **SURVEYS}.items():
-        compare(title, study.vary(title, option, pair if options.quick else values), *pair)
     errors_m = study.one_sensor(((), ALL_AIDS) if options.quick else sorted(MIXES, key=len))
     compare("One sensor's aids", errors_m, name_of(()), name_of(ALL_AIDS))
+    for title, (option, values, pair) in {**ARRAYS, **SURVEYS}.items():
+        compare(title, study.vary(title, option, pair if options.quick else values), *pair)
     return verdicts(claims)
