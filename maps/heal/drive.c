@@ -66,15 +66,15 @@ static struct transform on_floor(const struct mfl_map *map, struct transform bod
     return body;
 }
 
-/* Returns the share of frames that are tracking. The path gets their poses, and those in doubt that lead from one of
- * them to the next without a jump: that is where the changes are. */
+/* Returns the share of frames that are tracking, from the first that is. The path gets their poses, and those in doubt
+ * that lead from one of them to the next without a jump: that is where the changes are. */
 static double track(const struct mfl_survey *survey, struct mfl_map *map, struct mfl_trajectory *path)
 {
     struct mfl_rig rig = body_rig(survey);
     struct mfl_tuning tuning = mfl_tuning_default();
     struct mfl_estimator *estimator = mfl_estimator_create(&rig, &tuning, NULL);
     mfl_estimator_use_map(estimator, map, false);
-    size_t frames = survey->logs.items->times_s.count, tracking = 0, confirmed = 0;
+    size_t frames = survey->logs.items->times_s.count, tracking = 0, confirmed = 0, since_found = 0;
     struct mfl_frame frame = {0};
     struct mfl_pose pose = {0};
     double searched_s = INFINITY;
@@ -100,11 +100,12 @@ static double track(const struct mfl_survey *survey, struct mfl_map *map, struct
             confirmed = path->count;
             tracking++;
         }
+        since_found += tracking > 0;
     }
     path->count = confirmed;
     mfl_trajectory_finish(path);
     mfl_estimator_destroy(&estimator);
-    return (double)tracking / (double)frames;
+    return (double)tracking / (double)MFL_MAX(since_found, 1);
 }
 
 double mfl_drive_tracking(const struct mfl_drive *drive, struct mfl_map *map)

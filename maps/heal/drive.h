@@ -14,7 +14,7 @@ enum mfl_drive_use {
 struct mfl_drive {
     struct mfl_survey survey;
     enum mfl_drive_use use;
-    double tracking;              /* The share of its frames, on the map as it was. */
+    double tracking;              /* As mfl_drive_tracking, on the map as it was. */
     double placed_m;              /* Of its path. */
     double misfit_ut;             /* Typical, per axis. */
     uint64_t faulty;              /* Bit i: sensor i fits far worse than the others, and was left out. */
@@ -23,7 +23,7 @@ struct mfl_drive {
 
 /* Tracks the drive, smooths its path over the map, and calibrates its sensors against it. Takes one thread. */
 void mfl_drive_place(struct mfl_drive *drive, struct mfl_map *map, const struct mfl_job *common);
-/* The share of its frames that are `tracking` on a map, from an unknown start. */
+/* The share of its frames that are `tracking` on a map, once it has found itself. */
 double mfl_drive_tracking(const struct mfl_drive *drive, struct mfl_map *map);
 /* Whether two were cut from one recording, and overlap. */
 bool mfl_drive_repeats(const struct mfl_drive *drive, const struct mfl_drive *other);

@@ -11,7 +11,7 @@
 #define WHOLE_M 1.5
 #define FADED_M 2.5
 #define BETTER 0.9          /* The share of the held-out misfit that may be left. */
-#define TRACKING_SLACK 0.02 /* Searches are random, and take longer or shorter by this much. */
+#define TRACKING_SLACK 0.02 /* A map that admits to more doubt may cost this much. */
 
 static const struct mfl_prior all_unknown;
 
@@ -131,6 +131,8 @@ static void try_drive(void *context, size_t index)
         score->loss[1] += log1p(square(vec3_distance(reading_ut, new.field_ut)) / (3 * noise_ut2));
         score->strokes++;
     }
+    if (drive->faulty) /* Whether it tracks then says more of it than of the map. */
+        return;
     score->frames = (double)drive->survey.logs.items->times_s.count;
     score->tracked[0] = score->frames * drive->tracking;
     score->tracked[1] = score->frames * mfl_drive_tracking(drive, trial->map);
@@ -161,7 +163,7 @@ static void sum_up(const struct healing *healing, const struct score *scores, st
         return;
     for (int i = 0; i < 2; i++) {
         report->misfit_ut[i] = healing->job.traits.noise_ut * sqrt(expm1(sum.loss[i] / sum.strokes));
-        report->tracking[i] = sum.tracked[i] / sum.frames;
+        report->tracking[i] = sum.tracked[i] / fmax(sum.frames, 1);
     }
     bool better = report->misfit_ut[1] < BETTER * report->misfit_ut[0] &&
                   report->tracking[1] > report->tracking[0] - TRACKING_SLACK;
