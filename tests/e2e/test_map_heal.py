@@ -84,13 +84,14 @@ def test_what_one_drive_passed_changes_nothing_however_often_it_is_given(fleet, 
     assert [log["use"] for log in result["report"]["logs"]] == ["used", "repeated", "repeated", "used"]
 
 
-def test_one_robots_faults_change_nothing(fleet, heal, tmp_path):
+@pytest.mark.parametrize("gain, swing_ut, said", [(1.02, 1, "sensor m2 fits far worse"), (1.3, 20, "is left out")])
+def test_one_robots_faults_change_nothing(fleet, heal, tmp_path, gain, swing_ut, said):
     def spoil(readings):
-        readings[:, 1] = 1.15 * readings[:, 1] + [4, -3, 2]
-        readings[:, 2] += np.random.default_rng(1).normal(0, 0.15, (len(readings), 3)).cumsum(axis=0) % 4
+        readings[:, 1] = gain * readings[:, 1] + [1, -1, 0.5]
+        readings[:, 2] += swing_ut * np.sin(np.arange(len(readings))[:, None] * [0.03, 0.05, 0.07])
 
-    result = heal(*(spoilt(log, tmp_path, spoil) for log in fleet.before))
-    assert heal.versions() == 1 and "sensor m2 fits far worse" in result["said"]
+    result = heal(*(spoilt(log, tmp_path, spoil) for log in fleet.before), fleet.before[0])
+    assert heal.versions() == 1 and said in result["said"]
 
 
 def test_drives_from_elsewhere_are_named(mflctl, fleet, heal, tmp_path):

@@ -79,10 +79,10 @@ def spoil(log):
     np.savetxt(log, rows, fmt="%.4f", delimiter=",", header=log.read_text().partition("\n")[0], comments="")
 
 
-def unchanged_floor(first, last):
-    """Of the first round's check points, those where the true field has stayed within 1 uT."""
+def changed_floor(first, last):
+    """The check points at which the true field has changed by over 1 uT."""
     before, after = (read_table(folder / "check-points.csv") for folder in (first, last))
-    return before[np.linalg.norm(after[:, 3:] - before[:, 3:], axis=1) < 1, :3]
+    return before[np.linalg.norm(after[:, 3:] - before[:, 3:], axis=1) > 1, :2]
 
 
 def healing(scratch, options):
@@ -110,7 +110,7 @@ def healing(scratch, options):
     # The last drive again on the first map would mix in the changes, so the first drive is taken over the last map.
     tracking, errors_after = replay(first, "run1", *aids)
     places = np.loadtxt(first / "run1.tum")[:, 1:3]
-    quiet = tracking & (cKDTree(unchanged_floor(first, folder)[:, :2]).query(places, 3)[0][:, -1] < 0.5)
+    quiet = tracking & (cKDTree(changed_floor(first, folder)).query(places)[0] > 1)
     moved_m = np.sqrt(np.mean(np.sum((errors_after - errors_before)[quiet] ** 2, axis=1)))
     return all([judge("Least tracking after a round", 100 * least, "%", least=95),
                 judge("RMS move of poses on the unchanged floor", 100 * moved_m, "cm", most=2)])
