@@ -84,9 +84,10 @@ void mfl_estimate_from(const struct mfl_posterior *posterior, size_t most, doubl
                               .stepped = best->stepped_s > 0 || !best->compared, .off_map = best->off_map > 0};
 }
 
-void mfl_estimate_pose(const struct mfl_estimate *estimate, double now_s, double alert_limit_m, struct mfl_pose *pose)
+void mfl_estimate_pose(const struct mfl_estimate *estimate, double now_s, double frame_sigma_m, double alert_limit_m,
+                       struct mfl_pose *pose)
 {
-    double age_s = now_s - estimate->t_s, added_m2 = estimate->speed_variance * square(age_s);
+    double age_s = now_s - estimate->t_s, added_m2 = estimate->speed_variance * square(age_s) + square(frame_sigma_m);
     struct mfl_findings findings = estimate->findings;
     pose->velocity_mps = vec3_add_scaled(estimate->velocity_mps, estimate->acceleration_mps2, age_s);
     pose->angular_velocity_radps = estimate->turn_radps;

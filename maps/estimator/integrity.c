@@ -6,7 +6,7 @@ static const double BLIND_S = 0.2;  /* With no sight for so long, nothing would 
 static const double BLIND_LOSS = 4; /* Evidence lost for each L that is driven blind, or each second. */
 static const double LEAST_PACE =
     0.5; /* In L/s: a poor fit counts even where the estimate stands and the robot may not. */
-static const double MOST_MISFIT = 1, FORGIVING_LENGTHS = 3;
+static const double MOST_MISFIT = 2.5, FORGIVING_LENGTHS = 3;
 static const double REFITTED_LENGTHS = 1;
 static const double LEAST_REDUNDANCY = 0.55;
 static const double CONTRAST_LENGTHS = 2, MISFIT_S = 0.5;

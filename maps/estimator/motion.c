@@ -9,12 +9,11 @@ static const double MEASURED_LATITUDE = 4;
 struct mfl_rates mfl_motion_rates(const struct mfl_model *model, const struct mfl_hypothesis *hypothesis)
 {
     struct mfl_rates rates = {MAT3_IDENTITY};
-    if (model->speed_axes == 1) {
+    if (model->speed_axes == 1)
         rates.axes = quat_to_mat3(hypothesis->body.attitude);
-    } else {
-        rates.axes.m[2][0] = hypothesis->floor.slope_x;
-        rates.axes.m[2][1] = hypothesis->floor.slope_y;
-    }
+    for (int k = 0; model->on_ground && k < 2; k++)
+        rates.axes.m[2][k] =
+            rates.axes.m[0][k] * hypothesis->floor.slope_x + rates.axes.m[1][k] * hypothesis->floor.slope_y;
     const float *mean = hypothesis->state.mean;
     for (size_t k = 0; k < model->speed_axes; k++) {
         struct vec3 axis = mat3_column(&rates.axes, (int)k);

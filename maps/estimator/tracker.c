@@ -90,6 +90,7 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
         struct mfl_hypothesis *rough = mfl_posterior_add(posterior);
         prior.sigma_m *= ROUGH_HINT;
         prior.sigma_rad *= ROUGH_HINT;
+        prior.evidence = -p->step_doubt;
         mfl_hypothesis_start(&tracker->model, rough, &prior);
         rough->cost = 1 - log(MFL_RISK);
     }
@@ -161,13 +162,8 @@ static void watch_inputs(struct tracker *tracker, const struct mfl_batch *batch)
     const struct mfl_model *model = &tracker->model;
     const struct mfl_hypothesis *best = tracker->posterior.hypotheses[0];
     bool confirmed = best->evidence.sum + best->evidence.sight >= 0 && best->sensors > 0;
-    for (const struct mfl_aid_model *const *aid = mfl_aid_models; *aid && confirmed; aid++) {
-        unsigned bit = 1U << (*aid)->input;
-        if (batch->aids & bit)
-            mfl_aid_judge(*aid, &tracker->aids[(*aid)->input], model, &tracker->posterior.filter, best, batch);
-        tracker->set_aside =
-            tracker->aids[(*aid)->input].set_aside ? tracker->set_aside | bit : tracker->set_aside & ~bit;
-    }
+    tracker->set_aside =
+        mfl_aids_judge(tracker->aids, model, &tracker->posterior.filter, confirmed ? best : NULL, batch);
     bool driven = best->evidence.driven_m > CONFIRMING_M && best->evidence.sum > model->parameters->most_evidence / 2;
     double share = batch->elapsed_s / (MISFIT_S + batch->elapsed_s);
     tracker->has_biases |= driven;
@@ -259,8 +255,8 @@ static void step(void *method, const struct mfl_map *map, const struct mfl_obser
                  struct mfl_pose *pose)
 {
     struct tracker *tracker = method;
-    (void)map;
-    mfl_estimate_pose(&tracker->estimate, observation->now_s, tracker->setup.tuning->alert_limit_m, pose);
+    mfl_estimate_pose(&tracker->estimate, observation->now_s, mfl_map_traits(map)->frame_sigma_m,
+                      tracker->setup.tuning->alert_limit_m, pose);
     pose->has_estimate = tracker->posterior.count > 0;
     pose->resets = tracker->jumped;
     tracker->jumped = false;
@@ -272,7 +268,7 @@ static void report(const void *method, struct mfl_report *out)
     const struct mfl_hypothesis *best = tracker->posterior.count ? tracker->posterior.hypotheses[0] : NULL;
     for (size_t i = 0; i < MFL_INPUTS; i++)
         if (i != MFL_CLOCK && out->inputs[i].health == MFL_INPUT_OK)
-            out->inputs[i] = (struct mfl_input_report){tracker->aids[i].set_aside ? MFL_INPUT_SET_ASIDE : MFL_INPUT_OK,
+            out->inputs[i] = (struct mfl_input_report){tracker->aids[i].fault ? MFL_INPUT_SET_ASIDE : MFL_INPUT_OK,
                                                        tracker->aids[i].test_ratio, tracker->aids[i].fault};
     for (size_t i = 0; i < tracker->setup.rig->sensor_count; i++) {
         const struct sensor *sensor = &tracker->sensors[i];

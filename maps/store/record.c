@@ -32,8 +32,10 @@ static void checksum_of(const struct mfl_map_traits *traits, const struct mfl_di
 static bool parse_traits(json_t *json, struct mfl_map_traits *out)
 {
     const char *surface;
-    if (json_unpack(json, "{sF sF sF sF ss}", "spacing_m", &out->spacing_m, "z_origin_m", &out->z_origin_m, "length_m",
-                    &out->length_m, "noise_ut", &out->noise_ut, "surface", &surface) != 0)
+    out->frame_sigma_m = 0;
+    if (json_unpack(json, "{sF sF sF sF ss s?F}", "spacing_m", &out->spacing_m, "z_origin_m", &out->z_origin_m,
+                    "length_m", &out->length_m, "noise_ut", &out->noise_ut, "surface", &surface, "frame_sigma_m",
+                    &out->frame_sigma_m) != 0)
         return false;
     for (size_t i = 0; i < COUNT(surface_names); i++)
         if (strcmp(surface, surface_names[i]) == 0) {
@@ -161,12 +163,13 @@ static json_t *compose_record(const struct mfl_map_ref *ref, const struct mfl_ma
         nodes += count_surveyed_nodes(mfl_map_tile(map, i));
     char checksum[MFL_CHECKSUM_SIZE];
     checksum_of(traits, tiles, tile_count, checksum);
-    return json_pack("{ss si ss sI sI sf s{sf sf sf sf ss} s{s[fff] s[fff]}}", "name", ref->name, "version",
+    return json_pack("{ss si ss sI sI sf s{sf sf sf sf ss sf} s{s[fff] s[fff]}}", "name", ref->name, "version",
                      ref->version, "checksum", checksum, "tiles", (json_int_t)tile_count, "packed_bytes",
                      (json_int_t)packed_bytes, "area_m2", (double)nodes * square(traits->spacing_m), "traits",
                      "spacing_m", traits->spacing_m, "z_origin_m", traits->z_origin_m, "length_m", traits->length_m,
-                     "noise_ut", traits->noise_ut, "surface", surface_names[traits->surface], "bounds", "low_m",
-                     box.low_m.x, box.low_m.y, box.low_m.z, "high_m", box.high_m.x, box.high_m.y, box.high_m.z);
+                     "noise_ut", traits->noise_ut, "surface", surface_names[traits->surface], "frame_sigma_m",
+                     traits->frame_sigma_m, "bounds", "low_m", box.low_m.x, box.low_m.y, box.low_m.z, "high_m",
+                     box.high_m.x, box.high_m.y, box.high_m.z);
 }
 
 static int insert_row(struct mfl_store *store, const struct mfl_map_ref *ref, const json_t *json,

@@ -4,7 +4,7 @@
 
 static const double SMOOTHING_S = 0.1;
 static const double ANCHORING_S = 2; /* The anchor is the mean over this long, */
-static const double WARMING_S = 30;  /* and then follows only what is as slow as warmth, unless wheels show the rest. */
+static const double WARMING_S = 12;  /* and then follows only what is as slow as warmth, unless wheels show the rest. */
 static const double WANDER_UT = 0.06;                          /* What mains and warmth do to a sensor at rest. */
 static const double ROLLING_MPS = 0.01, ROLLING_RADPS = 0.025; /* On average over the anchor's time. */
 

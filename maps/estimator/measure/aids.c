@@ -1,7 +1,8 @@
 #include "maps/estimator/measure/aids.h"
 
-static const double SMOOTHING_S = 0.4, MEMORY_S = 4;
-static const double TAKEN_BACK = 0.3; /* The test ratio under which an aid is used again. */
+static const double SMOOTHING_S = 0.4, MEMORY_S = 1.5;
+static const double LEAST_DOUBT = 0.15; /* So that an aid must disagree for a while, and not only once. */
+static const double TAKEN_BACK = 0.5;   /* The test ratio under which an aid is used again. */
 
 /* The IMU comes first, so that wheels that slip are seen to. */
 const struct mfl_aid_model *const mfl_aid_models[] = {&mfl_gyroscope_model, &mfl_accelerometer_model,
@@ -26,6 +27,8 @@ void mfl_aids_update(const struct mfl_model *model, struct mfl_filter *filter, s
     for (const struct mfl_aid_model *const *aid = mfl_aid_models; *aid; aid++) {
         if (!((batch->aids & hypothesis->mode.aids) >> (*aid)->input & 1))
             continue;
+        if ((*aid)->absurdity(model, batch->aid[(*aid)->input].mean))
+            continue;
         double measured[3];
         filter->row_count = 0;
         (*aid)->measure(model, filter, hypothesis, batch, measured);
@@ -47,15 +50,18 @@ static double compare(const struct mfl_aid_model *aid, struct mfl_aid_channel *c
     double share = dt_s / (SMOOTHING_S + dt_s);
     channel->measured += share * (measured - channel->measured);
     channel->expected += share * (expected - channel->expected);
-    if (fabs(channel->measured) > aid->least_signal || fabs(channel->expected) > aid->least_signal) {
+    double allowed = variance + square(aid->least_signal);
+    if (square(channel->expected) > 2 * allowed || square(channel->measured - channel->expected) > 4 * allowed) {
         share = dt_s / (MEMORY_S + dt_s);
-        channel->measured2 += share * (square(channel->measured) - channel->measured2);
-        channel->expected2 += share * (square(channel->expected) - channel->expected2);
-        channel->product += share * (channel->measured * channel->expected - channel->product);
-        channel->doubt2 += share * (variance - channel->doubt2);
+        /* Every moment counts alike, so that a gross fault is forgotten as soon as a slight one. */
+        double weight = 1 / (square(channel->measured) + square(channel->expected) + allowed);
+        channel->measured2 += share * (weight * square(channel->measured) - channel->measured2);
+        channel->expected2 += share * (weight * square(channel->expected) - channel->expected2);
+        channel->product += share * (weight * channel->measured * channel->expected - channel->product);
+        channel->doubt2 += share * (weight * allowed - channel->doubt2);
     }
     double off2 = channel->measured2 - 2 * channel->product + channel->expected2;
-    return off2 / (square(tolerance) * channel->expected2 + square(aid->least_signal) + channel->doubt2);
+    return off2 / (square(tolerance) * channel->expected2 + channel->doubt2 + LEAST_DOUBT);
 }
 
 static const char *diagnose(const struct mfl_aid_model *aid, const struct mfl_aid_channel *channel)
@@ -63,14 +69,14 @@ static const char *diagnose(const struct mfl_aid_model *aid, const struct mfl_ai
     if (square(channel->product) > 0.7 * channel->measured2 * channel->expected2)
         for (const struct mfl_aid_slip *slip = aid->faults; slip->factor != 0; slip++) {
             double ratio = channel->product / channel->expected2 / slip->factor;
-            if (ratio > 0.6 && ratio < 1.6)
+            if (ratio > 0.55 && ratio < 1.8)
                 return slip->fault;
         }
     return aid->disagrees;
 }
 
-void mfl_aid_judge(const struct mfl_aid_model *aid, struct mfl_aid_health *health, const struct mfl_model *model,
-                   struct mfl_filter *filter, const struct mfl_hypothesis *hypothesis, const struct mfl_batch *batch)
+static void judge(const struct mfl_aid_model *aid, struct mfl_aid_health *health, const struct mfl_model *model,
+                  struct mfl_filter *filter, const struct mfl_hypothesis *hypothesis, const struct mfl_batch *batch)
 {
     double measured[3];
     const struct mfl_aid_channel *worst = health->channels;
@@ -86,7 +92,34 @@ void mfl_aid_judge(const struct mfl_aid_model *aid, struct mfl_aid_health *healt
         if (ratio > health->test_ratio)
             health->test_ratio = ratio, worst = &health->channels[i];
     }
-    health->set_aside = health->test_ratio > (health->set_aside ? TAKEN_BACK : 1);
-    if (health->test_ratio > 1 || !health->set_aside)
-        health->fault = health->set_aside ? diagnose(aid, worst) : NULL;
+    if (health->test_ratio > 1 && (!health->fault || health->fault == aid->disagrees))
+        health->fault = diagnose(aid, worst);
+}
+
+unsigned mfl_aids_judge(struct mfl_aid_health healths[MFL_INPUTS], const struct mfl_model *model,
+                        struct mfl_filter *filter, const struct mfl_hypothesis *hypothesis,
+                        const struct mfl_batch *batch)
+{
+    unsigned before = 0, after = 0;
+    for (const struct mfl_aid_model *const *aid = mfl_aid_models; *aid; aid++) {
+        struct mfl_aid_health *health = &healths[(*aid)->input];
+        before |= (unsigned)(health->fault != NULL) << (*aid)->input;
+        if (batch->aids >> (*aid)->input & 1) {
+            const char *absurdity = (*aid)->absurdity(model, batch->aid[(*aid)->input].mean);
+            health->absurd_share +=
+                ((absurdity != NULL) - health->absurd_share) * batch->elapsed_s / (SMOOTHING_S + batch->elapsed_s);
+            if (hypothesis)
+                judge(*aid, health, model, filter, hypothesis, batch);
+            if (absurdity && health->absurd_share > 0.5)
+                health->fault = absurdity;
+            if (health->test_ratio < TAKEN_BACK && health->absurd_share < 0.05)
+                health->fault = NULL;
+        }
+        after |= (unsigned)(health->fault != NULL) << (*aid)->input;
+    }
+    /* The others were compared with an estimate that the faulty one had spoilt. */
+    for (size_t i = 0; i < MFL_INPUTS && after & ~before; i++)
+        if (!healths[i].fault)
+            healths[i] = (struct mfl_aid_health){0};
+    return after;
 }

@@ -10,6 +10,8 @@ struct mfl_aid_model {
     /* Appends up to three rows to the filter, and gives what was measured in each. */
     void (*measure)(const struct mfl_model *model, struct mfl_filter *filter, const struct mfl_hypothesis *hypothesis,
                     const struct mfl_batch *batch, double measured[3]);
+    /* What is wrong with a reading that no robot could give, or NULL. */
+    const char *(*absurdity)(const struct mfl_model *model, struct vec3 reading);
     bool slips;          /* It is at times wrong for a moment. */
     double least_signal; /* Below this, in its own unit, it cannot be told right from wrong. */
     const char *disagrees, *off_clock;
@@ -29,15 +31,17 @@ void mfl_aids_update(const struct mfl_model *model, struct mfl_filter *filter, s
 
 /* How an aid has lately compared with the motion that was estimated. All zero is sound. */
 struct mfl_aid_health {
-    bool set_aside;
-    double test_ratio;
-    const char *fault;
+
+    double test_ratio, absurd_share;
+    const char *fault; /* Not NULL while it is set aside. */
     struct mfl_aid_channel {
         double measured, expected;                    /* Smoothed. */
         double measured2, expected2, product, doubt2; /* Their mean products, while either showed motion. */
     } channels[3];
 };
 
-/* Compares an aid with a hypothesis that has just been through the batch, whether or not it used that aid. */
-void mfl_aid_judge(const struct mfl_aid_model *aid, struct mfl_aid_health *health, const struct mfl_model *model,
-                   struct mfl_filter *filter, const struct mfl_hypothesis *hypothesis, const struct mfl_batch *batch);
+/* Compares each aid with a hypothesis that has just been through the batch, whether or not it used that aid. The
+ * hypothesis is NULL where none is confirmed. Returns a bit for each that is set aside. */
+unsigned mfl_aids_judge(struct mfl_aid_health healths[MFL_INPUTS], const struct mfl_model *model,
+                        struct mfl_filter *filter, const struct mfl_hypothesis *hypothesis,
+                        const struct mfl_batch *batch);

@@ -3,7 +3,7 @@
 #include "maps/estimator/measure/magnetic.h"
 
 static const double SPIKE_S = 0.11; /* A step that lasts no longer was none. */
-static const double NIS_S = 0.5, LEAST_STEP_UT = 0.3;
+static const double NIS_S = 0.5, LEAST_STEP_UT = 0.4;
 enum { DIPOLE_SENSORS = 4 };
 
 /* Variance to be added, per axis. */
@@ -153,7 +153,8 @@ double mfl_explain(const struct mfl_model *model, struct mfl_filter *filter, str
 {
     const struct mfl_parameters *p = model->parameters;
     double rows = (double)filter->row_count, stepped_s = hypothesis->stepped_s;
-    double step_gate = p->step_gate * hypothesis->usual_nis;
+    double alone = 1 / square((double)comparison->count); /* One sensor has no others to bear it out. */
+    double step_gate = p->step_gate * hypothesis->usual_nis * (1 + alone);
     bool stepped = hypothesis->compared && most_are_past(filter, step_gate * (stepped_s > 0 ? 0.5 : 1));
     mfl_filter_draft(filter);
     struct mfl_likelihood plain = mfl_filter_factor(filter);
@@ -182,7 +183,7 @@ double mfl_explain(const struct mfl_model *model, struct mfl_filter *filter, str
     }
     hypothesis->dipole.present = false;
     if (!hypothesis->compared) {
-        if (most_are_past(filter, 2 * p->outlier_gate))
+        if (most_are_past(filter, p->hint_gate * (1 + 3 * alone)))
             mfl_evidence_doubt(&hypothesis->evidence, p->step_doubt, hypothesis->body.position_m);
         adopt_biases(model, filter, hypothesis, comparison);
     } else if (stepped) {

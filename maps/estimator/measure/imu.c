@@ -4,6 +4,7 @@
 #include "maps/estimator/motion.h"
 
 static const double GRAVITY_MPS2 = 9.81;
+static const char IN_DEGREES[] = "the IMU's gyroscope seems to be in degrees, not radians, a second";
 static const double BIAS_S = 3000;
 static const double LEAST_NOISE_RADPS = 0.001;
 
@@ -94,17 +95,36 @@ static void measure_force(const struct mfl_model *model, struct mfl_filter *filt
     }
 }
 
+static const char *absurd_rate(const struct mfl_model *model, struct vec3 rate_radps)
+{
+    return vec3_norm(rate_radps) > (model->on_ground ? 12 : 35) ? IN_DEGREES : NULL;
+}
+
+static const char *absurd_force(const struct mfl_model *model, struct vec3 force_mps2)
+{
+    double gravities = vec3_norm(force_mps2) / GRAVITY_MPS2;
+    if (gravities < 0.3)
+        return "the IMU's accelerometer feels too little gravity: it seems to be in g, or to have had gravity taken "
+               "off";
+    if (gravities > 5)
+        return "the IMU's accelerometer feels too much gravity to be in m/s^2";
+    if (model->on_ground && force_mps2.z < 0.6 * vec3_norm(force_mps2))
+        return "the IMU's accelerometer does not feel gravity from below; check its sign, and its mounting in the rig";
+    return NULL;
+}
+
 const struct mfl_aid_model mfl_gyroscope_model = {
     MFL_GYROSCOPE,
     declare_gyroscope,
     measure_rate,
+    absurd_rate,
     .least_signal = 0.1,
     .disagrees = "the IMU's gyroscope disagrees with the turns that the field shows; check its mounting and its clock",
     .off_clock = "the IMU's stamps are not on the frames' clock",
     .faults =
         (const struct mfl_aid_slip[]){
             {-1, "the IMU's gyroscope seems to turn the wrong way; check its sign, and its mounting in the rig"},
-            {1 / RAD_PER_DEG, "the IMU's gyroscope seems to be in degrees, not radians, a second"},
+            {1 / RAD_PER_DEG, IN_DEGREES},
             {0},
         },
 };
@@ -113,6 +133,7 @@ const struct mfl_aid_model mfl_accelerometer_model = {
     MFL_ACCELEROMETER,
     declare_accelerometer,
     measure_force,
+    absurd_force,
     .least_signal = 0.2,
     .disagrees =
         "the IMU's accelerometer disagrees with the motion that the field shows; check its mounting and its clock",
@@ -120,7 +141,7 @@ const struct mfl_aid_model mfl_accelerometer_model = {
     .faults =
         (const struct mfl_aid_slip[]){
             {-1, "the IMU's accelerometer seems to be reversed; check its sign, and its mounting in the rig"},
-            {1 / 9.81, "the IMU's accelerometer seems to be in g, not m/s^2"},
+
             {0},
         },
 };

@@ -6,6 +6,8 @@ enum { SPEED_SCALE, YAW_SCALE, SPEED_DRIFT, YAW_DRIFT, SIDEWAYS_SCALE, SIDEWAYS_
 
 static const double SCALE_S = 1000;
 static const double ROLLING = 0.05; /* In m/s and rad/s together. Wheels that stand do not drift. */
+static const double FASTEST_MPS = 20, FASTEST_RADPS = 12;
+static const char IN_DEGREES[] = "the odometry's yaw rate seems to be in degrees, not radians, a second";
 static const double LEAST_NOISE = 0.002;
 
 static void declare(struct mfl_model *model)
@@ -32,7 +34,7 @@ static double begin_row(const struct mfl_model *model, struct mfl_filter *filter
     const float *errors = hypothesis->state.mean + first;
     struct vec3 rates = batch->aid[MFL_ODOMETRY].mean;
     double rolling = MFL_MIN((fabs(rates.x) + fabs(rates.z) + (isnan(rates.y) ? 0 : fabs(rates.y))) / ROLLING, 1);
-    double gain = 1 + errors[channel.scale], noise2 = square(model->parameters->wheel_noise * channel.measured);
+    double gain = 1 + errors[channel.scale], noise2 = square(model->parameters->wheel_noise * channel.estimated);
     struct mfl_row *row =
         mfl_filter_row(filter, channel.measured - gain * channel.estimated - rolling * errors[channel.drift],
                        channel.variance + noise2 / batch->elapsed_s + square(LEAST_NOISE));
@@ -87,10 +89,19 @@ static void measure(const struct mfl_model *model, struct mfl_filter *filter, co
                   (struct channel){measured[2], variance, 0, SIDEWAYS_SCALE, SIDEWAYS_DRIFT}, (struct vec3){0, 1, 0});
 }
 
+static const char *absurdity(const struct mfl_model *model, struct vec3 rates)
+{
+    (void)model;
+    if (fabs(rates.x) > FASTEST_MPS || fabs(rates.y) > FASTEST_MPS)
+        return "the odometry's speed is beyond any robot's: it seems to be in mm/s or cm/s, not m/s";
+    return fabs(rates.z) > FASTEST_RADPS ? IN_DEGREES : NULL;
+}
+
 const struct mfl_aid_model mfl_odometry_model = {
     MFL_ODOMETRY,
     declare,
     measure,
+    absurdity,
     .slips = true,
     .least_signal = 0.1,
     .disagrees =
@@ -100,10 +111,9 @@ const struct mfl_aid_model mfl_odometry_model = {
         (const struct mfl_aid_slip[]){
             {-1,
              "the odometry's sign seems reversed: speeds are forward and to the left, and the yaw rate anticlockwise"},
-            {1 / RAD_PER_DEG, "the odometry's yaw rate seems to be in degrees, not radians, a second"},
+            {1 / RAD_PER_DEG, IN_DEGREES},
             {3.6, "the odometry's speed seems to be in km/h or feet a second, not m/s"},
             {100, "the odometry's speed seems to be in cm/s, not m/s"},
-            {1000, "the odometry's speed seems to be in mm/s, not m/s"},
             {0},
         },
 };

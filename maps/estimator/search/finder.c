@@ -2,9 +2,9 @@
 
 #include "maps/estimator/search/search.h"
 
-static const double FOLLOW_UP_S = 0.1;
-static const double REST_PER_S = 0.3,
-                    MOST_REST = 15; /* After a vain attempt, in lengths of it: more as time goes on. */
+static const double FOLLOW_UP_S = 0.14;
+static const double REST_PER_S = 0.5,
+                    MOST_REST = 20; /* After a vain attempt, in lengths of it: more as time goes on. */
 static const double DOUBTING_S = 3;
 static const double ANY_BIAS_UT = 6, ANY_BIAS_DOUBT = 1.8;
 static const double TRUSTING_BYTES = 10e6, DOUBTING_BYTES = 30e6;
@@ -31,7 +31,7 @@ void mfl_finder_restart(struct mfl_finder *finder, const struct mfl_region *regi
     mfl_history_clear(&finder->history);
     finder->epoch++;
     finder->trusting = finder->doubting =
-        (struct mfl_attempts){.begun = finder->history.end, .asked = finder->history.end, .wait_s = 3 * FOLLOW_UP_S};
+        (struct mfl_attempts){.begun = finder->history.end, .asked = finder->history.end, .wait_s = 2 * FOLLOW_UP_S};
     finder->moving_s = 0;
     finder->region = region ? *region : (struct mfl_region){{0, 0, NAN}, INFINITY};
     finder->reason = MFL_REASON_UNCONFIRMED;
@@ -146,7 +146,7 @@ static bool convinces(const struct mfl_finder *finder, const struct mfl_search *
     if (!mfl_search_has_promise(search))
         return false;
     mfl_estimate_from(posterior, mfl_tracking_capacity(posterior->model), finder->history.end_s, &estimate);
-    mfl_estimate_pose(&estimate, now_s, finder->setup.tuning->alert_limit_m, &pose);
+    mfl_estimate_pose(&estimate, now_s, 0, finder->setup.tuning->alert_limit_m, &pose);
     *reason = estimate.findings.rivalled ? MFL_REASON_AMBIGUOUS : MFL_REASON_UNCONFIRMED;
     *out = (struct mfl_start){MFL_SOURCE_FOUND,
                               pose.body,
@@ -182,7 +182,8 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, con
     }
     finder->reason = attempts == &finder->trusting ? reason : finder->reason;
     if (reason == MFL_REASON_NO_MATCH) {
-        attempts->wait_s += MFL_MIN(REST_PER_S * finder->moving_s, MOST_REST) * search->work_s;
+        double rest = attempts == &finder->doubting ? MOST_REST : MFL_MIN(REST_PER_S * finder->moving_s, MOST_REST);
+        attempts->wait_s += rest * search->work_s;
         mfl_search_destroy(&attempts->open);
     }
     return false;

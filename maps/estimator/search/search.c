@@ -4,10 +4,12 @@
 
 static const double SEED_STEPS = 0.6, SEED_RAD = 0.08; /* How far a seed may be from the place that it stands for. */
 static const double LEVEL_FIELD_UT = 20;
-static const double STEP_S = 2.5e-9; /* Of one hypothesis, for each number of its covariance. */
+static const double STEP_S = 3e-6, NUMBER_S = 2e-9; /* To step one hypothesis, and for each number of its covariance. */
 static const double USUAL_BIAS_COST = 1.5, MOST_BIAS_COST = 3; /* For one sensor. */
 static const double SETBACK = 3;       /* Evidence lost, after which another start is the better bet. */
 static const double LEAST_GAIN = 0.15; /* Of evidence, for each L. */
+
+enum { SPARE = 150 }; /* Hypotheses beyond one for each seed. */
 
 double mfl_search_area_m2(const struct mfl_search *search)
 {
@@ -27,6 +29,9 @@ static void sow(struct mfl_search *search, const struct mfl_executor *executor)
     struct mfl_posterior *posterior = &search->posterior, share;
     struct mfl_seed *seeds = NULL;
     size_t count = mfl_scan(search, executor, &seeds);
+    mfl_posterior_init(
+        posterior, &search->model,
+        MFL_MIN((size_t)(search->most_bytes / (double)mfl_hypothesis_bytes(&search->model)), count + SPARE));
     struct mfl_batch first = *mfl_keyframe_batch(&search->keyframes[0]);
     struct mfl_prior prior = {.sigma_m = SEED_STEPS * mfl_scan_step_m(search->map),
                               .sigma_rad = SEED_RAD + search->bias_sigma_ut / LEVEL_FIELD_UT,
@@ -93,8 +98,7 @@ void mfl_search_run(struct mfl_search *search, const struct mfl_executor *execut
     if (!search->scanned) {
         mfl_model_init(&search->model, &search->rig, &search->parameters);
         mfl_model_use_map(&search->model, search->map);
-        mfl_posterior_init(posterior, &search->model,
-                           (size_t)(search->most_bytes / (double)mfl_hypothesis_bytes(&search->model)));
+
         search->scanned = true;
         search->most_evidence = -search->doubt;
         sow(search, executor);
@@ -110,7 +114,7 @@ void mfl_search_run(struct mfl_search *search, const struct mfl_executor *execut
         charge_for_biases(search);
     }
     search->keyframe_count = 0;
-    search->work_s += (double)posterior->steps * square((double)search->model.width) * STEP_S;
+    search->work_s += (double)posterior->steps * (STEP_S + square((double)search->model.width) * NUMBER_S);
     posterior->steps = 0;
 }
 
