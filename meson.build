@@ -1,4 +1,4 @@
-project('mfld', 'c', version: '0.1.0', license: 'MIT', meson_version: '>= 1.0.0',
+project('mfld', 'c', version: '0.2.0', license: 'MIT', meson_version: '>= 1.0.0',
   default_options: ['c_std=c11', 'cpp_std=c++17', 'buildtype=debugoptimized', 'warning_level=2'])
 
 cc = meson.get_compiler('c')

@@ -162,8 +162,8 @@ const struct mfl_command replay_command = {
     .min_operands = 1,
     .max_operands = 1,
     .summary = "Estimate the poses of a recorded log",
-    .details = "Writes one row for each frame, using only that frame and earlier ones. The same seed gives the same "
-               "poses on the same build and processor.",
+    .details = "Writes one row for each frame, using only that frame and earlier ones. The same command gives the "
+               "same poses on the same build and processor.",
     .example = "mfld replay --db maps.db --map lab --rig rig.conf drive.csv -o poses.csv",
     .options =
         (const struct mfl_option[]){
@@ -177,8 +177,8 @@ const struct mfl_command replay_command = {
             {"imu", NULL, "Use the log's gyro_x, gyro_y and gyro_z, and accel_x to accel_z if it has them"},
             {"alert-limit", "M", "Say tracking only while bound_m is within this; by default 0.5"},
             {"estimator", "NAME", "default, or idf for the paper's Algorithm 1"},
-            {"seed", "N", "Of the sampling"},
-            {"idf-samples", "K", "idf: samples for each frame"},
+            {"seed", "N", "idf: starts the sampling"},
+            {"idf-samples", "K", "idf: samples for each frame; by default 256"},
             {"idf-lambda", "UT2", "idf: the temperature of the weights"},
             {"idf-outlier", "UT", "idf: the misfit c at which a sensor counts as an outlier"},
             {"idf-acceleration", "M/S2", "idf: the spread of the sampled accelerations"},

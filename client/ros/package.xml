@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>mfld_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Localization from the magnetic field, in the place of AMCL</description>
   <maintainer email="mfld@example.org">the mfld authors</maintainer>
   <license>MIT</license>

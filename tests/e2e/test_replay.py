@@ -31,11 +31,13 @@ def test_without_a_start_the_rows_are_empty_until_the_robot_is_found(replay):
     assert rows[-1]["state"] == "tracking"
 
 
-def test_a_seed_repeats_a_run_and_no_row_looks_ahead(replay, init, site, tmp_path):
-    whole = replay(init, "--seed", 5).stdout
+@pytest.mark.parametrize("estimator, draws_samples", [("default", False), ("idf", True)])
+def test_a_run_repeats_and_no_row_looks_ahead(replay, init, site, tmp_path, estimator, draws_samples):
+    options = (init, "--estimator", estimator, "--seed")
+    whole = replay(*options, 5).stdout
     (tmp_path / "half.csv").write_text("".join(site.log.read_text().splitlines(True)[:500]))
-    assert whole.startswith(replay(init, "--seed", 5, log=tmp_path / "half.csv").stdout)
-    assert whole != replay(init, "--seed", 6).stdout
+    assert whole.startswith(replay(*options, 5, log=tmp_path / "half.csv").stdout)
+    assert (whole != replay(*options, 6).stdout) == draws_samples
 
 
 def test_a_name_ending_in_tum_gets_tum_rows(replay, init, tmp_path):

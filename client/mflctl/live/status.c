@@ -57,7 +57,7 @@ static void show_details(const json_t *robot)
     if (*json_text_at(input, "error"))
         show_line("Fault:     %s", json_text_at(input, "error"));
     if (json_is_array(json_object_get(robot, "p")))
-        show_line("Fit:       misfit %.2f (1 is as expected), field changed by %.1f uT, %.0f jumps",
+        show_line("Fit:       misfit %.2f (up to 1 is usual), field changed by %.1f uT, %.0f jumps",
                   json_number_at(robot, "misfit"), json_number_at(robot, "field_change_ut"),
                   json_number_at(robot, "resets"));
     if (json_number_at(robot, "bound_m") >= 0)
