@@ -29,6 +29,7 @@ struct mfl_fit_report {
     bool calibrated, revisits;
     struct mfl_gauge gauge; /* What the calibration could not determine. */
     bool corrected, without_poses;
+    bool too_long; /* To be corrected: its poses were only levelled. */
     struct mfl_slam_report slam;
     double anchor_misfit_m;
     struct mfl_pose_errors correction;

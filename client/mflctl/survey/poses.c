@@ -53,6 +53,10 @@ void describe_poses(const struct mfl_survey *survey, const struct mfl_fit_report
 {
     if (!survey->logs.count)
         return;
+    if (fit->too_long)
+        json_array_append_new(json_object_get(report, "warnings"),
+                              json_string("the survey is over 25 km long, so its poses are levelled but not corrected; "
+                                          "build it in parts, with map update"));
     struct vec3 at_m = fit->correction.conflict_at_m;
     if (fit->correction.conflicts)
         json_array_append_new(json_object_get(report, "warnings"),
