@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 import recordings
-from test_unit import machine  # noqa: F401
+from test_unit import boot  # noqa: F401
 
 AS_A_SERVICE = "## 5."
 
@@ -48,9 +48,10 @@ def test_from_a_simulated_bag_to_poses_from_a_running_daemon(mflctl, mfld, sourc
 
 
 @pytest.mark.opt_in
-def test_all_of_it_from_the_package_to_a_service(machine, source_dir):  # noqa: F811
+def test_all_of_it_from_the_package_to_a_service(boot, source_dir):  # noqa: F811
+    machine = boot()
     script = 'sudo() { "$@"; }\n' + commands((source_dir / "docs/tutorial.md").read_text())
-    machine.run("dpkg -i /given/mfld.deb && mkdir /tmp/work")
+    machine.run("dpkg -i /given/new/*.deb && mkdir /tmp/work")
     machine.run(f"cd /tmp/work && bash -exc {shlex.quote(script)}")
     machine.run("mflctl play /tmp/work/drive.csv -c /etc/mfld/mfld.conf >/dev/null 2>&1 &")
     machine.wait_for("mflctl status | grep 'tracking.*hall@1'")

@@ -28,7 +28,8 @@ static struct mfl_map *sloping_map(int y_sign)
 static double error_m(int y_sign, enum mfl_motion motion, size_t sensor_count, double x_m)
 {
     struct mfl_map *map = sloping_map(y_sign);
-    struct mfl_accuracy_probe probe = mfl_accuracy_probe_for(map, &(struct mfl_rig){motion, 1, sensor_count});
+    struct mfl_rig rig = {.motion = motion, .ut_per_unit = 1, .sensor_count = sensor_count};
+    struct mfl_accuracy_probe probe = mfl_accuracy_probe_for(map, &rig);
     double error = mfl_expected_error_m(&probe, (struct vec3){x_m, 0, 0.1});
     mfl_map_release(&map);
     return error;

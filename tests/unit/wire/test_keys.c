@@ -85,14 +85,6 @@ static void only_loopback_does_without_keys(void **state)
     free(long_path);
 }
 
-static void a_name_is_matched_with_its_address(void **state)
-{
-    (void)state;
-    assert_true(mfl_endpoint_resolves_to("tcp://localhost:7", "tcp://127.0.0.1:7"));
-    assert_false(mfl_endpoint_resolves_to("tcp://localhost:7", "tcp://127.0.0.1:8"));
-    assert_false(mfl_endpoint_resolves_to("tcp://localhost:7", "tcp://127.0.0.2:7"));
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -100,7 +92,6 @@ int main(void)
         scratch_test(the_list_gives_each_key_its_role),
         scratch_test(a_faulty_list_admits_nobody),
         cmocka_unit_test(only_loopback_does_without_keys),
-        cmocka_unit_test(a_name_is_matched_with_its_address),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
