@@ -8,9 +8,10 @@ static const double LEAST_PACE =
     0.5; /* In L/s: a poor fit counts even where the estimate stands and the robot may not. */
 static const double MOST_MISFIT = 2.5, FORGIVING_LENGTHS = 3;
 static const double REFITTED_LENGTHS = 1;
+static const double RICHEST = 30; /* Past this contrast, in map variances, the best wrong place fits no worse. */
 static const double LEAST_REDUNDANCY = 0.55;
 static const double CONTRAST_LENGTHS = 2, MISFIT_S = 0.5;
-static const double LEAST_EVIDENCE = -16, LOST_EVIDENCE = -9;
+static const double LEAST_EVIDENCE = -14, LOST_EVIDENCE = -9;
 static const double SPREAD_AXES = 12; /* The most independent numbers in how an array's readings differ. */
 
 /* For one number. A right place leaves about `usual`, and a wrong one `chance` more. Neither is known to better than a
@@ -55,7 +56,7 @@ static struct misfit measure(const struct mfl_sight *sight)
     }
     misfit.spread_ut2 /= weights;
     misfit.spread_axes =
-        MFL_MIN(3 * (count - 1), SPREAD_AXES) * misfit.shape_ut2 / (misfit.shape_ut2 + sight->map_ut2 / 2);
+        MFL_MIN(2 * (count - 1), SPREAD_AXES) * misfit.shape_ut2 / (misfit.shape_ut2 + sight->map_ut2 / 2);
     return misfit;
 }
 
@@ -96,9 +97,12 @@ static struct odds weigh(const struct mfl_parameters *p, const struct misfit *mi
     double fitting = shared_odds(misfit, sight, usual_ut2, p->chance_misfit * (evidence->contrast_ut2 + map_ut2)) +
                      MFL_MIN(fair_shape, MFL_MAX(fine_shape, 0));
     double following = 3 * log_odds(evidence->unexplained_ut2, map_ut2 / 2, p->chance_change * evidence->change_ut2);
-    return (struct odds){
-        shared_odds(misfit, sight, usual_ut2, p->lucky_misfit * sqrt(evidence->contrast_ut2 * map_ut2)) + fine_shape,
-        MFL_MIN(fitting, following + MFL_MAX(fine_shape, 0))};
+    double lucky_ut2 = p->lucky_misfit * sqrt(MFL_MIN(evidence->contrast_ut2, RICHEST * map_ut2) * map_ut2);
+    double earning = shared_odds(misfit, sight, usual_ut2, lucky_ut2) + fine_shape;
+    /* One sensor with no aids has a single number to spare, and a wrong path can follow that for metres. */
+    double spare = MFL_MAX(3 + misfit->spread_axes - sight->freedoms, 1);
+    return (struct odds){earning > 0 ? earning * MFL_MIN((1 + spare) / 3.5, 1) : earning,
+                         MFL_MIN(fitting, following + MFL_MAX(fine_shape, 0))};
 }
 
 /* How much the readings have lately changed, and how much of that the map has left unexplained. */
@@ -156,12 +160,12 @@ void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters
     if (odds < 0 && evidence->established && evidence->sum >= 0) {
         odds = MFL_MIN(both.to_keep, 0) *
                (sight->wheeled ? parameters->aided_loss * (sight->steered ? parameters->aided_loss : 1) : 1);
-        rate = parameters->loss_rate;
+        rate = 1;
     } else if (sight->wheeled && evidence->given) {
         odds = MFL_MAX(odds, both.to_keep / 2);
     }
     rate *= odds < 0 && evidence->sum < 0 ? 2 : 1;
-    evidence->sight = parameters->sight_weight * MFL_MIN(odds, 0);
+    evidence->sight = MFL_MIN(odds, 0);
     if (sight->still)
         return;
     evidence->fitting = odds > 0;
@@ -169,8 +173,9 @@ void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters
     if (odds > 0 && evidence->refitted)
         return;
     travel = odds < 0 && !sight->wheeled ? MFL_MAX(travel, LEAST_PACE * sight->elapsed_s) : travel;
-    evidence->sum = clamp(evidence->sum + odds * rate * travel,
-                          evidence->established ? LEAST_EVIDENCE : 2 * LEAST_EVIDENCE, parameters->most_evidence);
+    evidence->sum =
+        clamp(evidence->sum + odds * rate * travel,
+              evidence->given || evidence->established ? LEAST_EVIDENCE : -INFINITY, parameters->most_evidence);
     evidence->driven_m = evidence->sum >= 0 ? evidence->driven_m + sight->travel_m : 0;
     evidence->established |= evidence->sum == parameters->most_evidence;
 }
@@ -222,6 +227,11 @@ double mfl_bound_m(const struct mfl_component *components, size_t count)
         if (risk_past(components, count, radius_m *= 1 + 0.01 * tries) <= MFL_RISK)
             return radius_m;
     return INFINITY;
+}
+
+bool mfl_is_adrift(const struct mfl_parameters *parameters, double bound_m, double length_m, double alert_limit_m)
+{
+    return bound_m > MFL_MAX(parameters->adrift_bound * length_m, 2 * alert_limit_m);
 }
 
 static enum mfl_reason objection(double alert_limit_m, const struct mfl_findings *findings)

@@ -85,6 +85,10 @@ struct mfl_component {
 /* The radius that holds all but a thousandth of the probability. Infinite if the shares leave that much out. */
 double mfl_bound_m(const struct mfl_component *components, size_t count);
 
+/* Past this bound so many paths fit that the right one may have been dropped, and a narrower bound later proves
+ * nothing. */
+bool mfl_is_adrift(const struct mfl_parameters *parameters, double bound_m, double length_m, double alert_limit_m);
+
 /* All that is known of a pose. */
 struct mfl_findings {
     struct mfl_evidence evidence;

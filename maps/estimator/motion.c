@@ -121,7 +121,7 @@ void mfl_motion_renew(const struct mfl_model *model, struct mfl_hypothesis *hypo
     const struct mfl_parameters *p = model->parameters;
     unsigned aids = hypothesis->mode.aids & stride->batch->aids;
     double acceleration = (hypothesis->mode.calm ? p->calm_acceleration : p->brisk_acceleration) *
-                          (stride->habits.cruise_mps + p->least_cruise) / p->usual_speed;
+                          (stride->habits.cruise_mps + 2 * p->least_pace) / p->usual_speed;
     double turn = hypothesis->mode.calm ? p->calm_turn_rate : p->brisk_turn_rate;
     if (aids & 1U << MFL_ACCELEROMETER)
         acceleration = MEASURED_LATITUDE * p->brisk_acceleration;

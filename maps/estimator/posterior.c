@@ -306,7 +306,7 @@ static void learn_habits(struct mfl_posterior *posterior, const struct mfl_batch
     if (batch->still_s > MFL_STILL_S || best->sensors == 0)
         return;
     habits->cruise_mps += (pace_mps - habits->cruise_mps) * batch->elapsed_s / (p->cruise_time + batch->elapsed_s);
-    double roughness = sqrt(MFL_MIN(best->evidence.misfit, 1)) + p->least_roughness;
+    double roughness = sqrt(clamp(best->evidence.misfit, p->usual_misfit / 10, 1));
     habits->roughness *= pow(roughness / habits->roughness, batch->elapsed_s / (p->roughness_time + batch->elapsed_s));
 }
 

@@ -134,6 +134,14 @@ static bool follow_drift(struct tracker *tracker, const struct mfl_batch *batch)
     return credible;
 }
 
+static void doubt_all(struct tracker *tracker, double doubt)
+{
+    for (size_t k = 0; k < tracker->posterior.count; k++) {
+        struct mfl_hypothesis *hypothesis = tracker->posterior.hypotheses[k];
+        mfl_evidence_doubt(&hypothesis->evidence, doubt, hypothesis->body.position_m);
+    }
+}
+
 static void wake(struct tracker *tracker, bool credible)
 {
     tracker->parked = false;
@@ -143,10 +151,9 @@ static void wake(struct tracker *tracker, bool credible)
         for (size_t i = 0; i < tracker->setup.rig->sensor_count; i++)
             if (!isnan(tracker->sensors[i].drift_ut.x))
                 mfl_magnetic_drift(&tracker->model, hypothesis, i, tracker->sensors[i].drift_ut);
-        if (!credible)
-            mfl_evidence_doubt(&hypothesis->evidence, tracker->setup.parameters->step_doubt,
-                               hypothesis->body.position_m);
     }
+    if (!credible)
+        doubt_all(tracker, tracker->setup.parameters->step_doubt);
 }
 
 static bool shows_rest(const struct tracker *tracker, const struct mfl_batch *batch)
@@ -243,6 +250,9 @@ static unsigned take(void *method, const struct mfl_map *map, const struct mfl_q
     if (tracker->posterior.count == 0)
         return tracker->set_aside;
     mfl_estimate_from(&tracker->posterior, tracker->posterior.count, tracker->t_s, &tracker->estimate);
+    if (mfl_is_adrift(tracker->setup.parameters, tracker->estimate.findings.bound_m, tracker->model.length_m,
+                      tracker->setup.tuning->alert_limit_m))
+        doubt_all(tracker, tracker->setup.parameters->saved_doubt);
     tracker->estimate.findings.bound_m += tracker->parked ? tracker->hidden_m : 0;
     if (queue->ready < queue->open && !(tracker->parked && shows_rest(tracker, mfl_queue_at(queue, queue->open - 1))))
         preview(tracker, queue);

@@ -116,7 +116,7 @@ static struct trial look_around(struct fit *fit)
 /* Takes the magnet's field from the draft's residuals, and adds the doubt of its numbers to their covariance. */
 static void draft_with(struct fit *fit, const struct trial *best)
 {
-    size_t count = fit->filter->row_count;
+    size_t count = 3 * fit->comparison->count;
     struct mfl_matrix draft = mfl_filter_draft(fit->filter);
     fill_columns(fit, best->place_m, best->moment);
     for (size_t i = 0; i < count; i++) {

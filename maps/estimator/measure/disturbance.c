@@ -59,7 +59,7 @@ static struct explanation outliers(const struct mfl_parameters *p, const struct 
     for (size_t k = 0; k < filter->row_count / 3; k++)
         if (surprise(filter, k) > p->outlier_gate) {
             explanation.own_ut2[k] = per_axis_square(mfl_residual_ut(filter, k));
-            explanation.cost += p->outlier_cost;
+            explanation.cost += p->disturbance_cost;
         }
     return explanation;
 }
@@ -70,7 +70,7 @@ static struct explanation shift(const struct mfl_parameters *p, const struct mfl
     struct vec3 mean_ut = {0};
     for (size_t k = 0; k < count; k++)
         mean_ut = vec3_add_scaled(mean_ut, mfl_residual_ut(filter, k), 1 / (double)count);
-    struct explanation explanation = {p->shift_cost, per_axis_square(mean_ut)};
+    struct explanation explanation = {p->disturbance_cost, per_axis_square(mean_ut)};
     for (size_t k = 0; k < count; k++)
         explanation.own_ut2[k] = per_axis_square(vec3_sub(mfl_residual_ut(filter, k), mean_ut)) / 2;
     return explanation;
@@ -139,7 +139,7 @@ static bool adopt_dipole(const struct mfl_model *model, struct mfl_filter *filte
     mfl_filter_factor(filter);
     mfl_fit_dipole(filter, comparison, &dipole);
     struct mfl_likelihood likelihood = mfl_filter_factor(filter);
-    likelihood.cost += hypothesis->dipole.present ? 0 : p->dipole_cost;
+
     if (!(likelihood.cost < *cost && likelihood.nis < p->outlier_gate * (double)filter->row_count) ||
         (stepped && mfl_dipole_faintness(model, hypothesis, &dipole) > 0.2))
         return false;
@@ -164,7 +164,7 @@ double mfl_explain(const struct mfl_model *model, struct mfl_filter *filter, str
         hypothesis->usual_nis +=
             (MFL_MIN(hypothesis->nis / rows, 3 * hypothesis->usual_nis + 0.01) - hypothesis->usual_nis) * elapsed_s /
             (NIS_S + elapsed_s);
-    if (!stepped && !hypothesis->dipole.present && plain.nis < p->calm_gate * (rows + 2 * sqrt(2 * rows)) &&
+    if (!stepped && !hypothesis->dipole.present && plain.nis < rows + 3 * sqrt(2 * rows) &&
         !one_stands_out(model, filter, hypothesis, comparison)) {
         mfl_filter_correct(filter, &hypothesis->state);
         return plain.cost;

@@ -101,7 +101,6 @@ static void add_rows(const struct mfl_model *model, struct mfl_filter *filter, c
                      const struct sighting *sighting, size_t i, const struct mfl_reading *reading, struct vec3 arm_m,
                      const struct tangent *map)
 {
-    const struct mfl_parameters *p = model->parameters;
     const struct mfl_rates *rates = &sighting->rates;
     size_t bias = mfl_bias_state(model, i), error = mfl_error_state(model, i);
     struct vec3 seen_ut =
@@ -114,12 +113,12 @@ static void add_rows(const struct mfl_model *model, struct mfl_filter *filter, c
         /* Of the map's field alone. With the errors in it, their every change would seem to say something of the
          * heading. */
         struct vec3 by_turn = vec3_add(vec3_cross(arm_m, gradient), vec3_cross(unit, map->field.field_ut));
-        double rate_ut_per_s = vec3_dot(gradient, rates->velocity_mps) + vec3_dot(by_turn, rates->turn_radps);
+
         double swing_ut = c < 2 && model->on_ground ? turn2 * vec3_at(expected_ut, c) : 0;
-        struct mfl_row *row = mfl_filter_row(filter, vec3_at(seen_ut, c) - vec3_at(expected_ut, c),
-                                             reading->noise_ut2 + sighting->rough_share * sighting->map_ut2[i] +
-                                                 vec3_at(sighting->rough_ut2, c) + map->bend_ut2[c] +
-                                                 square(swing_ut) / 2 + square(p->timing * rate_ut_per_s));
+        struct mfl_row *row =
+            mfl_filter_row(filter, vec3_at(seen_ut, c) - vec3_at(expected_ut, c),
+                           reading->noise_ut2 + sighting->rough_share * sighting->map_ut2[i] +
+                               vec3_at(sighting->rough_ut2, c) + map->bend_ut2[c] + square(swing_ut) / 2);
         mfl_row_add(row, MFL_POSITION, gradient.x + gradient.z * hypothesis->floor.slope_x);
         mfl_row_add(row, MFL_POSITION + 1, gradient.y + gradient.z * hypothesis->floor.slope_y);
         mfl_row_add(row, MFL_POSITION + 2, gradient.z);
@@ -186,7 +185,7 @@ static double gradient_ut2(const struct mfl_parameters *p, const struct mfl_hypo
 
 /* Makes up for what has faded. The variance that the errors tend to follows their own recent size, as in GARCH. */
 static void renew_errors(const struct mfl_model *model, struct mfl_hypothesis *hypothesis,
-                         const struct mfl_stride *stride, const double *map_ut2)
+                         const struct mfl_stride *stride, const double *map_ut2, double guessed_ut2)
 {
     const struct mfl_parameters *p = model->parameters;
     size_t count = model->rig->sensor_count;
@@ -204,10 +203,10 @@ static void renew_errors(const struct mfl_model *model, struct mfl_hypothesis *h
             double own_ut2 = vec3_at(pooled_squares(mfl_state_vector(hypothesis, mfl_error_state(model, i))), axis);
             double excess_ut2 = MFL_MAX(own_ut2 - vec3_at(hypothesis->recent_ut2, axis), 0);
             double stated_ut2 = map_ut2[i] > 0 ? map_ut2[i] : hypothesis->map_ut2;
-            sigmas_ut[i] =
-                sqrtf((float)(errors_new * (share * stated_ut2 + recent_ut2 + p->recent_error_share * excess_ut2)));
+            sigmas_ut[i] = sqrtf((float)(errors_new * (share * stated_ut2 + p->guessed_error_share * guessed_ut2 +
+                                                       recent_ut2 + p->recent_error_share * excess_ut2)));
             *mfl_variance(&hypothesis->state, mfl_bias_state(model, i) + (size_t)axis) +=
-                (float)((square(p->bias_drift) + p->bias_leak * own_ut2) * stride->batch->elapsed_s);
+                (float)(square(p->bias_drift) * stride->batch->elapsed_s);
         }
         for (size_t i = 0; i < count; i++) {
             float *row = mfl_matrix_row(hypothesis->state.covariance, mfl_error_state(model, i) + (size_t)axis);
@@ -270,7 +269,8 @@ double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *fil
                                                      stride->habits.roughness);
     compare(model, filter, hypothesis, batch, &sighting, &comparison);
     if (hypothesis->compared || comparison.count)
-        renew_errors(model, hypothesis, stride, sighting.map_ut2);
+        renew_errors(model, hypothesis, stride, sighting.map_ut2,
+                     sighting.guessed_ut2 / (double)MFL_MAX(comparison.count, 1));
     unsigned aids = hypothesis->mode.aids & batch->aids;
     struct mfl_sight sight;
     sight.count = comparison.count;

@@ -31,7 +31,7 @@ void mfl_finder_restart(struct mfl_finder *finder, const struct mfl_region *regi
     mfl_history_clear(&finder->history);
     finder->epoch++;
     finder->trusting = finder->doubting =
-        (struct mfl_attempts){.begun = finder->history.end, .asked = finder->history.end, .wait_s = 2 * FOLLOW_UP_S};
+        (struct mfl_attempts){.begun = finder->history.end, .asked = finder->history.end, .wait_s = 2.5 * FOLLOW_UP_S};
     finder->moving_s = 0;
     finder->region = region ? *region : (struct mfl_region){{0, 0, NAN}, INFINITY};
     finder->reason = MFL_REASON_UNCONFIRMED;

@@ -1,8 +1,9 @@
 #include "maps/estimator/search/history.h"
 
+#include "maps/estimator/integrity.h"
 #include "proto/base/memory.h"
 
-static const double KEYFRAME_S = 0.09, RESTING_S = 0.6;
+static const double KEYFRAME_S = 0.09, RESTING_S = MFL_STILL_S;
 
 void mfl_history_init(struct mfl_history *history, const struct mfl_rig *rig)
 {
