@@ -90,7 +90,7 @@ static void judge_batch(void *context, size_t index)
 static void drop_lone(struct mfl_squares *squares)
 {
     struct mfl_squares kept = {0};
-    for (const struct mfl_square *square = squares->items; square < squares->items + squares->count; square++) {
+    MFL_EACH (square, squares) {
         int around = 0;
         for (int k = 0; k < 9; k++)
             around +=

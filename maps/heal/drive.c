@@ -213,8 +213,7 @@ static double misfit_ut(const struct mfl_drive *drive, const struct mfl_job *job
 {
     MFL_ARRAY(double) sizes_ut = {0};
     struct mfl_field field;
-    for (const struct mfl_stroke *stroke = job->strokes.items; stroke < job->strokes.items + job->strokes.count;
-         stroke++)
+    MFL_EACH (stroke, &job->strokes)
         if ((sensor == SIZE_MAX ? !(drive->faulty >> stroke->sensor & 1) : stroke->sensor == sensor) &&
             mfl_map_field(map, stroke->position_m, &field))
             *MFL_PUSH(&sizes_ut) = vec3_distance(mfl_stroke_field(stroke), field.field_ut) / sqrt(3);

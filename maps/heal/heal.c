@@ -119,8 +119,7 @@ static void try_drive(void *context, size_t index)
         return;
     struct score *score = &trial->scores[index];
     double noise_ut2 = square(mfl_map_traits(trial->map)->noise_ut);
-    for (const struct mfl_stroke *stroke = drive->residuals.items;
-         stroke < drive->residuals.items + drive->residuals.count; stroke++) {
+    MFL_EACH (stroke, &drive->residuals) {
         struct mfl_field old, new;
         if (!mfl_map_field(trial->healing->parent, stroke->position_m, &old) ||
             !mfl_map_field(trial->map, stroke->position_m, &new) || vec3_distance(old.field_ut, new.field_ut) == 0)

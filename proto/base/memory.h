@@ -29,3 +29,8 @@ __attribute__((returns_nonnull)) void *mfl_reserve(void *items, size_t *capacity
 #define MFL_PUSH(array)                                                                                                \
     ((array)->items = mfl_reserve((array)->items, &(array)->capacity, (array)->count + 1, sizeof *(array)->items),     \
      &(array)->items[(array)->count++])
+
+/* Points `item` at each item in turn. An empty array's items are NULL, to which C forbids adding even 0. */
+#define MFL_EACH(item, array)                                                                                          \
+    for (__typeof__((array)->items)(item) = (array)->items;                                                            \
+         (array)->count && (item) < (array)->items + (array)->count; (item)++)

@@ -9,7 +9,7 @@
 static int blame(const struct draft *draft, size_t section, const char *key, struct mfl_err *err)
 {
     size_t line = 1;
-    for (const struct origin *o = draft->origins.items; o < draft->origins.items + draft->origins.count; o++)
+    MFL_EACH (o, &draft->origins)
         if (o->section == section && (!*o->key || strcmp(o->key, key) == 0))
             line = o->line;
     return mfl_fail_within(err, -EINVAL, "%s:%zu", draft->given_path, line);

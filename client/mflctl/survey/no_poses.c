@@ -53,7 +53,7 @@ static int read_partial(const char *path, const struct mfl_survey *survey, size_
     if (rc < 0)
         return rc;
     size_t before = anchors->count;
-    for (const struct mfl_stamped_pose *pose = trajectory.items; pose < trajectory.items + trajectory.count; pose++) {
+    MFL_EACH (pose, &trajectory) {
         size_t log = first;
         while (log < end && !spans(&survey->logs.items[log], pose->t_s))
             log++;
@@ -105,7 +105,7 @@ void describe_loops(const struct mfl_survey *survey, const struct mfl_fit_report
         json_array_append_new(loops, describe_tie(survey, &slam->loops[i], "drift_m"));
     for (size_t i = 0; i < slam->weak_count; i++)
         json_array_append_new(weak, describe_tie(survey, &slam->weak[i], "doubt_m"));
-    for (const struct mfl_survey_log *log = survey->logs.items; log < survey->logs.items + survey->logs.count; log++) {
+    MFL_EACH (log, &survey->logs) {
         if (log->trajectory.count)
             continue;
         json_t *path = json_path(log->path);

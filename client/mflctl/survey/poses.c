@@ -21,7 +21,7 @@ int write_poses(const struct mfl_survey *survey, size_t first, size_t end, const
         const struct mfl_survey_log *log = &survey->logs.items[index];
         double offset_s = mfl_survey_clock_difference_s(survey, index);
         struct transform body;
-        for (const double *t_s = log->times_s.items; t_s < log->times_s.items + log->times_s.count; t_s++)
+        MFL_EACH (t_s, &log->times_s)
             if ((t_s == log->times_s.items || *t_s != t_s[-1]) &&
                 mfl_trajectory_at(&log->trajectory, *t_s - offset_s, &body))
                 mfl_trajectory_write_row(output.stream, *t_s, body);
@@ -68,7 +68,7 @@ void describe_poses(const struct mfl_survey *survey, const struct mfl_fit_report
         return;
     }
     json_t *glitches = json_array(), *warnings = json_object_get(report, "warnings");
-    for (const struct mfl_survey_log *log = survey->logs.items; log < survey->logs.items + survey->logs.count; log++)
+    MFL_EACH (log, &survey->logs)
         if (log == survey->logs.items || !log->glitches.count ||
             strcmp(log->trajectory_path, log[-1].trajectory_path) != 0)
             describe_glitches(log, glitches, warnings);

@@ -62,7 +62,7 @@ struct mfl_bins mfl_patch_other_passes(const struct mfl_patch *patch)
 {
     size_t pass = mfl_patch_own_pass(patch);
     struct mfl_bins chosen = {0};
-    for (const struct mfl_bin *bin = patch->bins.items; bin < patch->bins.items + patch->bins.count; bin++)
+    MFL_EACH (bin, &patch->bins)
         if (bin->pass != pass)
             *MFL_PUSH(&chosen) = *bin;
     return chosen;

@@ -181,7 +181,7 @@ struct check {
 static const struct mfl_bin *bin_at(const struct mfl_bins *bins, size_t pass, struct vec3 place_m, double distance_m)
 {
     const struct mfl_bin *best = NULL;
-    for (const struct mfl_bin *bin = bins->items; bin < bins->items + bins->count; bin++)
+    MFL_EACH (bin, bins)
         if ((pass == SIZE_MAX || bin->pass == pass) &&
             (!best || fabs(vec3_distance(bin->position_m, place_m) - distance_m) <
                           fabs(vec3_distance(best->position_m, place_m) - distance_m)))

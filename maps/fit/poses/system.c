@@ -89,7 +89,7 @@ static void add_row_to(const struct mfl_row *row, double times, double *vector)
 void mfl_system_guess_noise(const struct mfl_system *system, struct mfl_noise *noise)
 {
     MFL_ARRAY(double) sizes = {0};
-    for (const struct mfl_row *row = system->rows.items; row < system->rows.items + system->rows.count; row++)
+    MFL_EACH (row, &system->rows)
         if (row->noise == noise)
             *MFL_PUSH(&sizes) = fabs(row->residual) / row->sigma;
     noise->scale = fmax(noise->scale, 1.48 * mfl_median(sizes.items, sizes.count));

@@ -130,8 +130,7 @@ static void solve(struct mfl_loops *loops)
 static bool refuse_contradicted(struct mfl_loops *loops)
 {
     bool any = false;
-    for (struct mfl_closure *closure = loops->closures.items; closure < loops->closures.items + loops->closures.count;
-         closure++)
+    MFL_EACH (closure, &loops->closures)
         if (!closure->refused && square(vec3_norm(closure_error(loops, closure))) > REFUSED_ERROR)
             any = closure->refused = true;
     return any;
@@ -227,7 +226,7 @@ static void find_candidates(void *context, size_t index)
     struct query *query = &search->queries[index];
     compare_pairs(search, index);
     query->candidates.count = 0;
-    for (struct pair *pair = query->pairs.items; pair < query->pairs.items + query->pairs.count; pair++) {
+    MFL_EACH (pair, &query->pairs) {
         struct candidate candidate = {pair, {pair->reference, index}};
         struct mfl_window window;
         for (size_t i = 0; i < pair->matches.count && !pair->closed && open_window(search, &candidate, &window); i++) {
@@ -316,8 +315,7 @@ static bool run_round(struct search *search)
     mfl_job_spread(loops->graph->job, "loops", loops->submaps.count, find_candidates, search);
     mfl_job_spread(loops->graph->job, NULL, loops->submaps.count, gather_support, search);
     for (const struct query *query = search->queries; query < search->queries + loops->submaps.count; query++) {
-        for (const struct candidate *one = query->candidates.items;
-             one < query->candidates.items + query->candidates.count; one++) {
+        MFL_EACH (one, &query->candidates) {
             if (wins(search, one)) {
                 one->pair->closed = true;
                 *MFL_PUSH(&loops->closures) = one->closure;

@@ -48,7 +48,7 @@ static void take_points(const struct mfl_graph *graph, struct mfl_submap *submap
 static double height_at(const struct mfl_bins *points, struct vec3 place_m)
 {
     double least_m2 = square(REACH_M), height_m = NAN;
-    for (const struct mfl_bin *point = points->items; point < points->items + points->count; point++) {
+    MFL_EACH (point, points) {
         double distance_m2 = square(point->position_m.x - place_m.x) + square(point->position_m.y - place_m.y);
         if (distance_m2 < least_m2) {
             least_m2 = distance_m2;
@@ -298,7 +298,7 @@ mfl_match_list mfl_submaps_match(const struct mfl_submap *reference, const struc
     }
     for (int tries = 0; tries < MOST_MATCHES; tries++) {
         struct mfl_match *best = NULL;
-        for (struct mfl_match *match = coarse.items; match < coarse.items + coarse.count; match++)
+        MFL_EACH (match, &coarse)
             if (match->evidence > (best ? best->evidence : 0) && is_apart(&matches, match->pose))
                 best = match;
         if (!best)

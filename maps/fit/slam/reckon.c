@@ -248,7 +248,8 @@ static struct vec3 shared_bias_ut(const station_list *stations)
 {
     struct vec3 sum_ut = {0};
     double weight = 0.1;
-    for (const struct station *a = stations->items, *b = a + 2; b < stations->items + stations->count; a++, b++) {
+    for (size_t i = 2; i < stations->count; i++) {
+        const struct station *a = &stations->items[i - 2], *b = &stations->items[i];
         struct vec3 change_ut = vec3_sub(mfl_yawed(a->field_ut, a->yaw_rad), mfl_yawed(b->field_ut, b->yaw_rad));
         sum_ut = vec3_add(sum_ut, vec3_sub(mfl_yawed(change_ut, -a->yaw_rad), mfl_yawed(change_ut, -b->yaw_rad)));
         weight += 2 - 2 * cos(a->yaw_rad - b->yaw_rad);

@@ -33,7 +33,7 @@ static void learn_prior(struct mfl_job *job, const struct mfl_graph *graph, cons
 
 static void move_trajectory(struct mfl_trajectory *trajectory, struct transform frame, double scale)
 {
-    for (struct mfl_stamped_pose *pose = trajectory->items; pose < trajectory->items + trajectory->count; pose++) {
+    MFL_EACH (pose, trajectory) {
         pose->body.position_m = vec3_scale(pose->body.position_m, scale);
         pose->body = transform_mul(frame, pose->body);
     }
@@ -118,8 +118,7 @@ static void describe(const struct mfl_loops *loops, struct mfl_slam_report *repo
 {
     link_list closed = {0}, weak = {0};
     bool *tied = mfl_alloc(loops->submaps.count, sizeof *tied);
-    for (const struct mfl_closure *closure = loops->closures.items;
-         closure < loops->closures.items + loops->closures.count; closure++) {
+    MFL_EACH (closure, &loops->closures) {
         report->refused += closure->refused;
         if (closure->refused || !is_joined(loops, closure->query))
             continue;

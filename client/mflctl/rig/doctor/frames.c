@@ -43,7 +43,7 @@ static bool judge_sensor(struct findings *findings, const struct frames *frames,
     struct vec3 fields_ut[JUDGED_FRAMES];
     double sizes_ut[JUDGED_FRAMES];
     size_t count = 0, changes = 0;
-    for (const struct mfl_frame *frame = frames->items; frame < frames->items + frames->count; frame++)
+    MFL_EACH (frame, frames)
         if (mfl_frame_has(frame, index)) {
             fields_ut[count] = mfl_rig_field_ut(rig, index, frame->readings[index]);
             sizes_ut[count] = mfl_rig_reading_size_ut(rig, index, frame->readings[index]);
