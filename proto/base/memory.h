@@ -32,5 +32,5 @@ __attribute__((returns_nonnull)) void *mfl_reserve(void *items, size_t *capacity
 
 /* Points `item` at each item in turn. An empty array's items are NULL, to which C forbids adding even 0. */
 #define MFL_EACH(item, array)                                                                                          \
-    for (__typeof__((array)->items)(item) = (array)->items;                                                            \
+    for (__typeof__ (&*(array)->items)(item) = (array)->items;                                                         \
          (array)->count && (item) < (array)->items + (array)->count; (item)++)
