@@ -403,7 +403,7 @@ def test_aids_that_come_a_fifth_of_a_second_late_are_still_of_use(hall, rider_fo
 DRIFTS = {
     "warming": lambda share, change_ut: (1 - np.exp(-3 * share)) * change_ut,
     "all cooling alike": lambda share, change_ut: share * np.full_like(change_ut, -1.5),
-    "a charger that starts and tapers": lambda share, change_ut: (share > 0.1) * (1.1 - share) * change_ut,
+    "a charger that ramps up and tapers": lambda share, change_ut: np.minimum(10 * share, 1.1 - share) * change_ut,
 }
 
 
@@ -421,6 +421,19 @@ def test_biases_that_drift_at_rest_do_not_move_the_pose(hall, rider_for, sensors
     assert (answers.attitudes[-1] * answers.attitudes[10].inv()).magnitude() < np.radians(0.5)
     assert answers.good.mean() > 0.95 and answers.errors_m[-1] < answers.poses[-1]["bound_m"]
     assert rider.ride(after.after(rest).but(readings=after.readings + drift_ut[-1])).good.mean() > 0.9
+
+
+@on_rigs((7, "wheels"), opt_in=[(7, "no aids"), (1, "all aids")])
+def test_a_step_in_the_biases_at_rest_misleads_nobody_and_driving_clears_it(hall, rider_for, sensors, aids):
+    """As when a charger switches on. Until the robot drives, that cannot be told from being carried off."""
+    trip = hall.trip(sensors).using(*aids)
+    before, after = trip.between(0, PAUSE_S), trip.between(PAUSE_S, 70)
+    rest, step_ut = after.parked(30).after(before), np.random.default_rng(4).normal(0, 1.2, (sensors, 3))
+    rider = rider_for(trip)
+    rider.start(before)
+    switched_on = (np.arange(len(rest)) > 5 * RATE_HZ)[:, None, None]
+    assert rider.ride(rest.but(readings=rest.readings + switched_on * step_ut)).misled_s == 0
+    assert_found(rider, after.after(rest).but(readings=after.readings + step_ut))
 
 
 # Attitudes that no ground robot has. Each form is a quaternion, and the words that name the slip.
