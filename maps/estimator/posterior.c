@@ -365,12 +365,14 @@ static void reweigh(struct mfl_posterior *posterior, const struct mfl_stride *st
     mfl_posterior_prune(posterior);
 }
 
-/* A step in the readings casts doubt on every place, also on one whose hypothesis was loose enough to absorb it. */
+/* A step in the readings casts doubt on every place, also on one whose hypothesis was loose enough to absorb it.
+ * One that does without an aid may see no step because the aid is at fault. */
 static void share_doubt(struct mfl_posterior *posterior)
 {
     for (size_t i = 1; i < posterior->count && posterior->hypotheses[0]->stepped_s > 0; i++) {
         struct mfl_hypothesis *hypothesis = posterior->hypotheses[i];
-        if (hypothesis->stepped_s == 0 && hypothesis->evidence.established)
+        if (hypothesis->stepped_s == 0 && hypothesis->evidence.established &&
+            hypothesis->mode.aids == posterior->hypotheses[0]->mode.aids)
             mfl_evidence_doubt(&hypothesis->evidence, posterior->model->parameters->step_doubt,
                                hypothesis->body.position_m);
     }

@@ -75,10 +75,11 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
     posterior->count = 0;
     posterior->habits = from->posterior ? from->posterior->habits
                                         : (struct mfl_habits){p->usual_speed, .roughness = sqrt(p->first_misfit)};
-    posterior->aids = from->posterior ? from->posterior->aids : 0;
+    posterior->aids = from->posterior ? from->posterior->aids : ~0U;
     for (size_t i = 0; i < (from->posterior ? MFL_MIN(from->posterior->count, posterior->capacity) : 1); i++) {
         struct mfl_hypothesis *hypothesis = mfl_posterior_add(posterior);
         mfl_hypothesis_start(&tracker->model, hypothesis, &prior);
+        hypothesis->mode.aids = posterior->aids;
         if (saved)
             mfl_evidence_doubt(&hypothesis->evidence, p->saved_doubt, from->body.position_m);
         if (from->posterior)
@@ -86,7 +87,8 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
                                  from->sensors);
     }
     if (from->source == MFL_SOURCE_GIVEN) {
-        /* Hints are at times rougher than they say, but too seldom to widen the bound. */
+        /* Hints are at times rougher than they say, and aids wrong from the start, but too seldom to widen the bound.
+         */
         struct mfl_hypothesis *rough = mfl_posterior_add(posterior);
         prior.sigma_m *= ROUGH_HINT;
         prior.sigma_rad *= ROUGH_HINT;

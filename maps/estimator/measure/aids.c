@@ -108,7 +108,7 @@ unsigned mfl_aids_judge(struct mfl_aid_health healths[MFL_INPUTS], const struct 
             const char *absurdity = (*aid)->absurdity(model, batch->aid[(*aid)->input].mean);
             health->absurd_share +=
                 ((absurdity != NULL) - health->absurd_share) * batch->elapsed_s / (SMOOTHING_S + batch->elapsed_s);
-            if (hypothesis)
+            if (hypothesis && health->absurd_share < 0.1)
                 judge(*aid, health, model, filter, hypothesis, batch);
             if (absurdity && health->absurd_share > 0.5)
                 health->fault = absurdity;

@@ -53,6 +53,15 @@ static bool most_are_past(const struct mfl_filter *filter, double gate)
     return 9 * count_past(filter, gate) > 2 * filter->row_count;
 }
 
+/* Whether the sensors are past the gate on average, with none counting for more than twice that. */
+static bool contradicts(const struct mfl_filter *filter, double gate)
+{
+    double excess = 0;
+    for (size_t k = 0; k < filter->row_count / 3; k++)
+        excess += MFL_MIN(surprise(filter, k), 2 * gate) - gate;
+    return excess > 0;
+}
+
 static struct explanation outliers(const struct mfl_parameters *p, const struct mfl_filter *filter)
 {
     struct explanation explanation = {0};
@@ -183,7 +192,7 @@ double mfl_explain(const struct mfl_model *model, struct mfl_filter *filter, str
     }
     hypothesis->dipole.present = false;
     if (!hypothesis->compared) {
-        if (most_are_past(filter, p->hint_gate * (1 + 3 * alone)))
+        if (contradicts(filter, p->hint_gate * (1 + 3 * alone)))
             mfl_evidence_doubt(&hypothesis->evidence, p->step_doubt, hypothesis->body.position_m);
         adopt_biases(model, filter, hypothesis, comparison);
     } else if (stepped) {
