@@ -131,8 +131,10 @@ void lane_close(struct lane *lane)
 bool lane_finish(struct lane **lane, double timeout_s)
 {
     struct lane *self = *lane;
-    if (!wait_for(self->finished_bell, (int)(1000 * timeout_s)))
+    if (!wait_for(self->finished_bell, (int)(1000 * timeout_s))) {
+        pthread_detach(self->thread);
         return false;
+    }
     pthread_join(self->thread, NULL);
     inbox_destroy(&self->inbox);
     close(self->finished_bell);
