@@ -253,7 +253,7 @@ double mfl_slam_anchor_misfit_m(const struct mfl_survey *survey, const struct mf
 {
     double largest_m = 0;
     struct vec3 place_m;
-    for (const struct mfl_anchor *anchor = anchors; anchor < anchors + count; anchor++)
+    for (const struct mfl_anchor *anchor = anchors; count && anchor < anchors + count; anchor++)
         if (place_at(survey, anchor, &place_m))
             largest_m = fmax(largest_m, hypot(place_m.x - anchor->position_m.x, place_m.y - anchor->position_m.y));
     return largest_m;
