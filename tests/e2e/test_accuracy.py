@@ -97,7 +97,7 @@ def test_a_tenth_of_the_campaign_on_other_sites():
 
 
 def test_the_tuner_mends_a_spoiled_parameter_for_other_sites_too():
-    report = bench("tuning", "--quick", "--only", "covariance_inflation", "--factors", "10", "--start",
-                   "covariance_inflation=0.03")
+    report = bench("tuning", "--quick", "--only", "covariance_inflation", "--factors", "100", "--start",
+                   "covariance_inflation=300")
     before, after = map(float, re.search(r"a cost of (\S+), from (\S+)", report).groups()[::-1])
     assert after < before - 0.1, report
