@@ -8,6 +8,7 @@ static const double LEAST_PACE =
     0.5; /* In L/s: a poor fit counts even where the estimate stands and the robot may not. */
 static const double MOST_MISFIT = 2.5, FORGIVING_LENGTHS = 3;
 static const double REFITTED_LENGTHS = 1;
+static const double MOST_GUESSWORK = 0.08;
 static const double RICHEST = 30; /* Past this contrast, in map variances, the best wrong place fits no worse. */
 static const double LEAST_REDUNDANCY = 0.55;
 static const double CONTRAST_LENGTHS = 2, MISFIT_S = 0.5;
@@ -259,7 +260,9 @@ void mfl_judge(double alert_limit_m, const struct mfl_findings *findings, struct
                   : evidence->sum < LOST_EVIDENCE     ? MFL_LOST
                                                       : MFL_DEGRADED;
     bool confirmed = evidence->sum + evidence->sight >= 0 && !findings->stepped && evidence->blind_s <= BLIND_S;
-    pose->bound_m = confirmed && isfinite(findings->bound_m) ? findings->bound_m : NAN;
+    /* Where the map is largely guessed, a wide estimate is drawn to its errors by more than the covariance knows. */
+    bool guessed = evidence->guesswork > MOST_GUESSWORK && findings->bound_m > alert_limit_m;
+    pose->bound_m = confirmed && !guessed && isfinite(findings->bound_m) ? findings->bound_m : NAN;
 }
 
 void mfl_judge_clock(bool faulty, struct mfl_pose *pose)

@@ -4,7 +4,7 @@
 
 static const double SMOOTHING_S = 0.1;
 static const double ANCHORING_S = 2; /* The anchor is the mean over this long, */
-static const double WARMING_S = 12;  /* and then follows only what is as slow as warmth, unless wheels show the rest. */
+static const double WARMING_S = 8;   /* and then follows only what is as slow as warmth, unless wheels show the rest. */
 static const double WANDER_UT = 0.06;                          /* What mains and warmth do to a sensor at rest. */
 static const double ROLLING_MPS = 0.01, ROLLING_RADPS = 0.025; /* On average over the anchor's time. */
 
@@ -39,7 +39,7 @@ double mfl_stillness_update(struct mfl_stillness *stillness, const struct mfl_ob
         count += 3;
     }
     bool rolling = is_rolling(stillness, observation);
-    stillness->still_s = rolling || change > 1.5 * count + 12 ? 0 : stillness->still_s + dt_s;
+    stillness->still_s = rolling || change > 2 * count + 11 ? 0 : stillness->still_s + dt_s;
     bool anchoring = stillness->still_s < ANCHORING_S || observation->has_odometry;
     share = dt_s / ((anchoring ? MFL_MIN(stillness->still_s, ANCHORING_S) : WARMING_S) + dt_s);
     for (uint64_t left = observation->usable; left; left &= left - 1) {

@@ -1,6 +1,6 @@
 #include "maps/estimator/measure/aids.h"
 
-static const double SMOOTHING_S = 0.4, MEMORY_S = 1.5;
+static const double SMOOTHING_S = 0.4, MEMORY_S = 1.5, PARDON_S = 12;
 static const double LEAST_DOUBT = 0.15; /* So that an aid must disagree for a while, and not only once. */
 static const double TAKEN_BACK = 0.5;   /* The test ratio under which an aid is used again. */
 
@@ -42,7 +42,7 @@ void mfl_aids_update(const struct mfl_model *model, struct mfl_filter *filter, s
     }
 }
 
-/* Returns the test ratio. A robot that goes straight says nothing of a yaw rate's sign, so nothing is then forgotten.
+/* Returns the test ratio. A robot that goes straight says nothing of a yaw rate's sign, so little is then forgotten.
  */
 static double compare(const struct mfl_aid_model *aid, struct mfl_aid_channel *channel, double measured,
                       double expected, double variance, double tolerance, double dt_s)
@@ -59,6 +59,9 @@ static double compare(const struct mfl_aid_model *aid, struct mfl_aid_channel *c
         channel->expected2 += share * (weight * square(channel->expected) - channel->expected2);
         channel->product += share * (weight * channel->measured * channel->expected - channel->product);
         channel->doubt2 += share * (weight * allowed - channel->doubt2);
+    } else {
+        double kept = PARDON_S / (PARDON_S + dt_s);
+        channel->measured2 *= kept, channel->expected2 *= kept, channel->product *= kept, channel->doubt2 *= kept;
     }
     double off2 = channel->measured2 - 2 * channel->product + channel->expected2;
     return off2 / (square(tolerance) * channel->expected2 + channel->doubt2 + LEAST_DOUBT);

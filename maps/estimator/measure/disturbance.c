@@ -53,15 +53,6 @@ static bool most_are_past(const struct mfl_filter *filter, double gate)
     return 9 * count_past(filter, gate) > 2 * filter->row_count;
 }
 
-/* Whether the sensors are past the gate on average, with none counting for more than twice that. */
-static bool contradicts(const struct mfl_filter *filter, double gate)
-{
-    double excess = 0;
-    for (size_t k = 0; k < filter->row_count / 3; k++)
-        excess += MFL_MIN(surprise(filter, k), 2 * gate) - gate;
-    return excess > 0;
-}
-
 static struct explanation outliers(const struct mfl_parameters *p, const struct mfl_filter *filter)
 {
     struct explanation explanation = {0};
@@ -71,6 +62,14 @@ static struct explanation outliers(const struct mfl_parameters *p, const struct 
             explanation.cost += p->disturbance_cost;
         }
     return explanation;
+}
+
+/* Whether more is amiss than the biases of a few sensors. */
+static bool contradicts(const struct mfl_parameters *p, struct mfl_filter *filter, double gate)
+{
+    struct explanation excused =
+        9 * count_past(filter, p->outlier_gate) <= filter->row_count ? outliers(p, filter) : (struct explanation){0};
+    return try_explanation(filter, &excused).nis > gate * (double)filter->row_count;
 }
 
 static struct explanation shift(const struct mfl_parameters *p, const struct mfl_filter *filter)
@@ -165,6 +164,8 @@ double mfl_explain(const struct mfl_model *model, struct mfl_filter *filter, str
     double alone = 1 / square((double)comparison->count); /* One sensor has no others to bear it out. */
     double step_gate = p->step_gate * hypothesis->usual_nis * (1 + alone);
     bool stepped = hypothesis->compared && most_are_past(filter, step_gate * (stepped_s > 0 ? 0.5 : 1));
+    if (!hypothesis->compared && hypothesis->evidence.given && contradicts(p, filter, p->hint_gate * (1 + 3 * alone)))
+        mfl_evidence_doubt(&hypothesis->evidence, p->step_doubt, hypothesis->body.position_m);
     mfl_filter_draft(filter);
     struct mfl_likelihood plain = mfl_filter_factor(filter);
     hypothesis->nis = MFL_MIN(plain.nis, rows);
@@ -192,8 +193,6 @@ double mfl_explain(const struct mfl_model *model, struct mfl_filter *filter, str
     }
     hypothesis->dipole.present = false;
     if (!hypothesis->compared) {
-        if (contradicts(filter, p->hint_gate * (1 + 3 * alone)))
-            mfl_evidence_doubt(&hypothesis->evidence, p->step_doubt, hypothesis->body.position_m);
         adopt_biases(model, filter, hypothesis, comparison);
     } else if (stepped) {
         /* Motors have started, or the robot has been carried off. Only driving on will tell. */

@@ -6,7 +6,7 @@ enum { SPEED_SCALE, YAW_SCALE, SPEED_DRIFT, YAW_DRIFT, SIDEWAYS_SCALE, SIDEWAYS_
 
 static const double SCALE_S = 1000;
 static const double ROLLING = 0.05; /* In m/s and rad/s together. Wheels that stand do not drift. */
-static const double FASTEST_MPS = 20, FASTEST_RADPS = 12;
+static const double FASTEST_MPS = 12, FASTEST_RADPS = 12;
 static const char IN_DEGREES[] = "the odometry's yaw rate seems to be in degrees, not radians, a second";
 static const double LEAST_NOISE = 0.002;
 

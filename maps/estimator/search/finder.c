@@ -2,7 +2,7 @@
 
 #include "maps/estimator/search/search.h"
 
-static const double FOLLOW_UP_S = 0.14;
+static const double FOLLOW_UP_S = 0.16;
 static const double REST_PER_S = 0.5,
                     MOST_REST = 20; /* After a vain attempt, in lengths of it: more as time goes on. */
 static const double DOUBTING_S = 3;
@@ -31,7 +31,7 @@ void mfl_finder_restart(struct mfl_finder *finder, const struct mfl_region *regi
     mfl_history_clear(&finder->history);
     finder->epoch++;
     finder->trusting = finder->doubting =
-        (struct mfl_attempts){.begun = finder->history.end, .asked = finder->history.end, .wait_s = 2.5 * FOLLOW_UP_S};
+        (struct mfl_attempts){.begun = finder->history.end, .asked = finder->history.end, .wait_s = 2 * FOLLOW_UP_S};
     finder->moving_s = 0;
     finder->region = region ? *region : (struct mfl_region){{0, 0, NAN}, INFINITY};
     finder->reason = MFL_REASON_UNCONFIRMED;
