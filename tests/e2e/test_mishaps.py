@@ -376,7 +376,7 @@ def test_a_wrong_aid_is_set_aside_named_and_taken_back(hall, rider_for, form):
     assert np.median(answers.errors_m) < 0.04  # No worse than with no aids.
     assert rider.ride(trip.between(TURNS_S, 70)).good.mean() > 0.95 and healths(rider)[name] == "ok"
     if form is BAD_AIDS["speed in mm/s"] and answers.good.mean() <= 0.85:
-        pytest.xfail("at rest their drift passes for a brisk drive, which loses the hint until a search finds the robot")
+        pytest.xfail("at rest their drift passes for a drive, which loses the hint until a search finds the robot")
     assert answers.good.mean() > 0.85
 
 
