@@ -143,6 +143,7 @@ void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters
     }
     struct misfit misfit = measure(sight);
     evidence->blind_s = 0;
+    evidence->loose = sight->count == 1 && sight->freedoms > 2;
     evidence->contrast_ut2 +=
         (sight->slope2 * square(length_m) - evidence->contrast_ut2) * travel / (CONTRAST_LENGTHS + travel);
     evidence->shared_ut2 = (2 * misfit.level_ut2 + misfit.vertical_ut2) / 3;
@@ -197,7 +198,8 @@ double mfl_search_doubt(const struct mfl_parameters *parameters, double area_m2,
 
 double mfl_inflation(const struct mfl_parameters *parameters, const struct mfl_evidence *evidence)
 {
-    return parameters->covariance_inflation * (1 + parameters->guess_inflation * evidence->guesswork) *
+    return parameters->covariance_inflation * (evidence->loose ? parameters->loose_inflation : 1) *
+           (1 + parameters->guess_inflation * evidence->guesswork) *
            powf((float)MFL_MIN(evidence->lasting_misfit + parameters->usual_misfit, MOST_MISFIT),
                 (float)parameters->misfit_inflation);
 }

@@ -46,6 +46,7 @@ struct mfl_evidence {
     double sum;       /* From all sights so far. The pose is confirmed at 0 and above. */
     double sight;     /* From the last alone, if it was against. */
     double charged;   /* By the search, for the biases that the place needs. */
+    bool loose;       /* The pose has as many freedoms as the readings have numbers, or nearly. */
     bool fitting;     /* The last sight on the move was in favour. */
     bool given;       /* By a hint, not picked as the best of many. */
     bool established; /* It was given, or has earned all that it can. */
