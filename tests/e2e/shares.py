@@ -3,10 +3,11 @@ from fnmatch import fnmatch
 
 # The first pattern to match FILE::TEST decides. A test that is marked `threads` goes there whatever its name.
 SHARES = [
+    ("sanitizers", "*a_loop_left_open*"),  # One map with no poses, so that they see that code.
     # Long arithmetic, other people's programs, and what cannot run under a sanitizer.
     ("gcc", "*_real_* *memory_cap* test_accuracy.py* test_mishaps.py* test_map_build.py* test_map_heal.py* "
             "test_map_poses.py* test_*healing.py* test_tutorial.py* test_install.py* test_unit.py* test_ros* "
-            "test_board.py* *browser*"),
+            "test_map_no_poses.py* test_board.py* *browser*"),
     ("sanitizers", "*malformed* *refused_request* *damaged*"),
     ("threads", "test_service_* test_fleet.py* test_network.py*"),
     ("sanitizers", "*"),
