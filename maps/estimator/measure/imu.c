@@ -55,9 +55,12 @@ static void declare_accelerometer(struct mfl_model *model)
         mfl_model_declare(model, model->parameters->accelerometer_bias, BIAS_S);
 }
 
-/* What the body's origin feels, where the IMU sits off it. */
-static struct vec3 force_at_origin(const struct mfl_model *model, const struct mfl_batch *batch)
+/* What the body's origin feels, where the IMU sits off it. A gyroscope that is set aside has no say in that. */
+static struct vec3 force_at_origin(const struct mfl_model *model, const struct mfl_hypothesis *hypothesis,
+                                   const struct mfl_batch *batch)
 {
+    if (!(hypothesis->mode.aids >> MFL_GYROSCOPE & 1))
+        return batch->aid[MFL_ACCELEROMETER].mean;
     const struct mfl_aid_reading *turn = &batch->aid[MFL_GYROSCOPE];
     struct vec3 arm_m = model->rig->imu.position_m;
     struct vec3 swing_mps2 =
@@ -70,7 +73,7 @@ static void measure_force(const struct mfl_model *model, struct mfl_filter *filt
 {
     struct mfl_rates rates = mfl_motion_rates(model, hypothesis);
     struct mat3 axes = middle_axes(hypothesis, &rates, batch->elapsed_s);
-    struct vec3 felt_mps2 = force_at_origin(model, batch), gravity_mps2 = {0, 0, GRAVITY_MPS2};
+    struct vec3 felt_mps2 = force_at_origin(model, hypothesis, batch), gravity_mps2 = {0, 0, GRAVITY_MPS2};
     bool steered = model->speed_axes == 1; /* Its acceleration is along the body's axes, and turns with them. */
     struct vec3 fixed_mps2 = steered ? gravity_mps2 : vec3_add(rates.acceleration_mps2, gravity_mps2);
     const float *mean = hypothesis->state.mean;
