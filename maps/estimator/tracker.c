@@ -281,7 +281,7 @@ static void report(const void *method, struct mfl_report *out)
     for (size_t i = 0; i < MFL_INPUTS; i++)
         if (i != MFL_CLOCK && out->inputs[i].health == MFL_INPUT_OK)
             out->inputs[i] = (struct mfl_input_report){tracker->aids[i].fault ? MFL_INPUT_SET_ASIDE : MFL_INPUT_OK,
-                                                       tracker->aids[i].test_ratio, tracker->aids[i].fault};
+                                                       mfl_aid_test_ratio(&tracker->aids[i]), tracker->aids[i].fault};
     for (size_t i = 0; i < tracker->setup.rig->sensor_count; i++) {
         const struct sensor *sensor = &tracker->sensors[i];
         out->sensors[i].bias_ut = sensor->bias_ut;

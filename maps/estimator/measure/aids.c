@@ -3,6 +3,7 @@
 static const double SMOOTHING_S = 0.4, MEMORY_S = 1.5, PARDON_S = 12;
 static const double LEAST_DOUBT = 0.15; /* So that an aid must disagree for a while, and not only once. */
 static const double TAKEN_BACK = 0.5;   /* The test ratio under which an aid is used again. */
+static const double MOST_ABSURD_SHARE = 0.5;
 
 /* The IMU comes first, so that wheels that slip are seen to. */
 const struct mfl_aid_model *const mfl_aid_models[] = {&mfl_gyroscope_model, &mfl_accelerometer_model,
@@ -113,7 +114,7 @@ unsigned mfl_aids_judge(struct mfl_aid_health healths[MFL_INPUTS], const struct 
                 ((absurdity != NULL) - health->absurd_share) * batch->elapsed_s / (SMOOTHING_S + batch->elapsed_s);
             if (hypothesis && health->absurd_share < 0.1)
                 judge(*aid, health, model, filter, hypothesis, batch);
-            if (absurdity && health->absurd_share > 0.5)
+            if (absurdity && health->absurd_share > MOST_ABSURD_SHARE)
                 health->fault = absurdity;
             if (health->test_ratio < TAKEN_BACK && health->absurd_share < 0.05)
                 health->fault = NULL;
@@ -125,4 +126,9 @@ unsigned mfl_aids_judge(struct mfl_aid_health healths[MFL_INPUTS], const struct 
         if (!healths[i].fault)
             healths[i] = (struct mfl_aid_health){0};
     return after;
+}
+
+double mfl_aid_test_ratio(const struct mfl_aid_health *health)
+{
+    return MFL_MAX(health->test_ratio, health->absurd_share / MOST_ABSURD_SHARE);
 }

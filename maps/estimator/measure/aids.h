@@ -45,3 +45,6 @@ struct mfl_aid_health {
 unsigned mfl_aids_judge(struct mfl_aid_health healths[MFL_INPUTS], const struct mfl_model *model,
                         struct mfl_filter *filter, const struct mfl_hypothesis *hypothesis,
                         const struct mfl_batch *batch);
+
+/* For the report. Absurd readings are compared with nothing, so their share counts too. */
+double mfl_aid_test_ratio(const struct mfl_aid_health *health);
