@@ -130,7 +130,8 @@ def test_a_fast_wrapping_clock_and_bunched_bytes_give_even_host_times(make_board
 def test_damage_costs_only_the_frames_that_it_hits(make_board, framing):
     board = make_board(framing)
     board.boot()
-    board.track()
+    # Until the speed and the biases are learned, the bound of a robot that starts on the move hovers about the limit.
+    wait_until(lambda: (board.go(3)[-1]["bound_m"] or math.inf) < 0.25, "the bound to settle")
     before = board.daemon.status()["input"]
     for damage in (lambda frame: frame[:30] + bytes([frame[30] ^ 0x80]) + frame[31:],
                    lambda frame: frame[:20] + frame[50:],
