@@ -9,6 +9,10 @@ add_project_arguments('-D_GNU_SOURCE', '-DMFL_VERSION="@0@"'.format(meson.projec
 # Includes are written from the top, so each one shows the layer that it reaches into.
 libc_dep = declare_dependency(include_directories: '.', dependencies: [cc.find_library('m'), dependency('threads')])
 
+# Sanitizers keep loops from being vectorised, which clang would report.
+simd_args = ['-fopenmp-simd', cc.get_supported_arguments('-Wno-pass-failed')]
+
+# A library for each layer. A program takes from them, and from what they depend on, only what it reaches.
 subdir('proto')
 subdir('maps')
 subdir('daemon')

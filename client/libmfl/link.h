@@ -1,6 +1,10 @@
 /* A connection to a daemon or a hub, which can say why it fails. libmfl's public API and mflctl both rest on it. */
 #pragma once
 
+#include <jansson.h>
+#include <stdint.h>
+
+#include "proto/geometry.h"
 #include "proto/wire/document.h"
 #include "proto/wire/socket.h"
 
@@ -33,3 +37,13 @@ int mfl_link_request(struct mfl_link *link, const json_t *request, double timeou
 /* Bus, after mfl_socket_subscribe on link->socket. The payload lasts until the next call. Skips what has no valid
  * topic. Fails with -ETIMEDOUT, or -EINTR after a signal. A negative time-out waits for ever. */
 int mfl_link_next(struct mfl_link *link, double timeout_s, struct mfl_message *out, struct mfl_err *err);
+
+/* Builds the requests that both libmfl and mflctl make. */
+
+/* The caller releases it. robot may be NULL, where there is only one. */
+json_t *mfl_request_new(const char *command, const char *robot);
+/* Adds p and q. A z that is NaN means "on the floor". */
+void mfl_request_add_pose(json_t *request, struct transform pose);
+void mfl_request_add_position(json_t *request, struct vec3 position_m);
+/* Version 0 is the active one. */
+void mfl_request_add_map(json_t *request, const char *map, uint32_t version);

@@ -1,9 +1,8 @@
-# What libmfl and mflctl share. Only api/ is public.
-client_dep = declare_dependency(dependencies: wire_dep,
-  link_with: static_library('client', 'feed.c', 'link.c', 'requests.c', dependencies: wire_dep))
+# What libmfl and mflctl share. Only mfl.h is public.
+client_dep = declare_dependency(dependencies: proto_dep,
+  link_with: static_library('client', 'feed.c', 'link.c', dependencies: proto_dep))
 
-libmfl = shared_library('mfl', 'api/boundary.c', 'api/control.c', 'api/publisher.c', 'api/subscriber.c',
-  dependencies: client_dep, version: '1.1.0', install: true,
+libmfl = shared_library('mfl', 'mfl.c', dependencies: client_dep, version: '1.1.0', install: true,
   # A name's lookup can outlast its handle, so the code must stay loaded.
   link_args: ['-Wl,-z,nodelete', '-Wl,--version-script=' + meson.current_source_dir() / 'libmfl.sym'],
   link_depends: 'libmfl.sym')

@@ -4,7 +4,6 @@
 #include <unistd.h>
 
 #include "client/mflctl/commands.h"
-#include "client/mflctl/rig/commands.h"
 #include "proto/base/memory.h"
 
 #define THE_REST "the package mfld-tools adds those for maps, recordings, calibration, simulation and the console"

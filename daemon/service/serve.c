@@ -7,7 +7,7 @@
 #include "daemon/service/threads/log.h"
 #include "daemon/service/threads/thread.h"
 #include "proto/base/clock.h"
-#include "proto/wire/gate.h"
+#include "proto/wire/security.h"
 
 #define TICK_S 1.0
 #define SOONEST_STATUS_S 0.2 /* After the last, for a new subscriber. */

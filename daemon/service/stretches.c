@@ -9,8 +9,8 @@
 #include "daemon/service/values.h"
 #include "proto/base/clock.h"
 #include "proto/base/memory.h"
-#include "proto/base/output.h"
 #include "proto/file/log.h"
+#include "proto/file/output.h"
 #include "proto/file/rig.h"
 
 #define MOST_LISTED 256

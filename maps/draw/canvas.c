@@ -3,8 +3,8 @@
 #include <fontconfig/fontconfig.h>
 #include <math.h>
 
-#include "proto/base/output.h"
 #include "proto/base/text.h"
+#include "proto/file/output.h"
 
 #define MAX_TEXT_BYTES 400
 

@@ -2,7 +2,7 @@
 
 #include "maps/draw/accuracy.h"
 #include "proto/base/memory.h"
-#include "proto/base/quantile.h"
+#include "proto/base/statistics.h"
 
 #define MOST_SCALE_SAMPLES 100000
 #define GUESSING_SIGMAS 5 /* At this many times its usual uncertainty, the field has half faded. */

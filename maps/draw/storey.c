@@ -1,7 +1,7 @@
 #include "maps/draw/storey.h"
 
-#include "proto/base/median.h"
 #include "proto/base/memory.h"
+#include "proto/base/statistics.h"
 
 #define LEVEL_SLOPE 0.04   /* A steeper floor is a ramp. */
 #define LEVEL_SPREAD_M 0.4 /* One storey's floor lies mostly within this. */

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "maps/field/map.h"
-#include "proto/base/executor.h"
+#include "proto/base/parallel.h"
 #include "proto/frame.h"
 #include "proto/pose.h"
 #include "proto/tuning.h"

@@ -4,7 +4,7 @@
 
 #include "maps/estimator/kernel/kernel.h"
 #include "maps/field/map.h"
-#include "proto/base/executor.h"
+#include "proto/base/parallel.h"
 #include "proto/base/random.h"
 
 /* The map to second order around a sensor, true on average over shifts of about spread_m along each axis. An axis

@@ -1,6 +1,6 @@
 #include "maps/estimator/posterior.h"
 
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 static const double REGROUP_S = 0.095;
 static const double LONGEST_STEP_S = 0.25, COASTING_STEP_S = 0.15, LONGEST_COAST_S = 6;

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "maps/estimator/motion.h"
-#include "proto/base/executor.h"
+#include "proto/base/parallel.h"
 
 struct mfl_posterior {
     const struct mfl_model *model;

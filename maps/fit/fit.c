@@ -9,7 +9,7 @@
 #include "maps/fit/learn/revisits.h"
 #include "maps/fit/poses/heights.h"
 #include "maps/fit/survey/squares.h"
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define VOLUME_DEPTH_M 0.5       /* Points that usually lie deeper than this over one square fill a volume. */
 #define LEAST_PATH_M 2           /* For solving for biases, */

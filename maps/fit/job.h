@@ -4,7 +4,7 @@
 #include "maps/fit/gp/gp.h"
 #include "maps/fit/learn/gauge.h"
 #include "maps/fit/survey/strokes.h"
-#include "proto/base/executor.h"
+#include "proto/base/parallel.h"
 
 /* Told how far a stage has come, from one thread at a time. */
 typedef void mfl_progress_fn(const char *stage, size_t done, size_t total);

@@ -6,7 +6,7 @@
 #include "maps/estimator/estimator.h"
 #include "maps/fit/poses/correct.h"
 #include "maps/fit/survey/screen.h"
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define LEAST_PATH_M 3
 #define SEARCH_S 2     /* Between searches, which would otherwise take most of the time. */

@@ -1,7 +1,10 @@
 /* The SQLite side of the store: the connection, its transactions, and its errors in a user's words. */
 #pragma once
 
+#include <sodium.h>
 #include <sqlite3.h>
+#include <stdbool.h>
+#include <string.h>
 
 #include "maps/store/store.h"
 
@@ -48,3 +51,38 @@ int mfl_db_end(struct mfl_store *store, int result, struct mfl_err *err);
 int mfl_db_check_length(struct mfl_store *store, struct mfl_err *err);
 /* Has SQLite check the pages and the index of one table, or with NULL of the whole file. */
 int mfl_db_check(struct mfl_store *store, const char *table, struct mfl_err *err);
+
+/* BLAKE2b-256, which names tiles and seals records. `b2sum -l 256` gives the same. */
+
+struct mfl_digest {
+    uint8_t bytes[32];
+};
+
+static inline struct mfl_digest mfl_digest_of(const void *data, size_t size)
+{
+    struct mfl_digest digest;
+    crypto_generichash_blake2b(digest.bytes, sizeof digest.bytes, data, size, NULL, 0);
+    return digest;
+}
+
+static inline bool mfl_digest_matches(const struct mfl_digest *digest, const void *data, size_t size)
+{
+    return memcmp(mfl_digest_of(data, size).bytes, digest->bytes, sizeof digest->bytes) == 0;
+}
+
+static inline int mfl_digest_compare(const void *a, const void *b)
+{
+    return memcmp(a, b, sizeof(struct mfl_digest));
+}
+
+static inline char *mfl_digest_hex(const struct mfl_digest *digest, char out[MFL_CHECKSUM_SIZE])
+{
+    return sodium_bin2hex(out, MFL_CHECKSUM_SIZE, digest->bytes, sizeof digest->bytes);
+}
+
+/* SQLite does not notice a changed byte inside a value, so each JSON record is stored beside its digest. */
+
+/* The record in a row that starts with the columns seal and record, or NULL if they disagree. */
+json_t *mfl_unseal(sqlite3_stmt *row);
+/* Runs an insertion with the record bound to :seal and :record. */
+int mfl_insert_sealed(struct mfl_store *store, sqlite3_stmt *insert, const json_t *record, struct mfl_err *err);

@@ -1,6 +1,6 @@
 /* The table of maps, which says what version of each is active. */
+#include "maps/store/database.h"
 #include "maps/store/record.h"
-#include "maps/store/seal.h"
 
 static bool parse_head(sqlite3_stmt *row, const char *name, struct mfl_head *out)
 {

@@ -5,9 +5,9 @@
 #include <unistd.h>
 
 #include "maps/store/packing.h"
-#include "maps/store/reader.h"
 #include "maps/store/tiles.h"
 #include "proto/base/memory.h"
+#include "proto/base/parallel.h"
 
 #define MOST_THREADS 4
 #define TILES_PER_THREAD 1024
@@ -26,8 +26,6 @@ struct loader {
     struct loading *loading;
     struct mfl_tile_reader reader;
     struct mfl_blocks blocks;
-    pthread_t thread;
-    bool has_thread;
     int result;
     struct mfl_err err;
 };
@@ -46,9 +44,9 @@ static const char *unpack(struct loader *loader, size_t index)
     return loading->tiles[index] ? NULL : "has impossible dimensions";
 }
 
-static void *run_loader(void *context)
+static void run_loader(void *loaders, size_t number)
 {
-    struct loader *loader = context;
+    struct loader *loader = (struct loader *)loaders + number;
     struct loading *loading = loader->loading;
     while (!loading->failed) {
         pthread_mutex_lock(&loading->lock);
@@ -65,25 +63,18 @@ static void *run_loader(void *context)
         if (loader->result < 0)
             loading->failed = true;
     }
-    return NULL;
 }
 
-/* The first runs on this thread, and takes over the share of any that cannot start. */
 static int run_loaders(struct loader *loaders, size_t count, struct mfl_err *err)
 {
-    for (size_t i = 1; i < count; i++)
-        loaders[i].has_thread = pthread_create(&loaders[i].thread, NULL, run_loader, &loaders[i]) == 0;
-    run_loader(&loaders[0]);
-    int rc = 0;
+    mfl_parallel_for(count, count, run_loader, loaders);
     for (size_t i = 0; i < count; i++) {
-        if (loaders[i].has_thread)
-            pthread_join(loaders[i].thread, NULL);
-        if (rc == 0 && loaders[i].result < 0) {
-            rc = loaders[i].result;
+        if (loaders[i].result < 0) {
             *err = loaders[i].err;
+            return loaders[i].result;
         }
     }
-    return rc;
+    return 0;
 }
 
 static int check_whole(struct mfl_store *store, const struct loading *loading, struct mfl_err *err)

@@ -3,8 +3,8 @@
 
 #include <endian.h>
 
+#include "maps/store/database.h"
 #include "maps/store/packing.h"
-#include "maps/store/seal.h"
 #include "maps/store/tiles.h"
 
 #define LAST_SECOND_OF_9999 253402300799

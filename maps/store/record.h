@@ -3,7 +3,6 @@
 #pragma once
 
 #include "maps/store/database.h"
-#include "maps/store/digest.h"
 #include "proto/base/memory.h"
 
 #define MFL_STORE_MAX_TILES (1 << 21)

@@ -4,7 +4,7 @@
 
 #include "maps/store/record.h"
 #include "maps/store/tiles.h"
-#include "proto/base/output.h"
+#include "proto/file/output.h"
 
 struct parcel {
     struct mfl_record record;

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "proto/base/memory.h"
+#include "proto/base/text.h"
 
 static const struct {
     const char *code;
@@ -45,4 +46,14 @@ void mfl_err_prefix(struct mfl_err *err, const char *format, ...)
     vsnprintf(context.text, sizeof context.text, format, args);
     va_end(args);
     mfl_err_set(err, "%s: %s", context.text, cause.text);
+}
+
+void mfl_warn(const char *format, ...)
+{
+    char text[2048], shown[4 * sizeof text];
+    va_list args;
+    va_start(args, format);
+    vsnprintf(text, sizeof text, format, args);
+    va_end(args);
+    fprintf(stderr, "%s: %s\n", program_invocation_short_name, mfl_escape(shown, sizeof shown, text));
 }

@@ -22,3 +22,6 @@ int mfl_error_status(const char *code);
 /* Both yield code. They are macros so that the compiler sees a failure as non-zero. */
 #define mfl_fail(err, code, ...) (mfl_err_set(err, __VA_ARGS__), (code))
 #define mfl_fail_within(err, code, ...) (mfl_err_prefix(err, __VA_ARGS__), (code))
+
+/* One escaped line on stderr, behind the program's name. */
+__attribute__((format(printf, 1, 2))) void mfl_warn(const char *format, ...);

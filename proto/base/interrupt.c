@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <stddef.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -83,4 +84,28 @@ void mfl_interrupt_release(void)
 bool mfl_interrupt_waits(void)
 {
     return waiting_signal != 0;
+}
+
+static volatile sig_atomic_t caught;
+
+static void note(int number)
+{
+    caught = number;
+}
+
+void mfl_interrupt_catch(void)
+{
+    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
+    struct sigaction action = {.sa_handler = note, .sa_flags = SA_RESETHAND | SA_RESTART}, before;
+    for (size_t i = 0; i < COUNT(numbers); i++) {
+        bool under_nohup =
+            numbers[i] == SIGHUP && sigaction(SIGHUP, NULL, &before) == 0 && before.sa_handler == SIG_IGN;
+        if (!under_nohup)
+            sigaction(numbers[i], &action, NULL);
+    }
+}
+
+bool mfl_interrupted(void)
+{
+    return caught != 0;
 }

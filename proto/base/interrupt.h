@@ -13,3 +13,12 @@ void mfl_interrupt_clean_up(void); /* Removes them now. */
 void mfl_interrupt_hold(void);
 void mfl_interrupt_release(void);
 bool mfl_interrupt_waits(void);
+
+/* The other way: a long command that finishes its work after Ctrl-C. */
+
+/* From now on the first SIGINT, SIGTERM or SIGHUP only cuts a wait short. A second one ends the process. */
+void mfl_interrupt_catch(void);
+bool mfl_interrupted(void);
+
+/* No wait should be longer, for a signal can arrive just before it begins. */
+#define MFL_INTERRUPT_CHECK_S 0.25

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "proto/rig.h"
-#include "proto/serial/settings.h"
+#include "proto/serial/tty.h"
 #include "proto/tuning.h"
 #include "proto/wire/security.h"
 

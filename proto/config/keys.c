@@ -92,7 +92,7 @@ static int set_delay(const struct setting *s, struct mfl_err *err)
     return 0;
 }
 
-static int read_endpoint(struct draft *draft, const char *text, enum mfl_side side, const char **out,
+static int read_endpoint(struct draft *draft, const char *text, enum mfl_socket_side side, const char **out,
                          struct mfl_err *err)
 {
     const char *path = mfl_endpoint_path(text);

@@ -7,9 +7,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "proto/base/guard.h"
 #include "proto/base/memory.h"
 #include "proto/base/text.h"
+#include "proto/file/output.h"
 
 #define CHUNK_BYTES 32768
 #define SIGNATURE_BYTES 8

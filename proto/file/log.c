@@ -2,7 +2,6 @@
 
 #include <string.h>
 
-#include "proto/base/cli.h"
 #include "proto/base/memory.h"
 #include "proto/file/number.h"
 #include "proto/file/table.h"

@@ -3,10 +3,10 @@
 #include <string.h>
 
 #include "proto/base/memory.h"
-#include "proto/base/output.h"
 #include "proto/file/ini.h"
 #include "proto/file/lines.h"
 #include "proto/file/number.h"
+#include "proto/file/output.h"
 #include "proto/file/units.h"
 
 #define MAX_KEYS 6

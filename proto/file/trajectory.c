@@ -3,9 +3,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "proto/base/cli.h"
-#include "proto/base/median.h"
 #include "proto/base/memory.h"
+#include "proto/base/statistics.h"
 #include "proto/file/number.h"
 #include "proto/file/poses.h"
 

@@ -1,4 +1,4 @@
-#include "proto/serial/binary.h"
+#include "proto/serial/framing.h"
 
 #include <endian.h>
 #include <string.h>

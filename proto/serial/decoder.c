@@ -4,9 +4,8 @@
 #include <string.h>
 
 #include "proto/base/memory.h"
-#include "proto/serial/binary.h"
-#include "proto/serial/pace.h"
-#include "proto/serial/text.h"
+#include "proto/serial/board_clock.h"
+#include "proto/serial/framing.h"
 
 #define BITS_PER_BYTE 10 /* With the start and stop bits. */
 #define MIN_STEP_S 1e-5  /* Still a step once the time counts from 1970. */

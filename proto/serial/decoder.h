@@ -2,7 +2,7 @@
 #pragma once
 
 #include "proto/frame.h"
-#include "proto/serial/settings.h"
+#include "proto/serial/tty.h"
 
 /* The most that one call may feed. */
 #define MFL_SERIAL_FEED_SIZE 4096

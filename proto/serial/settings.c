@@ -1,4 +1,4 @@
-#include "proto/serial/settings.h"
+#include "proto/serial/tty.h"
 
 #include <string.h>
 #include <strings.h>

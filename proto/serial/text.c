@@ -1,4 +1,4 @@
-#include "proto/serial/text.h"
+#include "proto/serial/framing.h"
 
 #include <string.h>
 #include <strings.h>

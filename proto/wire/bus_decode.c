@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "proto/base/memory.h"
-#include "proto/wire/bounds.h"
 #include "proto/wire/token.h"
+#include "proto/wire/topic.h"
 
 /* One key of a message. Nil counts as absent. */
 struct field {

@@ -3,7 +3,7 @@
 #include "proto/base/clock.h"
 #include "proto/base/memory.h"
 #include "proto/wire/context.h"
-#include "proto/wire/lookup.h"
+#include "proto/wire/endpoint.h"
 
 #define REDIAL_S 1.0 /* From one call, or one lookup, to the next. */
 #define SETTLE_S 0.1 /* For ZeroMQ to hand over a connection's last messages, and to say that it retries. */

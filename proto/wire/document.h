@@ -4,7 +4,6 @@
 #include <jansson.h>
 #include <msgpack.h>
 
-#include "proto/wire/bounds.h"
 #include "proto/wire/topic.h"
 
 /* Yields an object that the caller releases. Its text is valid UTF-8 with no NUL, and its numbers are finite;

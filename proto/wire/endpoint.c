@@ -51,7 +51,7 @@ static int check_path(const char *endpoint, const char *path, struct mfl_err *er
     return 0;
 }
 
-int mfl_endpoint_check(const char *endpoint, enum mfl_side side, struct mfl_err *err)
+int mfl_endpoint_check(const char *endpoint, enum mfl_socket_side side, struct mfl_err *err)
 {
     const char *path = mfl_endpoint_path(endpoint);
     if (path)

@@ -1,11 +1,10 @@
-#include "proto/wire/gate.h"
+#include "proto/wire/security.h"
 
 #include <sys/eventfd.h>
 
 #include "proto/base/clock.h"
 #include "proto/base/memory.h"
 #include "proto/wire/context.h"
-#include "proto/wire/security.h"
 
 #define ZAP_ENDPOINT "inproc://zeromq.zap.01"
 #define PATROL_S 0.5

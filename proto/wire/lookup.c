@@ -1,4 +1,4 @@
-#include "proto/wire/lookup.h"
+#include "proto/wire/endpoint.h"
 
 #include <net/if.h>
 #include <poll.h>

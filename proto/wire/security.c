@@ -2,14 +2,14 @@
 
 #include <string.h>
 
-bool mfl_security_uses_curve(const struct mfl_security *security, const char *endpoint, enum mfl_side side)
+bool mfl_security_uses_curve(const struct mfl_security *security, const char *endpoint, enum mfl_socket_side side)
 {
     if (!security || mfl_endpoint_path(endpoint))
         return false;
     return side == MFL_BIND ? security->authorized_keys != NULL : security->server_key != NULL;
 }
 
-static int check_keys(const struct mfl_security *security, const char *endpoint, enum mfl_side side,
+static int check_keys(const struct mfl_security *security, const char *endpoint, enum mfl_socket_side side,
                       struct mfl_err *err)
 {
     struct mfl_key_pair own;
@@ -24,7 +24,7 @@ static int check_keys(const struct mfl_security *security, const char *endpoint,
     return status == -EPERM ? -EACCES : status;
 }
 
-int mfl_security_check(const struct mfl_security *security, const char *endpoint, enum mfl_side side,
+int mfl_security_check(const struct mfl_security *security, const char *endpoint, enum mfl_socket_side side,
                        struct mfl_err *err)
 {
     int status = mfl_endpoint_check(endpoint, side, err);

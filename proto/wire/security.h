@@ -4,6 +4,7 @@
 
 #include <zmq.h>
 
+#include "proto/base/error.h"
 #include "proto/wire/endpoint.h"
 #include "proto/wire/keys.h"
 
@@ -23,10 +24,10 @@ struct mfl_peer {
     char description[192]; /* For logs: "uid 1000 pid 4242", "key alice at 10.0.0.7" or "127.0.0.1". */
 };
 
-bool mfl_security_uses_curve(const struct mfl_security *security, const char *endpoint, enum mfl_side side);
+bool mfl_security_uses_curve(const struct mfl_security *security, const char *endpoint, enum mfl_socket_side side);
 /* Everything that can be known without opening a socket: the endpoint's form, the rule above and the key files.
  * Fails with -EPERM, and only then, when the endpoint leaves loopback with neither keys nor `insecure`. */
-int mfl_security_check(const struct mfl_security *security, const char *endpoint, enum mfl_side side,
+int mfl_security_check(const struct mfl_security *security, const char *endpoint, enum mfl_socket_side side,
                        struct mfl_err *err);
 /* Gives a ZeroMQ socket its own key pair and, if it is to connect, the other side's public key; or else nothing. */
 int mfl_security_set_keys(void *socket, const char *secret_key, const char *server_key, struct mfl_err *err);
@@ -36,3 +37,18 @@ const char *mfl_peer_address(const char *address);
  * keys cannot be read this fails, and *out still describes the peer, with no role. */
 int mfl_peer_identify(const struct mfl_security *security, const zmq_msg_t *part, struct mfl_peer *out,
                       struct mfl_err *err);
+
+/* The thread that answers ZeroMQ's question "may this key connect?", and hangs up on subscribers whose key is revoked.
+ * Without it a CURVE server admits everyone. It stands in for CZMQ's zauth, which knows one folder of certificates, no
+ * roles and tells nobody of a refusal. */
+
+/* Called on the gate's thread. The text is one line, safe to log. */
+typedef void mfl_refusal_fn(const char *text);
+/* Set it before binding. */
+void mfl_gate_on_refusal(mfl_refusal_fn *report);
+
+/* For socket.c: the gate runs while anyone holds it. A socket's ZAP domain is the path of its list of keys. */
+int mfl_gate_hold(struct mfl_err *err);
+void mfl_gate_release(void);
+/* The connection behind this descriptor, which stays ZeroMQ's, lasts only while the key is in that list. */
+void mfl_gate_watch(int fd, const char *list_path, const char *key, const char *address);

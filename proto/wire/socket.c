@@ -1,7 +1,7 @@
 #include "proto/wire/socket.h"
 
 #include "proto/base/clock.h"
-#include "proto/wire/gate.h"
+#include "proto/wire/security.h"
 
 void mfl_socket_set(struct mfl_socket *socket, int option, int value)
 {

@@ -3,7 +3,6 @@
 #pragma once
 
 #include "proto/base/memory.h"
-#include "proto/wire/bounds.h"
 #include "proto/wire/context.h"
 #include "proto/wire/dial.h"
 #include "proto/wire/topic.h"

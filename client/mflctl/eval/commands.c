@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "client/mflctl/eval/plot.h"
-#include "client/mflctl/json.h"
+#include "client/mflctl/eval/evaluation.h"
+#include "client/mflctl/show.h"
 #include "maps/store/store.h"
 
 static void show_metrics(const struct mfl_args *args, const struct mfl_evaluation *evaluation)

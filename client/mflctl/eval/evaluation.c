@@ -1,7 +1,7 @@
 #include "client/mflctl/eval/evaluation.h"
 
 #include "proto/base/memory.h"
-#include "proto/base/quantile.h"
+#include "proto/base/statistics.h"
 #include "proto/file/poses.h"
 
 #define ELLIPSE_SIGMAS 2.4477 /* In two dimensions, 95 % of a Gaussian lies within this many. */

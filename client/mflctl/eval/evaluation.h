@@ -3,6 +3,7 @@
 
 #include <jansson.h>
 
+#include "maps/field/map.h"
 #include "proto/file/trajectory.h"
 #include "proto/pose.h"
 
@@ -57,3 +58,9 @@ struct mfl_metrics {
 struct mfl_metrics mfl_metrics_of(const struct mfl_evaluation *evaluation);
 void mfl_metrics_print(FILE *out, const struct mfl_metrics *metrics);
 json_t *mfl_metrics_json(const struct mfl_metrics *metrics);
+
+/* The picture of a run: truth and estimate over the map, error against what was claimed, states and speed. */
+
+/* Writes a PNG. map may be NULL. */
+int mfl_evaluation_plot(const struct mfl_evaluation *evaluation, const struct mfl_map *map, const char *title,
+                        const char *png_path, struct mfl_err *err);

@@ -1,9 +1,9 @@
-#include "client/mflctl/eval/plot.h"
+#include "client/mflctl/eval/evaluation.h"
 
 #include "maps/draw/plan.h"
 #include "maps/draw/track.h"
 #include "proto/base/memory.h"
-#include "proto/base/quantile.h"
+#include "proto/base/statistics.h"
 
 #define PAGE_WIDTH 1120.0
 #define PAGE_WIDTH_PX 1792

@@ -1,6 +1,6 @@
 /* Metrics for people and for programs. */
 #include "client/mflctl/eval/evaluation.h"
-#include "client/mflctl/json.h"
+#include "client/mflctl/show.h"
 
 static void print_spread(FILE *out, const char *label, const struct mfl_spread *spread)
 {

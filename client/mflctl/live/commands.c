@@ -1,5 +1,3 @@
-#include "client/mflctl/live/commands.h"
-
 #include "client/mflctl/commands.h"
 
 const struct mfl_command_group live_commands = {

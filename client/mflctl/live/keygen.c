@@ -1,7 +1,6 @@
-#include "client/mflctl/json.h"
-#include "client/mflctl/live/commands.h"
+#include "client/mflctl/commands.h"
 #include "client/mflctl/live/remote.h"
-#include "client/mflctl/show/line.h"
+#include "client/mflctl/show.h"
 
 static void show_keys(const struct mfl_args *args, const char *name, const char *secret_path, const char *public_path,
                       const char *key, const char *role)

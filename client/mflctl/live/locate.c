@@ -1,9 +1,8 @@
 /* The commands that tell a robot where it is: set-pose, relocalize and use-map. */
-#include "client/libmfl/requests.h"
-#include "client/mflctl/live/commands.h"
+#include "client/libmfl/link.h"
+#include "client/mflctl/commands.h"
 #include "client/mflctl/live/remote.h"
-#include "client/mflctl/show/line.h"
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 #include "proto/map_ref.h"
 #include "proto/pose.h"
 

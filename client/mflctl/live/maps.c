@@ -1,13 +1,11 @@
 /* The commands on a daemon's store of maps: maps, push and pull. */
-#include "client/libmfl/requests.h"
-#include "client/mflctl/live/commands.h"
-#include "client/mflctl/live/interrupt.h"
+#include "client/libmfl/link.h"
+#include "client/mflctl/commands.h"
 #include "client/mflctl/live/transfer.h"
-#include "client/mflctl/show/columns.h"
-#include "client/mflctl/show/line.h"
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 #include "maps/store/store.h"
-#include "proto/base/output.h"
+#include "proto/base/interrupt.h"
+#include "proto/file/output.h"
 
 static void show_maps(const json_t *reply)
 {
@@ -57,7 +55,7 @@ static int run_push(const struct mfl_args *args, struct mfl_err *err)
     struct remote remote = {0};
     int status = parcel_open(&parcel, args->operands[0], mfl_arg(args, "db"), err);
     if (status == 0 && (status = remote_open(&remote, MFL_LINK_CONTROL, args, err)) == 0) {
-        interrupt_catch();
+        mfl_interrupt_catch();
         status = transfer_push(&remote, &parcel, !mfl_arg(args, "no-activate"), err);
     }
     parcel_close(&parcel);
@@ -115,7 +113,7 @@ static int run_pull(const struct mfl_args *args, struct mfl_err *err)
     if (mfl_map_ref_parse(args->operands[0], &ref, err) < 0)
         return -MFL_EUSAGE;
     int status = remote_open(&remote, MFL_LINK_CONTROL, args, err);
-    interrupt_catch();
+    mfl_interrupt_catch();
     if (status == 0 && (status = check_replaceable(mfl_arg(args, "output"), err)) == 0)
         status = mfl_output_open(&output, mfl_arg(args, "output"), err);
     bool to_stdout = output.stream == stdout;

@@ -1,9 +1,9 @@
-#include "client/mflctl/live/commands.h"
-#include "client/mflctl/live/interrupt.h"
+#include "client/mflctl/commands.h"
 #include "client/mflctl/live/playback.h"
-#include "client/mflctl/live/pose_file.h"
+#include "client/mflctl/live/poses.h"
 #include "client/mflctl/live/remote.h"
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
+#include "proto/base/interrupt.h"
 #include "proto/file/rig.h"
 
 /* The robot whose driver is stood in for. The strings belong to the arguments or the configuration. */
@@ -87,7 +87,7 @@ static int play(const struct mfl_args *args, const char *input, struct remote *r
     struct mfl_feed feed = {0};
     struct pose_file file = {0};
     int status = follows ? remote_open(remote, MFL_LINK_BUS, args, err) : remote_init(remote, args, err);
-    interrupt_catch();
+    mfl_interrupt_catch();
     if (status == 0)
         status = pose_file_open(&file, output, err);
     if (status == 0)

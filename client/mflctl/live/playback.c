@@ -1,7 +1,7 @@
 #include "client/mflctl/live/playback.h"
 
-#include "client/mflctl/live/interrupt.h"
 #include "proto/base/clock.h"
+#include "proto/base/interrupt.h"
 
 /* A longer step in the log, either way, is a pause or a clock that was set, and nobody wants to sit through it. */
 #define LONGEST_STEP_S 10.0
@@ -33,13 +33,13 @@ static int pass_time(struct player *player, double until_s, struct mfl_err *err)
 {
     int status = 0;
     do {
-        double wait_s = fmin(mfl_time_left_s(until_s), INTERRUPT_CHECK_S);
+        double wait_s = fmin(mfl_time_left_s(until_s), MFL_INTERRUPT_CHECK_S);
         /* ZeroMQ waits in whole milliseconds, which is too coarse for the last of them. */
         if (player->playback->poses)
             status = take_pose(player, fmax(0, wait_s - 1e-3), err);
         if (wait_s > 0 && (!player->playback->poses || wait_s <= 1e-3))
             usleep((useconds_t)(1e6 * wait_s));
-    } while (status == 0 && !interrupted() && mfl_time_left_s(until_s) > 0);
+    } while (status == 0 && !mfl_interrupted() && mfl_time_left_s(until_s) > 0);
     return status;
 }
 
@@ -48,12 +48,12 @@ static int await_answer(struct player *player, struct mfl_err *err)
     const struct playback *playback = player->playback;
     double deadline_s = mfl_deadline_s(playback->timeout_s);
     int status = 0;
-    while (status == 0 && playback->poses && !player->answered && !interrupted()) {
+    while (status == 0 && playback->poses && !player->answered && !mfl_interrupted()) {
         if (mfl_time_left_s(deadline_s) == 0)
             return mfl_fail(err, -ETIMEDOUT,
                             "no pose for frame %zu came from %s within %g s; 'mflctl status' tells why",
                             playback->frame_count, playback->poses->endpoint, playback->timeout_s);
-        status = take_pose(player, fmin(mfl_time_left_s(deadline_s), INTERRUPT_CHECK_S), err);
+        status = take_pose(player, fmin(mfl_time_left_s(deadline_s), MFL_INTERRUPT_CHECK_S), err);
     }
     return status;
 }
@@ -76,7 +76,7 @@ static int play_frames(struct player *player, struct mfl_frame *frame, struct mf
         advance_clock(player, frame->t_s);
         status = isinf(playback->speed) ? await_answer(player, err)
                                         : pass_time(player, start_s + playback->log_s / playback->speed, err);
-        if (status < 0 || interrupted())
+        if (status < 0 || mfl_interrupted())
             break;
         if ((status = mfl_feed_send_frame(playback->feed, playback->robot, frame, playback->sensor_count, err)) < 0)
             break;
@@ -102,5 +102,5 @@ int playback_run(struct playback *playback, struct mfl_err *err)
         status = mfl_feed_wait(playback->feed, MFL_TOPIC_MAG, playback->robot, playback->timeout_s, err);
     if (status == 0)
         status = play_frames(&player, &frame, err);
-    return interrupted() ? mfl_fail(err, -EINTR, "interrupted") : status;
+    return mfl_interrupted() ? mfl_fail(err, -EINTR, "interrupted") : status;
 }

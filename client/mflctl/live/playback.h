@@ -23,5 +23,5 @@ struct playback {
     double log_s, elapsed_s;
 };
 
-/* Returns when the last frame has its pose, or with -EINTR once interrupted() holds. */
+/* Returns when the last frame has its pose, or with -EINTR once mfl_interrupted() holds. */
 int playback_run(struct playback *playback, struct mfl_err *err);

@@ -1,8 +1,7 @@
-#include "client/libmfl/requests.h"
-#include "client/mflctl/live/commands.h"
+#include "client/libmfl/link.h"
+#include "client/mflctl/commands.h"
 #include "client/mflctl/live/remote.h"
-#include "client/mflctl/show/line.h"
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 
 #define MIB 1048576.0
 

@@ -1,6 +1,6 @@
 #include "client/mflctl/live/remote.h"
 
-#include "client/mflctl/json.h"
+#include "client/mflctl/show.h"
 
 #define CONNECT_S 3.0
 #define ANSWER_S 30.0

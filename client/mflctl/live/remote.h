@@ -2,8 +2,8 @@
 #pragma once
 
 #include "client/libmfl/link.h"
-#include "client/mflctl/json.h"
-#include "proto/base/cli.h"
+#include "client/mflctl/show.h"
+#include "proto/cli/cli.h"
 #include "proto/config/config.h"
 
 /* clang-format off */

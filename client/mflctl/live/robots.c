@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 #include "proto/base/clock.h"
 #include "proto/geometry.h"
 

@@ -4,7 +4,7 @@
 #include <jansson.h>
 #include <stdbool.h>
 
-#include "client/mflctl/show/columns.h"
+#include "client/mflctl/show.h"
 
 struct columns robots_table(void);
 /* A status with a true `silent` shows as that, with its `age_s`. */

@@ -1,9 +1,8 @@
-#include "client/libmfl/requests.h"
-#include "client/mflctl/live/commands.h"
+#include "client/libmfl/link.h"
+#include "client/mflctl/commands.h"
 #include "client/mflctl/live/remote.h"
 #include "client/mflctl/live/robots.h"
-#include "client/mflctl/show/line.h"
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 
 static void show_daemon(const json_t *daemon)
 {

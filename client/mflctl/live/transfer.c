@@ -1,8 +1,7 @@
 #include "client/mflctl/live/transfer.h"
 
-#include "client/libmfl/requests.h"
-#include "client/mflctl/live/interrupt.h"
-#include "client/mflctl/show/members.h"
+#include "client/libmfl/link.h"
+#include "client/mflctl/show.h"
 #include "maps/store/store.h"
 #include "proto/base/interrupt.h"
 
@@ -86,7 +85,7 @@ static int request_chunk(struct remote *remote, json_t *request, off_t offset, s
 {
     json_object_set_new(request, "offset", json_integer(offset));
     int status = remote_request(remote, request, err);
-    return status == 0 && interrupted() ? mfl_fail(err, -EINTR, "interrupted") : status;
+    return status == 0 && mfl_interrupted() ? mfl_fail(err, -EINTR, "interrupted") : status;
 }
 
 /* Frees the daemon's slot at once, which it would otherwise do after a while, and releases `begun`. */

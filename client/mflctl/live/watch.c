@@ -1,11 +1,9 @@
-#include "client/mflctl/live/commands.h"
-#include "client/mflctl/live/interrupt.h"
-#include "client/mflctl/live/pose_file.h"
-#include "client/mflctl/live/pose_line.h"
+#include "client/mflctl/commands.h"
+#include "client/mflctl/live/poses.h"
 #include "client/mflctl/live/remote.h"
-#include "client/mflctl/show/line.h"
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 #include "proto/base/clock.h"
+#include "proto/base/interrupt.h"
 #include "proto/wire/bus.h"
 
 #define MAX_ROBOTS_PACED 65536
@@ -93,9 +91,9 @@ static int follow(struct watch *watch, struct mfl_err *err)
     struct remote *remote = &watch->remote;
     double limit_s = remote->patient || watch->count ? remote->timeout_s : 3, deadline_s = mfl_deadline_s(limit_s);
     int status = 0;
-    while (status == 0 && !interrupted() && !ferror(stdout) && (!watch->count || watch->shown < watch->count)) {
+    while (status == 0 && !mfl_interrupted() && !ferror(stdout) && (!watch->count || watch->shown < watch->count)) {
         struct mfl_message message;
-        bool came = mfl_link_next(&remote->link, INTERRUPT_CHECK_S, &message, err) == 0;
+        bool came = mfl_link_next(&remote->link, MFL_INTERRUPT_CHECK_S, &message, err) == 0;
         if (came && message.kind == MFL_TOPIC_POSE) {
             status = take_pose(watch, &message, err);
             deadline_s = mfl_deadline_s(limit_s);
@@ -128,7 +126,7 @@ static int run_watch(const struct mfl_args *args, struct mfl_err *err)
         return -MFL_EUSAGE;
 
     int status = remote_open(&watch.remote, MFL_LINK_BUS, args, err);
-    interrupt_catch();
+    mfl_interrupt_catch();
     if (status == 0)
         status = pose_file_open(&watch.file, output, err);
     if (status == 0) {

@@ -1,9 +1,9 @@
 /* The commands that work on a database of maps, and what they share. */
 #pragma once
 
-#include "client/mflctl/json.h"
+#include "client/mflctl/show.h"
 #include "maps/store/store.h"
-#include "proto/base/cli.h"
+#include "proto/cli/cli.h"
 
 extern const struct mfl_command map_list_command, map_show_command, map_verify_command, map_sample_command,
     map_diff_command, map_render_command, map_activate_command, map_remove_command, map_export_command,

@@ -2,9 +2,7 @@
 #include <string.h>
 
 #include "client/mflctl/map/commands.h"
-#include "client/mflctl/show/columns.h"
-#include "client/mflctl/show/line.h"
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 
 static void add_list_row(struct columns *table, const json_t *version)
 {

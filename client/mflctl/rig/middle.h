@@ -1,7 +1,7 @@
 #pragma once
 
-#include "proto/base/median.h"
 #include "proto/base/memory.h"
+#include "proto/base/statistics.h"
 #include "proto/geometry.h"
 
 /* The median along each axis. NaN if there are no points. */

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "proto/base/memory.h"
-#include "proto/base/output.h"
+#include "proto/file/output.h"
 
 #define MARK "SIMULATED"
 

@@ -7,7 +7,7 @@
 #include "client/mflctl/sim/site/chance.h"
 #include "client/mflctl/sim/site/steel.h"
 #include "proto/base/memory.h"
-#include "proto/base/output.h"
+#include "proto/file/output.h"
 #include "proto/file/rig.h"
 
 #define CHECK_POINTS 2000

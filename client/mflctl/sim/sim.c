@@ -1,7 +1,7 @@
 /* mflctl sim: from the command line to a scenario. */
 #include <string.h>
 
-#include "client/mflctl/sim/commands.h"
+#include "client/mflctl/commands.h"
 #include "client/mflctl/sim/robot/array.h"
 #include "client/mflctl/sim/scenario.h"
 #include "proto/base/memory.h"

@@ -3,8 +3,8 @@
 
 #include <unistd.h>
 
-#include "client/mflctl/json.h"
 #include "client/mflctl/map/commands.h"
+#include "client/mflctl/show.h"
 #include "client/mflctl/survey/inputs.h"
 #include "client/mflctl/survey/no_poses.h"
 #include "client/mflctl/survey/poses.h"

@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "maps/fit/fit.h"
-#include "proto/base/cli.h"
+#include "proto/cli/cli.h"
 
 size_t count_given(const struct mfl_args *args, const char *name);
 /* For an option that goes with the logs, which are all operands but the first. */

@@ -1,6 +1,6 @@
 #include "client/mflctl/survey/no_poses.h"
 
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 #include "client/mflctl/survey/inputs.h"
 #include "client/mflctl/survey/report.h"
 

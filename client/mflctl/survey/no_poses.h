@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "maps/fit/fit.h"
-#include "proto/base/cli.h"
+#include "proto/cli/cli.h"
 
 typedef MFL_ARRAY(struct mfl_anchor) anchor_list;
 

@@ -2,12 +2,12 @@
 
 #include <string.h>
 
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 #include "client/mflctl/survey/inputs.h"
 #include "client/mflctl/survey/no_poses.h"
 #include "client/mflctl/survey/report.h"
 #include "maps/fit/survey/corrected.h"
-#include "proto/base/output.h"
+#include "proto/file/output.h"
 
 #define NAMED_GLITCHES 10 /* In each file. */
 

@@ -1,6 +1,6 @@
 #include "client/mflctl/survey/report.h"
 
-#include "client/mflctl/json.h"
+#include "client/mflctl/show.h"
 #include "client/mflctl/survey/inputs.h"
 #include "client/mflctl/survey/poses.h"
 #include "maps/fit/survey/corrected.h"

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 #include "client/mflctl/survey/poses.h"
 #include "proto/base/memory.h"
 #include "proto/base/text.h"

@@ -5,7 +5,7 @@
 
 #include "client/mflctl/map/commands.h"
 #include "proto/base/memory.h"
-#include "proto/base/output.h"
+#include "proto/file/output.h"
 
 int check_outputs(const struct mfl_args *args, struct mfl_err *err)
 {

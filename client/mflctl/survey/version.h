@@ -2,7 +2,7 @@
 #pragma once
 
 #include "maps/store/store.h"
-#include "proto/base/cli.h"
+#include "proto/cli/cli.h"
 
 extern const struct mfl_command heal_command;
 

@@ -4,8 +4,8 @@
 #include <sys/resource.h>
 
 #include "client/mflctl/commands.h"
-#include "client/mflctl/live/interrupt.h"
 #include "client/mflctl/web/routes.h"
+#include "proto/base/interrupt.h"
 
 /* Messages are taken in batches: waking for each would cost more than all else together. */
 #define BATCH_MS 25
@@ -19,7 +19,7 @@ static void prepare_process(void)
     /* Or each connection's thread would keep what it once needed. */
     mallopt(M_ARENA_MAX, 4);
     signal(SIGPIPE, SIG_IGN);
-    interrupt_catch();
+    mfl_interrupt_catch();
 }
 
 static int run(const struct mfl_args *args, struct mfl_err *err)
@@ -34,7 +34,7 @@ static int run(const struct mfl_args *args, struct mfl_err *err)
         status = atlas_open(args, &console.daemons, console.fleet, &console.atlas, err);
     if (status == 0)
         status = server_start(args, routes_answer, &console, &server, err);
-    while (status == 0 && !interrupted()) {
+    while (status == 0 && !mfl_interrupted()) {
         daemons_drain(&console.daemons, console.fleet);
         server_sweep(server);
         poll(NULL, 0, BATCH_MS);

@@ -3,9 +3,8 @@
 #include <pthread.h>
 #include <string.h>
 
-#include "client/mflctl/json.h"
 #include "client/mflctl/live/robots.h"
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 #include "client/mflctl/web/changes.h"
 #include "proto/base/clock.h"
 #include "proto/wire/bus.h"

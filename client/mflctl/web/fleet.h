@@ -4,6 +4,7 @@
 
 #include <jansson.h>
 #include <stdbool.h>
+#include <stdio.h>
 
 #include "proto/map_ref.h"
 #include "proto/wire/topic.h"
@@ -32,3 +33,7 @@ json_t *fleet_statuses(struct fleet *fleet); /* As top --json. */
 json_t *fleet_live(struct fleet *fleet, bool with_status);
 json_t *fleet_robot(struct fleet *fleet, const char *name); /* NULL if there is none. */
 json_t *fleet_changes(struct fleet *fleet, const struct mfl_map_ref *map);
+
+/* The fleet in Prometheus's text format. */
+
+void metrics_write(struct fleet *fleet, FILE *out);

@@ -5,7 +5,7 @@
 #include <pthread.h>
 #include <stdint.h>
 
-#include "proto/base/cli.h"
+#include "proto/cli/cli.h"
 
 #define GUARD_BUCKETS 1024
 

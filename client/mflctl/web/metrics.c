@@ -1,9 +1,9 @@
-#include "client/mflctl/web/metrics.h"
+#include "client/mflctl/web/fleet.h"
 
 #include <math.h>
 #include <string.h>
 
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 #include "proto/base/memory.h"
 
 /* What a family has a series for. */

@@ -3,9 +3,9 @@
 #include <dirent.h>
 #include <fnmatch.h>
 
-#include "client/libmfl/requests.h"
-#include "client/mflctl/show/members.h"
-#include "client/mflctl/web/metrics.h"
+#include "client/libmfl/link.h"
+#include "client/mflctl/show.h"
+#include "client/mflctl/web/fleet.h"
 #include "proto/base/clock.h"
 
 #define LIVE_SHARED_S 0.04

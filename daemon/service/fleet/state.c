@@ -5,7 +5,7 @@
 #include "daemon/service/changes.h"
 #include "daemon/service/folder.h"
 #include "daemon/service/values.h"
-#include "proto/base/output.h"
+#include "proto/file/output.h"
 
 #define FORMAT_NAME "mfld-state"
 #define FORMAT_VERSION 1

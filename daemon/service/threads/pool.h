@@ -5,7 +5,7 @@
 
 #include <stdbool.h>
 
-#include "proto/base/executor.h"
+#include "proto/base/parallel.h"
 
 /* Lives in whatever it works on, and is submitted again only once it has returned false. */
 struct task {

@@ -2,8 +2,8 @@
  * space up to a spin about the field; the single sensors then say how well that fits. */
 #include "maps/estimator/ground.h"
 #include "maps/estimator/search/search.h"
-#include "proto/base/median.h"
 #include "proto/base/memory.h"
+#include "proto/base/statistics.h"
 
 static const double STEP_LENGTHS = 0.35; /* Of the grid, in the field's own length. */
 static const double CEILING = 6;         /* The most that one sensor can cost. */

@@ -1,6 +1,6 @@
 #include "maps/fit/gp/bins.h"
 
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define KEY_SIZE 5
 

@@ -5,7 +5,7 @@
 #include "maps/fit/grid/local.h"
 #include "maps/fit/grid/sigma.h"
 #include "maps/fit/survey/squares.h"
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define MARGIN_M 1.4   /* Bins beyond this say little about the block. */
 #define HEADROOM_M 0.1 /* For sensors mounted higher or lower than the survey's. */

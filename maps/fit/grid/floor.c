@@ -1,7 +1,7 @@
 #include "maps/fit/grid/floor.h"
 
 #include "maps/fit/grid/block.h"
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define NEAR_M 0.5 /* The width of the fit that follows ramps. */
 #define WIDE_M 3.0 /* The width of the fit that averages the trajectory's errors away. */

@@ -1,6 +1,6 @@
 #include "maps/fit/grid/local.h"
 
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define BINS_PER_M 100 /* Of the box's side. More cost much and gain nothing. */
 #define MOST_BINS_IN_VOLUME 300

@@ -3,7 +3,7 @@
 #include <lapacke.h>
 
 #include "maps/fit/learn/evidence.h"
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 #include "proto/file/units.h"
 
 /* What is believed of a correction before the survey is seen, as standard deviations. */

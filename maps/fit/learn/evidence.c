@@ -4,7 +4,7 @@
 
 #include "maps/fit/gp/gp.h"
 #include "maps/fit/learn/patches.h"
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define PATCH_BINS 140
 #define BATCH 32 /* Patches whose results are held at once. */

@@ -1,6 +1,6 @@
 #include "maps/fit/learn/level.h"
 
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 /* The middle of the densest third of some numbers: that of the unchanged field, even where most of it has changed. */
 static double commonest(double *values, size_t count)

@@ -2,7 +2,7 @@
 
 #include "maps/fit/gp/gp.h"
 #include "maps/fit/learn/patches.h"
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define PATCHES 48
 #define PATCH_BINS 100

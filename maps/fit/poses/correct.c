@@ -2,7 +2,7 @@
 
 #include "maps/fit/poses/field.h"
 #include "maps/fit/poses/motion.h"
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define MOST_STEPS 6
 #define SETTLED_M 0.025 /* A step this short leaves a few millimetres to go. */

@@ -3,7 +3,7 @@
 #include <cblas.h>
 #include <string.h>
 
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define STROKES_PER_SAMPLE 2 /* What a sample is worth; its strokes' errors are not quite independent. */
 #define PASS_GAP 4           /* Keyframes of one patch that are further apart than this are separate passes. */

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "maps/fit/poses/motion.h"
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define KEYFRAME_RAD 0.45
 #define LOCAL_KEYFRAMES 32

@@ -2,7 +2,7 @@
 
 #include "maps/fit/poses/system.h"
 #include "maps/fit/survey/squares.h"
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define STEP_M 0.3
 #define WINDOW 5     /* Steps either way, over which a slope is judged. */

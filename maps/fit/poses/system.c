@@ -3,8 +3,8 @@
 #include <string.h>
 #include <suitesparse/cs.h>
 
-#include "proto/base/median.h"
 #include "proto/base/random.h"
+#include "proto/base/statistics.h"
 #include "proto/geometry.h"
 
 #define FREEDOM 4     /* Of Student's law. */

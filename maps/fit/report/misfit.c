@@ -1,6 +1,6 @@
 #include "maps/fit/report/misfit.h"
 
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define STROKE_SAMPLES 100000
 /* Beside steel that nearly touches a sensor, errors are many times the usual, and say nothing about that sensor. */

@@ -1,8 +1,8 @@
 #include "maps/fit/slam/reckon.h"
 
 #include "maps/fit/poses/correct.h"
-#include "proto/base/median.h"
 #include "proto/base/memory.h"
+#include "proto/base/statistics.h"
 
 #define GRAVITY_S 1.5 /* Either way, twice over: long enough for jolts to cancel, short enough for the gyroscope. */
 #define SPEED_S 0.25

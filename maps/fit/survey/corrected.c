@@ -1,6 +1,6 @@
 #include "maps/fit/survey/corrected.h"
 
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 /* Readings that lag the trajectory by no more than this are taken to be late. More is a matter of clocks, which
  * need not differ in the same way tomorrow. */

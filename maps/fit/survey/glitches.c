@@ -1,6 +1,6 @@
 #include "maps/fit/survey/glitches.h"
 
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 /* A jump is a step longer than these, and than PACE times what the body covers at a brisk pace. */
 #define JUMP_M 0.3

@@ -1,6 +1,6 @@
 #include "maps/fit/survey/screen.h"
 
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 #define LARGEST_UT 480
 #define NOISE_SAMPLES 2000

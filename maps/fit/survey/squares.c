@@ -1,6 +1,6 @@
 #include "maps/fit/survey/squares.h"
 
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 
 struct mfl_square mfl_square_at(struct vec3 place_m)
 {

@@ -4,7 +4,7 @@
 
 #include "maps/fit/survey/glitches.h"
 #include "maps/fit/survey/screen.h"
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
 #include "proto/file/log.h"
 #include "proto/file/units.h"
 

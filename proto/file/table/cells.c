@@ -1,11 +1,10 @@
-#include "proto/file/table/cells.h"
+#include "proto/file/table/internal.h"
 
 #include <string.h>
 
 #include "proto/base/memory.h"
 #include "proto/file/lines.h"
 #include "proto/file/number.h"
-#include "proto/file/table/times.h"
 
 /* The quote that closes a cell, given the character after the one that opens it, or else the text's end. */
 static const char *closing_quote(const char *text)

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "proto/base/memory.h"
-#include "proto/file/table/layout.h"
+#include "proto/file/table/internal.h"
 
 struct search {
     const struct mfl_head *head;

@@ -1,4 +1,4 @@
-#include "proto/file/table/header.h"
+#include "proto/file/table/internal.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,12 +1,10 @@
-#include "proto/file/table/layout.h"
+#include "proto/file/table/internal.h"
 
 #include <limits.h>
 #include <math.h>
 #include <string.h>
 
-#include "proto/base/cli.h"
 #include "proto/base/memory.h"
-#include "proto/file/table/times.h"
 
 struct search {
     const char *path;

@@ -1,4 +1,4 @@
-#include "proto/file/table/printed.h"
+#include "proto/file/table/internal.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -6,7 +6,6 @@
 
 #include "proto/base/memory.h"
 #include "proto/file/number.h"
-#include "proto/file/table/times.h"
 
 #define MAX_VALUES 256
 #define MAX_KINDS 16 /* Of lines, in the head. */

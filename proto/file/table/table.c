@@ -5,13 +5,9 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "proto/base/cli.h"
 #include "proto/base/memory.h"
 #include "proto/file/number.h"
-#include "proto/file/table/layout.h"
-#include "proto/file/table/printed.h"
-#include "proto/file/table/tail.h"
-#include "proto/file/table/times.h"
+#include "proto/file/table/internal.h"
 
 /* The head ends at the first of these limits. */
 #define HEAD_ROWS 32

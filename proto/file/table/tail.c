@@ -1,10 +1,9 @@
-#include "proto/file/table/tail.h"
+#include "proto/file/table/internal.h"
 
 #include <string.h>
 
 #include "proto/base/memory.h"
 #include "proto/file/lines.h"
-#include "proto/file/table/cells.h"
 
 /* After so many rows, a cell that was always written alike is taken to have a fixed format. */
 #define ROWS_THAT_SHOW_FORMAT 5

@@ -1,12 +1,12 @@
-#include "proto/file/table/times.h"
+#include "proto/file/table/internal.h"
 
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 #include <time.h>
 
-#include "proto/base/median.h"
 #include "proto/base/memory.h"
+#include "proto/base/statistics.h"
 #include "proto/file/lines.h"
 #include "proto/file/number.h"
 

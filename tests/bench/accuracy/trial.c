@@ -5,9 +5,9 @@
 
 #include "client/mflctl/eval/evaluation.h"
 #include "maps/store/store.h"
-#include "proto/base/cli.h"
 #include "proto/base/clock.h"
 #include "proto/base/memory.h"
+#include "proto/cli/cli.h"
 #include "proto/file/log.h"
 #include "proto/file/rig.h"
 #include "tests/bench/accuracy/baselines/baseline.h"

@@ -2,8 +2,8 @@
  * Each robot drives the log from its own place in it, turning back at either end. */
 #include "client/libmfl/feed.h"
 #include "client/libmfl/link.h"
-#include "proto/base/cli.h"
 #include "proto/base/clock.h"
+#include "proto/cli/cli.h"
 #include "proto/file/log.h"
 #include "proto/file/rig.h"
 #include "tests/bench/fleet/delays.h"

@@ -1,1 +1,1 @@
-executable('predict', 'predict.c', dependencies: fit_dep)
+executable('predict', 'predict.c', dependencies: mapping_dep)

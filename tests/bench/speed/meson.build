@@ -5,5 +5,5 @@ if get_option('bench')
   ceres_solve = static_library('ceres_solve', 'ceres_solve.cc', dependencies: [libc_dep, ceres_dep],
     cpp_args: ['-DNDEBUG', '-Wno-missing-field-initializers'], override_options: ['debug=false'])
   executable('speed', 'speed.c', 'kernels.c', 'plain_idf.c', link_with: ceres_solve,
-    dependencies: [estimator_dep, store_dep, file_dep, ceres_dep])
+    dependencies: [maps_dep, ceres_dep])
 endif

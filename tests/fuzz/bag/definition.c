@@ -1,7 +1,7 @@
 /* The input is a message type's definition, a NUL, and a message. It is read in both serialisations. */
 #include "tests/fuzz/fuzz.h"
 
-#include "client/mflctl/bag/import/custom.h"
+#include "client/mflctl/bag/import/contents.h"
 
 static void import(enum bag_encoding encoding, struct cursor definition, struct cursor data)
 {

@@ -1,11 +1,8 @@
 /* The input is a bag or a table. It is listed, and then imported as far as it will go. */
 #include "tests/fuzz/fuzz.h"
 
-#include "client/mflctl/bag/commands.h"
-#include "client/mflctl/bag/import/chain.h"
-#include "client/mflctl/bag/import/listing.h"
-#include "client/mflctl/bag/import/merge.h"
-#include "client/mflctl/bag/import/review.h"
+#include "client/mflctl/bag/import/selection.h"
+#include "client/mflctl/commands.h"
 
 /* SQLite wants a file with a name. */
 static char path[] = "/tmp/mfl-fuzz-bag-XXXXXX";

@@ -1,7 +1,7 @@
 /* The input is one message. It is read as every type in both serialisations. */
 #include "tests/fuzz/fuzz.h"
 
-#include "client/mflctl/bag/message/decode.h"
+#include "client/mflctl/bag/message/message.h"
 
 static void decode(const struct ros_type *type, enum bag_encoding encoding, struct cursor data)
 {

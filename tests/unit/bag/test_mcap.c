@@ -1,7 +1,7 @@
 #include "tests/unit/scratch.h"
 
 #include "client/mflctl/bag/container/bag.h"
-#include "client/mflctl/bag/container/mcap_writer.h"
+#include "client/mflctl/bag/container/mcap.h"
 #include "proto/base/random.h"
 
 /* Message n is sent at n ns, and holds random bytes that follow from n. */

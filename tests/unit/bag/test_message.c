@@ -1,7 +1,6 @@
 #include "tests/unit/unit.h"
 
-#include "client/mflctl/bag/message/decode.h"
-#include "client/mflctl/bag/message/encode.h"
+#include "client/mflctl/bag/message/message.h"
 #include "proto/base/random.h"
 
 static const struct ros_type *const types[] = {&ros_magnetic_field, &ros_odometry, &ros_pose_with_covariance, &ros_tf,

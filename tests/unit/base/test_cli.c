@@ -2,8 +2,8 @@
 
 #include <sys/wait.h>
 
-#include "proto/base/cli.h"
 #include "proto/base/memory.h"
+#include "proto/cli/cli.h"
 
 /* Prints what it was given. */
 static int echo(const struct mfl_args *args, struct mfl_err *err)

@@ -5,7 +5,7 @@
 #include <sys/resource.h>
 #include <sys/stat.h>
 
-#include "proto/base/output.h"
+#include "proto/file/output.h"
 
 static struct mfl_output output;
 static struct mfl_err err;

@@ -2,8 +2,8 @@
 
 #include "proto/base/memory.h"
 #include "proto/base/random.h"
-#include "proto/serial/binary.h"
 #include "proto/serial/board_clock.h"
+#include "proto/serial/framing.h"
 
 #define PERIOD_S 0.01
 

@@ -1,9 +1,9 @@
 /* Whatever happens to the file, a version loads as it was stored or is refused with the reason. */
 #include "tests/unit/store/fixtures.h"
 
+#include "maps/store/database.h"
 #include "maps/store/packing.h"
 #include "maps/store/record.h"
-#include "maps/store/seal.h"
 
 /* Returns whether anything was refused. */
 static bool check_whole_or_refused(struct mfl_map *const maps[2])

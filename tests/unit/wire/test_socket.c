@@ -3,7 +3,6 @@
 
 #include "client/libmfl/feed.h"
 #include "client/libmfl/link.h"
-#include "client/libmfl/requests.h"
 
 #define PATIENCE_S 60
 

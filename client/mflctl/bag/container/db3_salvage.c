@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "client/mflctl/bag/container/reader.h"
-#include "proto/base/cli.h"
+#include "proto/cli/cli.h"
 
 #define TABLE_LEAF 13
 #define MAX_PAGE_SIZE 65536

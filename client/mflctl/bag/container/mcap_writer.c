@@ -1,9 +1,7 @@
-#include "client/mflctl/bag/container/mcap_writer.h"
+#include "client/mflctl/bag/container/mcap.h"
 
 #include <zlib.h>
 #include <zstd.h>
-
-#include "client/mflctl/bag/container/mcap.h"
 
 #define CHUNK_BYTES (1 << 20)
 

@@ -4,7 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "proto/base/guard.h"
+#include "proto/file/output.h"
 
 /* No whole bag ends in so many zeros. */
 #define ZERO_TAIL_BYTES 512

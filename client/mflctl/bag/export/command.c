@@ -1,9 +1,9 @@
-#include "client/mflctl/bag/commands.h"
+#include "client/mflctl/commands.h"
 
 #include <inttypes.h>
 
 #include "client/mflctl/bag/export/exporter.h"
-#include "proto/base/output.h"
+#include "proto/file/output.h"
 #include "proto/file/rig.h"
 
 static int frame_option(const struct mfl_args *args, const char *option, const char **inout, struct mfl_err *err)

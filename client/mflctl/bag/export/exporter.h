@@ -1,8 +1,8 @@
 /* The project's files as a ROS 2 recording. */
 #pragma once
 
-#include "client/mflctl/bag/container/mcap_writer.h"
-#include "client/mflctl/bag/message/encode.h"
+#include "client/mflctl/bag/container/mcap.h"
+#include "client/mflctl/bag/message/message.h"
 
 struct exporter {
     struct mcap_writer *writer;

@@ -1,6 +1,6 @@
-#include "client/mflctl/bag/import/chain.h"
+#include "client/mflctl/bag/import/selection.h"
 
-#include "proto/base/cli.h"
+#include "proto/cli/cli.h"
 #include "proto/file/trajectory.h"
 
 /* A SLAM system may hold back its correction, which changes slowly, while it closes a loop. */

@@ -1,9 +1,8 @@
-#include "client/mflctl/bag/import/columns.h"
+#include "client/mflctl/bag/import/signals.h"
 
 #include <stdio.h>
 
-#include "client/mflctl/bag/import/signals.h"
-#include "proto/base/cli.h"
+#include "proto/cli/cli.h"
 
 #define MATRIX_NAMES "r11,r12,r13,x,r21,r22,r23,y,r31,r32,r33,z"
 

@@ -1,7 +1,6 @@
-#include "client/mflctl/bag/commands.h"
+#include "client/mflctl/commands.h"
 
-#include "client/mflctl/bag/import/listing.h"
-#include "client/mflctl/bag/import/results.h"
+#include "client/mflctl/bag/import/selection.h"
 #include "proto/file/poses.h"
 #include "proto/file/rig.h"
 #include "proto/file/units.h"

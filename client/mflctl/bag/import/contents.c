@@ -1,9 +1,7 @@
 #include "client/mflctl/bag/import/contents.h"
 
-#include "client/mflctl/bag/import/custom.h"
-#include "client/mflctl/bag/import/table.h"
-#include "client/mflctl/bag/message/decode.h"
-#include "proto/base/cli.h"
+#include "client/mflctl/bag/message/message.h"
+#include "proto/cli/cli.h"
 
 #define STATIC_SUFFIX "_static"
 

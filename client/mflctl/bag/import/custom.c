@@ -1,8 +1,8 @@
-#include "client/mflctl/bag/import/custom.h"
+#include "client/mflctl/bag/import/contents.h"
 
 #include <stdio.h>
 
-#include "client/mflctl/bag/message/decode.h"
+#include "client/mflctl/bag/message/message.h"
 
 #define MAX_SIGNALS 128
 #define MAX_LISTED_BYTES 400

@@ -1,4 +1,4 @@
-#include "client/mflctl/bag/import/listing.h"
+#include "client/mflctl/bag/import/selection.h"
 
 #include <inttypes.h>
 

@@ -1,4 +1,4 @@
-#include "client/mflctl/bag/import/merge.h"
+#include "client/mflctl/bag/import/selection.h"
 
 #include "proto/file/log.h"
 

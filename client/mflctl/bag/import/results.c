@@ -1,16 +1,13 @@
-#include "client/mflctl/bag/import/results.h"
+#include "client/mflctl/bag/import/selection.h"
 
 #include <fnmatch.h>
 #include <inttypes.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "client/mflctl/bag/import/chain.h"
-#include "client/mflctl/bag/import/merge.h"
-#include "client/mflctl/bag/import/review.h"
-#include "proto/base/cli.h"
 #include "proto/base/interrupt.h"
-#include "proto/base/output.h"
+#include "proto/cli/cli.h"
+#include "proto/file/output.h"
 #include "proto/file/rig.h"
 #include "proto/file/trajectory.h"
 

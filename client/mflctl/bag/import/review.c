@@ -1,8 +1,8 @@
-#include "client/mflctl/bag/import/review.h"
+#include "client/mflctl/bag/import/selection.h"
 
 #include <inttypes.h>
 
-#include "proto/base/cli.h"
+#include "proto/cli/cli.h"
 #include "proto/file/units.h"
 
 #define CLOCK_STEP_US 1000000 /* Less than this may be messages that overtook each other. */

@@ -3,8 +3,8 @@
 #include <ctype.h>
 #include <inttypes.h>
 
-#include "client/mflctl/bag/import/custom.h"
-#include "proto/base/cli.h"
+#include "client/mflctl/bag/import/contents.h"
+#include "proto/cli/cli.h"
 #include "proto/file/rig.h"
 
 static bool says_nothing(struct cursor word)

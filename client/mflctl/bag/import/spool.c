@@ -3,8 +3,8 @@
 #include <sqlite3.h>
 #include <string.h>
 
-#include "proto/base/median.h"
 #include "proto/base/memory.h"
+#include "proto/base/statistics.h"
 
 #define STEPS_TO_JUDGE 1000
 

@@ -1,10 +1,9 @@
 /* Guesses which topics the user wants. */
-#include "client/mflctl/bag/import/listing.h"
+#include "client/mflctl/bag/import/selection.h"
 
 #include <ctype.h>
 
-#include "client/mflctl/bag/import/custom.h"
-#include "client/mflctl/bag/import/selection.h"
+#include "client/mflctl/bag/import/contents.h"
 #include "proto/file/units.h"
 
 #define LINE_WIDTH 100

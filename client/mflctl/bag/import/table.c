@@ -1,11 +1,10 @@
-#include "client/mflctl/bag/import/table.h"
+#include "client/mflctl/bag/import/contents.h"
 
 #include <stdio.h>
 
-#include "client/mflctl/bag/import/columns.h"
 #include "client/mflctl/bag/import/signals.h"
-#include "client/mflctl/bag/message/decode.h"
-#include "proto/base/cli.h"
+#include "client/mflctl/bag/message/message.h"
+#include "proto/cli/cli.h"
 
 #define ASSUMED_RATE_HZ 10 /* KITTI's. */
 #define LATEST_S 9e9       /* What 64 bits of nanoseconds hold. */

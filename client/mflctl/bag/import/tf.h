@@ -2,7 +2,7 @@
 #pragma once
 
 #include "client/mflctl/bag/import/spool.h"
-#include "client/mflctl/bag/message/types.h"
+#include "client/mflctl/bag/message/message.h"
 
 #define TF_MAX_EDGES 4096
 #define TF_MAX_DEPTH 64

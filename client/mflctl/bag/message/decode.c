@@ -1,4 +1,4 @@
-#include "client/mflctl/bag/message/decode.h"
+#include "client/mflctl/bag/message/message.h"
 
 /* The second byte of a CDR message. The lowest bit is set for little-endian data. */
 enum { CDR_PLAIN = 0, CDR2_PLAIN = 6 };

@@ -1,8 +1,6 @@
-#include "client/mflctl/bag/message/definition.h"
+#include "client/mflctl/bag/message/message.h"
 
 #include <stdio.h>
-
-#include "client/mflctl/bag/message/encode.h"
 
 #define MAX_TYPES 1024
 #define MAX_MEMBERS (4 * ROS_MAX_FIELDS) /* Met while flattening, since types may multiply without adding a field. */

@@ -1,4 +1,4 @@
-#include "client/mflctl/bag/message/encode.h"
+#include "client/mflctl/bag/message/message.h"
 
 #define CDR_HEADER "\0\1\0\0" /* Plain and little-endian. */
 #define CDR_HEADER_SIZE 4

@@ -1,4 +1,4 @@
-#include "client/mflctl/bag/message/types.h"
+#include "client/mflctl/bag/message/message.h"
 
 const struct ros_type ros_magnetic_field = {"sensor_msgs", "MagneticField", ROS_VECTOR | ROS_COVARIANCES};
 const struct ros_type ros_odometry = {"nav_msgs", "Odometry", ROS_CHILD | ROS_POSE | ROS_TWIST | ROS_COVARIANCES};

@@ -1,9 +1,9 @@
-#include "client/libmfl/requests.h"
-#include "client/mflctl/live/commands.h"
-#include "client/mflctl/live/fleet/visits.h"
+#include "client/libmfl/link.h"
+#include "client/mflctl/commands.h"
+#include "client/mflctl/live/fleet/peers.h"
 #include "client/mflctl/live/transfer.h"
-#include "client/mflctl/show/members.h"
-#include "proto/base/output.h"
+#include "client/mflctl/show.h"
+#include "proto/file/output.h"
 
 #define DAY_S 86400
 

@@ -5,15 +5,14 @@
 #include <spawn.h>
 #include <sys/wait.h>
 
-#include "client/libmfl/requests.h"
-#include "client/mflctl/live/commands.h"
-#include "client/mflctl/live/fleet/visits.h"
-#include "client/mflctl/live/interrupt.h"
+#include "client/libmfl/link.h"
+#include "client/mflctl/commands.h"
+#include "client/mflctl/live/fleet/peers.h"
 #include "client/mflctl/live/transfer.h"
-#include "client/mflctl/show/line.h"
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 #include "maps/store/store.h"
 #include "proto/base/clock.h"
+#include "proto/base/interrupt.h"
 
 #define POLL_MS 20
 
@@ -66,7 +65,7 @@ static int run_self(const char **argv, json_t **printed, struct mfl_err *err)
     int cause = posix_spawn(&child, "/proc/self/exe", &actions, NULL, (char *const *)argv, environ), outcome = 0;
     posix_spawn_file_actions_destroy(&actions);
     for (bool told = false; !cause && waitpid(child, &outcome, WNOHANG) == 0; poll(NULL, 0, POLL_MS))
-        told = told || (interrupted() && kill(child, SIGTERM) == 0);
+        told = told || (mfl_interrupted() && kill(child, SIGTERM) == 0);
     rewind(output);
     *printed = json_loadf(output, 0, NULL);
     fclose(output);
@@ -122,7 +121,7 @@ static int collect_and_heal(struct loop *loop, json_t *entry, struct mfl_err *er
     loop->failures += outcomes_failures(collected);
 
     struct mfl_err why;
-    if (!interrupted() && heal_from(loop, collected, &result, &why) < 0) {
+    if (!mfl_interrupted() && heal_from(loop, collected, &result, &why) < 0) {
         json_auto_t *failure = remote_failure(&loop->peers.settings, -EIO, &why);
         json_object_set(entry, "error", json_object_get(failure, "error"));
         loop->failures++;
@@ -131,7 +130,7 @@ static int collect_and_heal(struct loop *loop, json_t *entry, struct mfl_err *er
     json_decref(result);
     nftw(folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
     free(folder);
-    return interrupted() ? mfl_fail(err, -EINTR, "interrupted") : 0;
+    return mfl_interrupted() ? mfl_fail(err, -EINTR, "interrupted") : 0;
 }
 
 static const json_t *find_version(const json_t *versions, const char *map, const char *key, const json_t *value)
@@ -293,7 +292,7 @@ static int run_heal(const struct mfl_args *args, struct mfl_err *err)
         status = read_choice(args, &ref, err);
     if (status == 0 && (status = find_database(args, &loop.database, err)) == 0)
         status = mfl_store_open(loop.database, MFL_STORE_WRITE, &loop.store, err);
-    interrupt_catch();
+    mfl_interrupt_catch();
     if (status == 0)
         status = *ref.name ? see_to_map(&loop, &ref, err) : see_to_maps(&loop, err);
     json_auto_t *result = json_pack("{sb so}", "ok", loop.failures == 0, "maps", loop.report);

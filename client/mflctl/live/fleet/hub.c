@@ -1,10 +1,10 @@
-#include "client/mflctl/live/commands.h"
+#include "client/mflctl/commands.h"
 #include "client/mflctl/live/fleet/relay.h"
 #include "client/mflctl/live/fleet/roster.h"
-#include "client/mflctl/live/interrupt.h"
 #include "client/mflctl/live/remote.h"
 #include "proto/base/clock.h"
-#include "proto/wire/gate.h"
+#include "proto/base/interrupt.h"
+#include "proto/wire/security.h"
 
 #define REFUSAL_LOG_S 1.0
 #define SOCKETS_PER_SOURCE 3 /* With the two ends of its monitor. */
@@ -59,14 +59,14 @@ static int serve(const struct mfl_args *args, const struct roster *roster, struc
     struct relay relay;
     struct mfl_security security = remote_security(args);
     mfl_context_allow(SOCKETS_PER_SOURCE * (roster->count + 1));
-    interrupt_catch();
+    mfl_interrupt_catch();
     mfl_gate_on_refusal(log_refusal);
     int status = relay_open(&relay, err);
     if (status == 0)
         status = add_sources(&relay, roster, &security, err);
     if (status == 0)
         status = bind_all(&relay, args, &security, err);
-    while (status == 0 && !interrupted())
+    while (status == 0 && !mfl_interrupted())
         relay_step(&relay);
     relay_close(&relay);
     return status;

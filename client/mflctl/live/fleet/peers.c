@@ -1,12 +1,9 @@
 #include "client/mflctl/live/fleet/peers.h"
 
-#include <pthread.h>
-#include <stdatomic.h>
-
-#include "client/libmfl/requests.h"
-#include "client/mflctl/live/interrupt.h"
-#include "client/mflctl/show/columns.h"
-#include "client/mflctl/show/members.h"
+#include "client/libmfl/link.h"
+#include "client/mflctl/show.h"
+#include "proto/base/interrupt.h"
+#include "proto/base/parallel.h"
 
 #define DAEMONS_AT_ONCE 8
 
@@ -23,7 +20,6 @@ struct visiting {
     visit_fn *visit;
     void *context;
     MFL_ARRAY(struct target) targets;
-    atomic_size_t next_target;
 };
 
 static int add_local_daemon(struct roster *roster, const char *config_path, struct mfl_err *err)
@@ -107,14 +103,16 @@ static int ask_for_robots(const struct mfl_args *args, struct target *target, st
     return status == 0 && json_array_size(robots) == 0 ? mfl_fail(err, -ENOENT, "the daemon has no robot") : status;
 }
 
-static void serve_target(const struct visiting *visiting, struct target *target)
+static void serve_target(void *context, size_t index)
 {
+    const struct visiting *visiting = context;
+    struct target *target = &visiting->targets.items[index];
     struct contact contact = {visiting->peers->settings};
     struct mfl_err err;
     if (target->server_key)
         contact.remote.security.server_key = target->server_key;
-    int status = interrupted() ? mfl_fail(&err, -EINTR, "interrupted")
-                               : remote_connect(&contact.remote, MFL_LINK_CONTROL, target->control, &err);
+    int status = mfl_interrupted() ? mfl_fail(&err, -EINTR, "interrupted")
+                                   : remote_connect(&contact.remote, MFL_LINK_CONTROL, target->control, &err);
     if (status == 0 && target->all_robots)
         status = ask_for_robots(visiting->peers->args, target, &contact.remote, &err);
     if (status < 0 && json_object_size(target->robots) == 0)
@@ -131,26 +129,6 @@ static void serve_target(const struct visiting *visiting, struct target *target)
     }
     json_decref(contact.pushed);
     remote_close(&contact.remote);
-}
-
-static void *serve_targets(void *self)
-{
-    struct visiting *visiting = self;
-    for (size_t i; (i = visiting->next_target++) < visiting->targets.count;)
-        serve_target(visiting, &visiting->targets.items[i]);
-    return NULL;
-}
-
-static void serve_in_parallel(struct visiting *visiting)
-{
-    pthread_t helpers[DAEMONS_AT_ONCE - 1];
-    size_t count = 0;
-    while (count < COUNT(helpers) && count + 1 < visiting->targets.count &&
-           pthread_create(&helpers[count], NULL, serve_targets, visiting) == 0)
-        count++;
-    serve_targets(visiting);
-    while (count > 0)
-        pthread_join(helpers[--count], NULL);
 }
 
 /* Releases the targets. A robot that was asked for and found nowhere is a failure too. */
@@ -179,8 +157,8 @@ json_t *peers_visit(const struct peers *peers, visit_fn *visit, void *context)
     for (size_t i = 0; i < roster->count; i++)
         if (!*roster->items[i].robot || is_chosen(peers->args, roster->items[i].robot))
             add_target(&visiting, &roster->items[i]);
-    interrupt_catch();
-    serve_in_parallel(&visiting);
+    mfl_interrupt_catch();
+    mfl_parallel_for(DAEMONS_AT_ONCE, visiting.targets.count, serve_target, &visiting);
     return gather_outcomes(&visiting);
 }
 

@@ -2,8 +2,8 @@
 
 #include <sys/epoll.h>
 
-#include "proto/base/cli.h"
 #include "proto/base/clock.h"
+#include "proto/cli/cli.h"
 
 #define QUEUE_LENGTH 10000
 #define MESSAGES_PER_TURN 256

@@ -1,8 +1,8 @@
-#include "client/libmfl/requests.h"
-#include "client/mflctl/live/commands.h"
-#include "client/mflctl/live/fleet/visits.h"
+#include "client/libmfl/link.h"
+#include "client/mflctl/commands.h"
+#include "client/mflctl/live/fleet/peers.h"
 #include "client/mflctl/live/transfer.h"
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 
 int switch_robot(void *parcel, struct contact *contact, const char *robot, json_t *outcome, struct mfl_err *err)
 {

@@ -1,12 +1,12 @@
 #include <sys/ioctl.h>
 
-#include "client/mflctl/live/commands.h"
+#include "client/mflctl/commands.h"
 #include "client/mflctl/live/fleet/roster.h"
-#include "client/mflctl/live/interrupt.h"
 #include "client/mflctl/live/remote.h"
 #include "client/mflctl/live/robots.h"
-#include "client/mflctl/show/line.h"
+#include "client/mflctl/show.h"
 #include "proto/base/clock.h"
+#include "proto/base/interrupt.h"
 
 #define MAX_ROBOTS 16384
 #define FIRST_TABLE_S 1.5 /* Long enough for every robot's status to come once. */
@@ -61,10 +61,11 @@ static void show_table(const struct top *top, const json_t *list)
 static void follow(struct top *top)
 {
     double next_s = mfl_deadline_s(top->screen ? top->interval_s : fmax(top->interval_s, FIRST_TABLE_S));
-    for (long shown = 0; !interrupted() && !ferror(stdout) && (!top->count || shown < top->count);) {
+    for (long shown = 0; !mfl_interrupted() && !ferror(stdout) && (!top->count || shown < top->count);) {
         struct mfl_message message;
         struct mfl_err ignored;
-        if (mfl_link_next(&top->remote.link, fmin(mfl_time_left_s(next_s), INTERRUPT_CHECK_S), &message, &ignored) == 0)
+        if (mfl_link_next(&top->remote.link, fmin(mfl_time_left_s(next_s), MFL_INTERRUPT_CHECK_S), &message,
+                          &ignored) == 0)
             take_status(top, &message);
         if (mfl_time_left_s(next_s) > 0)
             continue;
@@ -97,7 +98,7 @@ static int run_top(const struct mfl_args *args, struct mfl_err *err)
         for (size_t i = 0; i < roster.count; i++)
             json_object_set_new(top.robots, roster.items[i].robot, json_object());
         mfl_socket_subscribe(&top.remote.link.socket, MFL_TOPIC_STATUS, NULL);
-        interrupt_catch();
+        mfl_interrupt_catch();
         follow(&top);
         json_decref(top.robots);
     }

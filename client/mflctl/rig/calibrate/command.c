@@ -1,15 +1,15 @@
-#include "client/mflctl/rig/commands.h"
+#include "client/mflctl/commands.h"
 
 #include <string.h>
 #include <sys/stat.h>
 
-#include "client/mflctl/json.h"
 #include "client/mflctl/rig/calibrate/drive.h"
 #include "client/mflctl/rig/calibrate/report.h"
 #include "client/mflctl/rig/calibrate/tumble.h"
+#include "client/mflctl/show.h"
 #include "maps/store/store.h"
 #include "proto/base/memory.h"
-#include "proto/base/output.h"
+#include "proto/file/output.h"
 #include "proto/file/rig.h"
 #include "proto/file/trajectory.h"
 

@@ -3,9 +3,9 @@
 #include "client/mflctl/rig/calibrate/axes.h"
 #include "client/mflctl/rig/calibrate/matching.h"
 #include "client/mflctl/rig/calibrate/report.h"
-#include "proto/base/cli.h"
-#include "proto/base/median.h"
 #include "proto/base/memory.h"
+#include "proto/base/statistics.h"
+#include "proto/cli/cli.h"
 #include "proto/file/log.h"
 #include "proto/file/trajectory.h"
 

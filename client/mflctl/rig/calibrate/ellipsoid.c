@@ -4,7 +4,7 @@
 #include "client/mflctl/rig/calibrate/regression.h"
 #include "client/mflctl/rig/calibrate/thinning.h"
 #include "client/mflctl/rig/middle.h"
-#include "proto/base/quantile.h"
+#include "proto/base/statistics.h"
 
 #define FEWEST_PLACES 20
 #define MAX_SPREAD 0.08

@@ -2,8 +2,8 @@
 
 #include "client/mflctl/rig/calibrate/axes.h"
 #include "client/mflctl/rig/calibrate/regression.h"
-#include "proto/base/median.h"
 #include "proto/base/memory.h"
+#include "proto/base/statistics.h"
 
 /* The map's error flattens a fitted gain by the square of its share in the field's variation: 1 % at this ratio. */
 #define VARIATION_FOR_GAIN 10

@@ -2,9 +2,9 @@
 
 #include <lapacke.h>
 
-#include "proto/base/median.h"
 #include "proto/base/memory.h"
 #include "proto/base/random.h"
+#include "proto/base/statistics.h"
 #include "proto/geometry.h"
 
 #define SIGMA_PER_MEDIAN 1.4826 /* For the sizes of normal errors. */

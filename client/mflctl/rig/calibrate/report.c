@@ -1,7 +1,7 @@
 #include "client/mflctl/rig/calibrate/report.h"
 
 #include "client/mflctl/rig/calibrate/axes.h"
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 #include "proto/base/memory.h"
 
 static const struct {

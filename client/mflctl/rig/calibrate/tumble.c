@@ -7,8 +7,8 @@
 #include "client/mflctl/rig/calibrate/ellipsoid.h"
 #include "client/mflctl/rig/calibrate/report.h"
 #include "client/mflctl/rig/calibrate/thinning.h"
-#include "proto/base/cli.h"
-#include "proto/base/median.h"
+#include "proto/base/statistics.h"
+#include "proto/cli/cli.h"
 #include "proto/file/table.h"
 
 #define MAX_READINGS 20000000

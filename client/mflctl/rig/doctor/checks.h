@@ -3,7 +3,7 @@
 
 #include "client/mflctl/rig/doctor/account.h"
 #include "client/mflctl/rig/doctor/findings.h"
-#include "proto/base/cli.h"
+#include "proto/cli/cli.h"
 #include "proto/config/config.h"
 
 void check_permissions(struct findings *findings, const struct mfl_config *config, const struct account *account);

@@ -1,11 +1,10 @@
-#include "client/mflctl/rig/commands.h"
+#include "client/mflctl/commands.h"
 
 #include <pwd.h>
 
-#include "client/mflctl/json.h"
 #include "client/mflctl/live/remote.h"
 #include "client/mflctl/rig/doctor/checks.h"
-#include "client/mflctl/show/members.h"
+#include "client/mflctl/show.h"
 
 #define DEFAULT_LISTEN_S 3
 

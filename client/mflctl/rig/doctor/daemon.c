@@ -1,10 +1,10 @@
 /* What a running daemon says of itself and its robots. */
 #include "client/mflctl/rig/doctor/checks.h"
 
-#include "client/libmfl/requests.h"
+#include "client/libmfl/link.h"
 #include "client/mflctl/live/remote.h"
-#include "client/mflctl/show/members.h"
-#include "proto/base/output.h"
+#include "client/mflctl/show.h"
+#include "proto/file/output.h"
 
 static void judge_daemon(struct findings *findings, const struct mfl_config *config, const json_t *daemon)
 {

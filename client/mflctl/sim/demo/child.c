@@ -9,9 +9,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "client/mflctl/live/interrupt.h"
-#include "proto/base/cli.h"
+#include "proto/base/interrupt.h"
 #include "proto/base/memory.h"
+#include "proto/cli/cli.h"
 
 #define POLL_MS 10
 #define GRACE_MS 5000 /* Between SIGTERM and SIGKILL. */
@@ -75,10 +75,10 @@ void demo_child_stop(struct demo_child *child)
 
 int demo_child_finish(struct demo_child *child, struct mfl_err *err)
 {
-    while (!interrupted() && demo_child_runs(child))
+    while (!mfl_interrupted() && demo_child_runs(child))
         poll(NULL, 0, POLL_MS);
     demo_child_stop(child);
-    if (interrupted())
+    if (mfl_interrupted())
         return mfl_fail(err, -EINTR, "interrupted");
     return child->wait_status == 0 ? 0 : mfl_fail(err, -ECHILD, "the last command failed");
 }

@@ -17,7 +17,7 @@ int demo_child_start(struct demo_child *child, const char *const *argv, const ch
 bool demo_child_runs(struct demo_child *child);
 /* Harmless if it has ended or never started. */
 void demo_child_stop(struct demo_child *child);
-/* Waits for it to succeed. Once interrupted() holds, stops it and fails. */
+/* Waits for it to succeed. Once mfl_interrupted() holds, stops it and fails. */
 int demo_child_finish(struct demo_child *child, struct mfl_err *err);
 /* Starts and finishes it. */
 int demo_child_run(const char *const *argv, struct mfl_err *err);

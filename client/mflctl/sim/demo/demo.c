@@ -5,13 +5,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "client/mflctl/eval/plot.h"
-#include "client/mflctl/live/interrupt.h"
-#include "client/mflctl/sim/commands.h"
+#include "client/mflctl/commands.h"
+#include "client/mflctl/eval/evaluation.h"
 #include "client/mflctl/sim/demo/drive.h"
 #include "client/mflctl/sim/demo/fleet.h"
 #include "client/mflctl/sim/demo/stage.h"
 #include "maps/store/store.h"
+#include "proto/base/interrupt.h"
 #include "proto/base/memory.h"
 
 #define PICTURE "drive.png"
@@ -116,7 +116,7 @@ static int run(const struct mfl_args *args, struct mfl_err *err)
         status = enter_folder(args->operand_count ? args->operands[0] : NULL, &folder, err);
     if (status < 0)
         return status;
-    interrupt_catch();
+    mfl_interrupt_catch();
     signal(SIGPIPE, SIG_IGN); /* A reader that has gone, such as head, must not keep the demo from tidying up. */
     status = prepare(folder, web, err);
     if (status == 0)

@@ -4,12 +4,12 @@
 #include <sodium.h>
 
 #include "client/libmfl/feed.h"
-#include "client/mflctl/live/interrupt.h"
 #include "client/mflctl/sim/demo/stage.h"
 #include "client/mflctl/sim/site/plan.h"
 #include "proto/base/clock.h"
-#include "proto/base/output.h"
+#include "proto/base/interrupt.h"
 #include "proto/file/log.h"
+#include "proto/file/output.h"
 #include "proto/file/rig.h"
 
 #define ROBOTS 5
@@ -227,5 +227,5 @@ int demo_fleet(const char *listen, double speed, struct mfl_err *err)
     for (size_t i = 0; i < ROBOTS; i++)
         free(show->robots[i].frames.items);
     free(show);
-    return interrupted() ? 0 : status;
+    return mfl_interrupted() ? 0 : status;
 }

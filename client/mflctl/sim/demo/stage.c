@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "client/mflctl/live/interrupt.h"
-#include "proto/base/output.h"
+#include "proto/base/interrupt.h"
+#include "proto/file/output.h"
 
 #define DAEMON_LOG "mfld.log"
 
@@ -46,7 +46,7 @@ int demo_stage_open(struct demo_stage *stage, size_t robot_count, struct mfl_err
 
 int demo_stage_check(struct demo_stage *stage, struct mfl_err *err)
 {
-    if (interrupted())
+    if (mfl_interrupted())
         return mfl_fail(err, -EINTR, "interrupted");
     if (ferror(stdout))
         return mfl_fail(err, -EIO, "cannot write the output");

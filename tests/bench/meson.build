@@ -1,4 +1,0 @@
-subdir('accuracy')
-subdir('speed')
-subdir('fleet')
-subdir('maps')

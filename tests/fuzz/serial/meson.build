@@ -1,1 +1,0 @@
-fuzz_targets += {'serial': [files('serial.c'), serial_dep, 'seeds']}

@@ -1,1 +1,0 @@
-unit_tests += {'config': [files('test_config.c'), config_dep]}

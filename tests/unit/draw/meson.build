@@ -1,1 +1,0 @@
-unit_tests += {'draw_accuracy': [files('test_accuracy.c'), draw_dep]}

@@ -1,1 +1,0 @@
-unit_tests += {'sim': [files('test_sim.c'), simulator_dep]}
