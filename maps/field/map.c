@@ -128,6 +128,11 @@ struct mfl_map *mfl_map_retain(struct mfl_map *map)
     return map;
 }
 
+bool mfl_map_is_shared(const struct mfl_map *map)
+{
+    return atomic_load(&map->references) > 1;
+}
+
 void mfl_map_release(struct mfl_map **map)
 {
     struct mfl_map *self = *map;

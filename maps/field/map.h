@@ -48,6 +48,8 @@ int mfl_map_create(const struct mfl_map_traits *traits, struct mfl_tile **tiles,
 /* Another reference to the same map, or NULL for NULL. Safe on any thread, as is releasing. */
 struct mfl_map *mfl_map_retain(struct mfl_map *map);
 void mfl_map_release(struct mfl_map **map); /* Clears *map; harmless if already NULL. */
+/* Whether there is a reference besides the caller's. */
+bool mfl_map_is_shared(const struct mfl_map *map);
 
 const struct mfl_map_traits *mfl_map_traits(const struct mfl_map *map);
 struct mfl_box mfl_map_bounds(const struct mfl_map *map);

@@ -16,7 +16,8 @@ static void ask_for_huge_pages(uint8_t *start, size_t size)
         madvise(start + skipped, (size - skipped) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES, MADV_HUGEPAGE);
 }
 
-struct mfl_tile *mfl_blocks_new_tile(struct mfl_blocks *blocks, uint32_t sheet_count, uint32_t floor_count)
+/* Its sheets and floors are not initialised. */
+static struct mfl_tile *new_tile(struct mfl_blocks *blocks, uint32_t sheet_count, uint32_t floor_count)
 {
     size_t size = sheet_count * sizeof(struct mfl_sheet) + floor_count * sizeof(struct mfl_floor_patch);
     struct mfl_tile *tile;
@@ -152,7 +153,7 @@ struct mfl_tile *mfl_unpack_tile(const uint8_t *bytes, size_t size, struct mfl_b
     if (size != size_for(sheet_count, floor_count))
         return NULL;
 
-    struct mfl_tile *tile = mfl_blocks_new_tile(blocks, sheet_count, floor_count);
+    struct mfl_tile *tile = new_tile(blocks, sheet_count, floor_count);
     tile->ix = ix;
     tile->iy = iy;
     for (size_t s = 0; s < sheet_count; s++)

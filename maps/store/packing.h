@@ -16,9 +16,6 @@ struct mfl_blocks {
     size_t room;
 };
 
-/* Its sheets and floors are not initialised. */
-struct mfl_tile *mfl_blocks_new_tile(struct mfl_blocks *blocks, uint32_t sheet_count, uint32_t floor_count);
-
 /* A tile as bytes that are the same on every processor and compress well. */
 
 #define MFL_PACKED_HEADER_BYTES 16

@@ -3,7 +3,7 @@
 #include "maps/store/packing.h"
 #include "proto/base/memory.h"
 
-void mfl_buffer_resize(struct mfl_buffer *buffer, size_t size)
+static void resize(struct mfl_buffer *buffer, size_t size)
 {
     buffer->bytes = mfl_reserve(buffer->bytes, &buffer->capacity, size + 1, 1);
     buffer->size = size;
@@ -30,7 +30,7 @@ int mfl_tile_fetch(struct mfl_tile_reader *reader, const struct mfl_digest *dige
     sqlite3_bind_blob(reader->select, 1, digest, sizeof *digest, SQLITE_STATIC);
     int rc = mfl_db_step(reader->store, reader->select, err);
     const void *data = rc > 0 ? sqlite3_column_blob(reader->select, 0) : NULL;
-    mfl_buffer_resize(&reader->stored, data ? (size_t)sqlite3_column_bytes(reader->select, 0) : 0);
+    resize(&reader->stored, data ? (size_t)sqlite3_column_bytes(reader->select, 0) : 0);
     if (data)
         memcpy(reader->stored.bytes, data, reader->stored.size);
     sqlite3_reset(reader->select);
@@ -45,7 +45,7 @@ const char *mfl_tile_decompress(struct mfl_tile_reader *reader, const struct mfl
     unsigned long long size = ZSTD_getFrameContentSize(stored->bytes, stored->size);
     if (size > MFL_PACKED_MAX_BYTES)
         return "cannot be decompressed";
-    mfl_buffer_resize(&reader->packed, size);
+    resize(&reader->packed, size);
     if (ZSTD_decompressDCtx(reader->zstd, reader->packed.bytes, size, stored->bytes, stored->size) != size)
         return "cannot be decompressed";
     return mfl_digest_matches(digest, reader->packed.bytes, size) ? NULL : "fails its checksum";
@@ -72,7 +72,7 @@ static int put_tile(struct writer *writer, const struct mfl_tile *tile, struct m
     if (mfl_packed_size(tile) > MFL_PACKED_MAX_BYTES)
         return mfl_fail(err, -EFBIG, "tile %d, %d takes more than %d MiB", tile->ix, tile->iy,
                         MFL_PACKED_MAX_BYTES >> 20);
-    mfl_buffer_resize(packed, mfl_packed_size(tile));
+    resize(packed, mfl_packed_size(tile));
     mfl_pack_tile(tile, packed->bytes);
     *digest = mfl_digest_of(packed->bytes, packed->size);
 
@@ -80,7 +80,7 @@ static int put_tile(struct writer *writer, const struct mfl_tile *tile, struct m
     if (rc < 0 || !mfl_tile_decompress(&writer->existing, digest)) /* It is there, and whole. */
         return rc;
 
-    mfl_buffer_resize(compressed, ZSTD_compressBound(packed->size));
+    resize(compressed, ZSTD_compressBound(packed->size));
     size_t size = ZSTD_compressCCtx(writer->zstd, compressed->bytes, compressed->size, packed->bytes, packed->size,
                                     COMPRESSION_LEVEL);
     if (ZSTD_isError(size))

@@ -25,8 +25,6 @@ struct mfl_buffer {
     size_t size, capacity;
 };
 
-void mfl_buffer_resize(struct mfl_buffer *buffer, size_t size);
-
 struct mfl_tile_reader {
     struct mfl_store *store;
     sqlite3_stmt *select;

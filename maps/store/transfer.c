@@ -6,41 +6,41 @@
 #include "maps/store/tiles.h"
 #include "proto/file/output.h"
 
-struct parcel {
+struct contents {
     struct mfl_record record;
     struct mfl_map *map;
 };
 
-static void release_parcel(struct parcel *parcel)
+static void release_contents(struct contents *contents)
 {
-    mfl_record_release(&parcel->record);
-    mfl_map_release(&parcel->map);
+    mfl_record_release(&contents->record);
+    mfl_map_release(&contents->map);
 }
 
-static int read_parcel(struct mfl_store *store, const struct mfl_map_ref *ref, size_t max_bytes, struct parcel *parcel,
-                       struct mfl_err *err)
+static int read_contents(struct mfl_store *store, const struct mfl_map_ref *ref, size_t max_bytes,
+                         struct contents *contents, struct mfl_err *err)
 {
     int rc = mfl_db_begin_reading(store, err);
     if (rc == 0)
-        rc = mfl_record_read(store, ref, &parcel->record, err);
-    if (rc == 0 && max_bytes && parcel->record.packed_bytes > max_bytes)
+        rc = mfl_record_read(store, ref, &contents->record, err);
+    if (rc == 0 && max_bytes && contents->record.packed_bytes > max_bytes)
         rc = mfl_fail(err, -EFBIG, "map %s takes %.1f MiB of memory, and the limit is %.1f MiB", ref->name,
-                      (double)parcel->record.packed_bytes / (1 << 20), (double)max_bytes / (1 << 20));
+                      (double)contents->record.packed_bytes / (1 << 20), (double)max_bytes / (1 << 20));
     if (rc == 0)
-        rc = mfl_record_load(store, &parcel->record, &parcel->map, err);
+        rc = mfl_record_load(store, &contents->record, &contents->map, err);
     return mfl_db_end(store, rc, err);
 }
 
-static int write_export(const struct mfl_output *output, const char *path, const struct parcel *parcel,
+static int write_export(const struct mfl_output *output, const char *path, const struct contents *contents,
                         struct mfl_err *err)
 {
     struct mfl_store *file = NULL;
-    struct mfl_map_ref ref = parcel->record.version.ref;
+    struct mfl_map_ref ref = contents->record.version.ref;
     int rc = mfl_store_open(output->partial_path, MFL_STORE_CREATE, &file, err);
     if (rc == 0) {
         rc = mfl_db_begin_writing(file, err);
         if (rc == 0)
-            rc = mfl_record_append(file, &ref, parcel->map, parcel->record.json, true, err);
+            rc = mfl_record_append(file, &ref, contents->map, contents->record.json, true, err);
         rc = mfl_db_end(file, rc, err);
     }
     mfl_store_close(&file);
@@ -77,9 +77,9 @@ int mfl_store_export(struct mfl_store *store, const struct mfl_map_ref *ref, con
 {
     if (mfl_same_file(path, store->path))
         return mfl_fail(err, -EINVAL, "cannot export to %s: that is the database itself", path);
-    struct parcel parcel = {0};
+    struct contents contents = {0};
     struct mfl_output output = {0};
-    int rc = read_parcel(store, ref, 0, &parcel, err);
+    int rc = read_contents(store, ref, 0, &contents, err);
     if (rc == 0)
         rc = mfl_output_open_named(&output, path, err);
     if (rc == 0 && !output.partial_path)
@@ -89,13 +89,13 @@ int mfl_store_export(struct mfl_store *store, const struct mfl_map_ref *ref, con
     else if (rc == 0)
         output.old_is_spare = holds_nothing_else(store, path);
     if (rc == 0)
-        rc = write_export(&output, path, &parcel, err);
+        rc = write_export(&output, path, &contents, err);
     if (rc == 0)
         rc = mfl_output_commit(&output, err);
     if (rc == 0 && exported)
-        *exported = parcel.record.version;
+        *exported = contents.record.version;
     mfl_output_discard(&output);
-    release_parcel(&parcel);
+    release_contents(&contents);
     return rc;
 }
 
@@ -116,7 +116,8 @@ static int pick_only_map(struct mfl_store *file, struct mfl_map_ref *pick, struc
     return rc;
 }
 
-static int read_import(const char *path, const struct mfl_import *options, struct parcel *parcel, struct mfl_err *err)
+static int read_import(const char *path, const struct mfl_import *options, struct contents *contents,
+                       struct mfl_err *err)
 {
     struct mfl_store *file = NULL;
     struct mfl_map_ref pick = options->pick;
@@ -124,7 +125,7 @@ static int read_import(const char *path, const struct mfl_import *options, struc
     if (rc == 0 && !pick.name[0])
         rc = pick_only_map(file, &pick, err);
     if (rc == 0)
-        rc = read_parcel(file, &pick, options->max_bytes, parcel, err);
+        rc = read_contents(file, &pick, options->max_bytes, contents, err);
     mfl_store_close(&file);
     return rc;
 }
@@ -154,30 +155,30 @@ static int find_relatives(struct mfl_store *store, const char *name, const struc
 }
 
 /* For a version that is here already. Putting its tiles again repairs any that are damaged. */
-static int refresh(struct mfl_store *store, const struct mfl_map_ref *ref, const struct parcel *parcel, bool activate,
-                   struct mfl_err *err)
+static int refresh(struct mfl_store *store, const struct mfl_map_ref *ref, const struct contents *contents,
+                   bool activate, struct mfl_err *err)
 {
     struct mfl_head head;
-    int rc = mfl_tiles_put(store, parcel->map, parcel->record.tiles, err);
+    int rc = mfl_tiles_put(store, contents->map, contents->record.tiles, err);
     if (rc < 0 || !activate)
         return rc;
     rc = mfl_head_recover(store, ref->name, &head, err);
     return rc < 0 ? rc : mfl_head_write(store, ref->name, (struct mfl_head){ref->version, head.last}, err);
 }
 
-static int adopt(struct mfl_store *store, struct mfl_map_ref *ref, const struct parcel *parcel, bool activate,
+static int adopt(struct mfl_store *store, struct mfl_map_ref *ref, const struct contents *contents, bool activate,
                  struct mfl_err *err)
 {
     struct relatives relatives = {0};
-    int rc = find_relatives(store, ref->name, &parcel->record, &relatives, err);
+    int rc = find_relatives(store, ref->name, &contents->record, &relatives, err);
     if (rc < 0)
         return rc;
     if (relatives.itself) {
         ref->version = relatives.itself;
-        return refresh(store, ref, parcel, activate, err);
+        return refresh(store, ref, contents, activate, err);
     }
-    json_object_set_new(parcel->record.json, "parent", json_integer(relatives.parent));
-    return mfl_record_append(store, ref, parcel->map, parcel->record.json, activate, err);
+    json_object_set_new(contents->record.json, "parent", json_integer(relatives.parent));
+    return mfl_record_append(store, ref, contents->map, contents->record.json, activate, err);
 }
 
 int mfl_store_import(struct mfl_store *store, const char *path, const struct mfl_import *options,
@@ -185,20 +186,20 @@ int mfl_store_import(struct mfl_store *store, const char *path, const struct mfl
 {
     static const struct mfl_import defaults;
     options = options ? options : &defaults;
-    struct parcel parcel = {0};
+    struct contents contents = {0};
     int rc = options->name ? mfl_name_check("map", options->name, err) : 0;
     if (rc == 0)
-        rc = read_import(path, options, &parcel, err);
+        rc = read_import(path, options, &contents, err);
 
-    struct mfl_map_ref ref = parcel.record.version.ref;
+    struct mfl_map_ref ref = contents.record.version.ref;
     if (options->name)
         ref = mfl_map_ref_to(options->name, ref.version);
     if (rc == 0)
         rc = mfl_db_begin_writing(store, err);
     if (rc == 0)
-        rc = adopt(store, &ref, &parcel, options->activate, err);
+        rc = adopt(store, &ref, &contents, options->activate, err);
     if (rc == 0)
         rc = mfl_record_summarise(store, &ref, imported, err);
-    release_parcel(&parcel);
+    release_contents(&contents);
     return mfl_db_end(store, rc, err);
 }

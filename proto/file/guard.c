@@ -46,6 +46,13 @@ static bool lists(const char *extensions, const char *extension)
     return false;
 }
 
+bool mfl_same_file(const char *a, const char *b)
+{
+    struct stat first, second;
+    return stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
+           first.st_ino == second.st_ino;
+}
+
 /* Also where no file is there yet. */
 static bool same_place(const char *a, const char *b)
 {

@@ -125,11 +125,6 @@ unsigned mfl_log_aids(const struct mfl_log *log)
     return log->aids;
 }
 
-bool mfl_log_has_odometry(const struct mfl_log *log)
-{
-    return log->aids & MFL_LOG_ODOMETRY;
-}
-
 bool mfl_log_has_imu(const struct mfl_log *log)
 {
     return log->aids & MFL_LOG_GYRO;

@@ -24,7 +24,6 @@ int mfl_log_open(const char *path, const struct mfl_rig *rig, unsigned aids, str
 void mfl_log_close(struct mfl_log **log); /* Clears *log; harmless if already NULL. */
 /* Those that were asked for and whose columns are there. */
 unsigned mfl_log_aids(const struct mfl_log *log);
-bool mfl_log_has_odometry(const struct mfl_log *log);
 bool mfl_log_has_imu(const struct mfl_log *log);
 /* Warns of odometry or an IMU that was asked for and is not there. */
 void mfl_log_warn_of_absent_aids(const struct mfl_log *log);

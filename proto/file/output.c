@@ -179,10 +179,3 @@ void mfl_output_discard(struct mfl_output *output)
     free(output->path);
     *output = (struct mfl_output){0};
 }
-
-bool mfl_same_file(const char *a, const char *b)
-{
-    struct stat first, second;
-    return stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
-           first.st_ino == second.st_ino;
-}

@@ -26,7 +26,7 @@ int mfl_socket_open(struct mfl_socket *socket, int type, size_t max_message_byte
     mfl_socket_set(socket, ZMQ_TCP_KEEPALIVE_INTVL, 5);
     mfl_socket_set(socket, ZMQ_TCP_KEEPALIVE_CNT, 4);
     if (type == ZMQ_XPUB)
-        mfl_socket_set(socket, ZMQ_XPUB_VERBOSE, 1); /* Or the gate would hear only of a topic's first subscriber. */
+        mfl_socket_set(socket, ZMQ_XPUB_VERBOSE, 1); /* Or ZAP would hear only of a topic's first subscriber. */
     return 0;
 }
 
@@ -40,7 +40,7 @@ void mfl_socket_close(struct mfl_socket *socket)
     }
     free(socket->ipc_files.items);
     for (size_t i = 0; i < socket->guarded_ports.count; i++) {
-        mfl_gate_release();
+        mfl_zap_release();
         free(socket->guarded_ports.items[i].list_path);
     }
     free(socket->guarded_ports.items);
@@ -64,7 +64,7 @@ static int prepare_to_bind(struct mfl_socket *socket, const char *endpoint, cons
     if (strlen(list_path) > MFL_MAX_LIST_PATH)
         return mfl_fail(err, -ENAMETOOLONG, "the path %s is longer than %d bytes", list_path, MFL_MAX_LIST_PATH);
     if ((status = mfl_security_set_keys(socket->handle, security->secret_key, NULL, err)) < 0 ||
-        (status = mfl_gate_hold(err)) < 0)
+        (status = mfl_zap_hold(err)) < 0)
         return status;
     *MFL_PUSH(&socket->guarded_ports) = (struct mfl_guarded_port){tcp.port, mfl_strdup(list_path)};
     zmq_setsockopt(socket->handle, ZMQ_ZAP_DOMAIN, list_path, strlen(list_path));
@@ -126,7 +126,7 @@ static int local_port(int fd)
 }
 
 /* Only a subscription tells which connection has which key. Its descriptor may be long closed, hence the port. */
-static void show_to_gate(const struct mfl_socket *socket, const zmq_msg_t *notice)
+static void show_to_zap(const struct mfl_socket *socket, const zmq_msg_t *notice)
 {
     const char *key = zmq_msg_gets(notice, "User-Id"), *address = zmq_msg_gets(notice, "Peer-Address");
     if (!key || !address)
@@ -134,7 +134,7 @@ static void show_to_gate(const struct mfl_socket *socket, const zmq_msg_t *notic
     int fd = zmq_msg_get(notice, ZMQ_SRCFD), port = local_port(fd);
     for (size_t i = 0; i < socket->guarded_ports.count; i++)
         if (socket->guarded_ports.items[i].port == port)
-            mfl_gate_watch(fd, socket->guarded_ports.items[i].list_path, key, address);
+            mfl_zap_watch(fd, socket->guarded_ports.items[i].list_path, key, address);
 }
 
 bool mfl_socket_next_subscription(struct mfl_socket *socket, struct mfl_subscription *out)
@@ -147,7 +147,7 @@ bool mfl_socket_next_subscription(struct mfl_socket *socket, struct mfl_subscrip
     if (size > 0 && (bytes[0] == 0 || bytes[0] == 1)) {
         size_t length = (size_t)size - 1;
         if (bytes[0] == 1)
-            show_to_gate(socket, &notice);
+            show_to_zap(socket, &notice);
         if (length < sizeof out->prefix && !memchr(bytes + 1, '\0', length)) {
             out->change = bytes[0] == 1 ? MFL_SUBSCRIBED : MFL_UNSUBSCRIBED;
             memcpy(out->prefix, bytes + 1, length);

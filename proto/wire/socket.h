@@ -52,7 +52,7 @@ struct mfl_subscription {
 };
 
 /* Takes an XPUB's next notice, if there is one: of each subscription, and of the end of a prefix's last. They must all
- * be taken in good time, for that is how a subscriber comes under the gate's watch. */
+ * be taken in good time, for that is how a subscriber comes under the ZAP handler's watch. */
 bool mfl_socket_next_subscription(struct mfl_socket *socket, struct mfl_subscription *out);
 
 /* 0 once ZMQ_POLLIN or ZMQ_POLLOUT holds or, with no events, once the peer admits or refuses this side. Otherwise

@@ -21,7 +21,7 @@ static struct vec3 true_velocity(const struct mfl_trajectory *truth, double t_s,
     return vec3_scale(moved_m, 1 / (DIFFERENCE_S * (has_before + has_after)));
 }
 
-static void compare_covariance(const struct mfl_pose *pose, struct vec3 error_m, struct mfl_comparison *out)
+static void compare_covariance(const struct mfl_pose *pose, struct vec3 error_m, struct mfl_pose_error *out)
 {
     double xx = pose->covariance[0][0], xy = pose->covariance[0][1], yy = pose->covariance[1][1];
     double determinant = xx * yy - xy * xy;
@@ -41,7 +41,7 @@ void mfl_evaluation_add(struct mfl_evaluation *evaluation, const struct mfl_traj
     bool has_truth = mfl_trajectory_at(truth, pose->t_s, &body);
     struct vec3 true_velocity_mps = has_truth ? true_velocity(truth, pose->t_s, body) : nowhere;
     struct vec3 velocity_mps = pose->has_estimate ? pose->velocity_mps : nowhere;
-    struct mfl_comparison c = {
+    struct mfl_pose_error c = {
         .t_s = pose->t_s,
         .state = pose->state,
         .position_m = pose->has_estimate ? pose->body.position_m : nowhere,
@@ -122,7 +122,7 @@ static void measure_errors(const struct mfl_evaluation *evaluation, struct mfl_m
 {
     value_list position = {0}, horizontal = {0}, heading = {0}, velocity = {0}, speed = {0};
     for (size_t i = 0; i < evaluation->count; i++) {
-        const struct mfl_comparison *c = &evaluation->items[i];
+        const struct mfl_pose_error *c = &evaluation->items[i];
         add_known(&position, c->error_m);
         add_known(&horizontal, c->horizontal_error_m);
         add_known(&heading, c->heading_error_deg);
@@ -141,7 +141,7 @@ static void measure_honesty(const struct mfl_evaluation *evaluation, struct mfl_
     value_list position = {0};
     double misled = 0, claims = 0, inside = 0, claimed_m2 = 0, actual_m2 = 0;
     for (size_t i = 0; i < evaluation->count; i++) {
-        const struct mfl_comparison *c = &evaluation->items[i];
+        const struct mfl_pose_error *c = &evaluation->items[i];
         if (c->state != MFL_TRACKING)
             continue;
         add_known(&position, c->error_m);
@@ -163,7 +163,7 @@ static void measure_course(const struct mfl_evaluation *evaluation, struct mfl_m
 {
     size_t states[MFL_STATE_COUNT] = {0};
     for (size_t i = 0; i < evaluation->count; i++) {
-        const struct mfl_comparison *c = &evaluation->items[i], *last = i > 0 ? c - 1 : c;
+        const struct mfl_pose_error *c = &evaluation->items[i], *last = i > 0 ? c - 1 : c;
         double step_m = vec3_distance(c->true_position_m, last->true_position_m);
         metrics->distance_m += isnan(step_m) ? 0 : step_m;
         metrics->duration_s += fmax(c->t_s - last->t_s, 0);

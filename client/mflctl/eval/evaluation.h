@@ -11,7 +11,7 @@
 #define MFL_MISLED_M 0.5 /* `tracking` farther than this from the truth misleads. */
 
 /* One pose beside the truth at its time. What cannot be known is NaN. */
-struct mfl_comparison {
+struct mfl_pose_error {
     double t_s;
     enum mfl_state state;
     struct vec3 position_m, true_position_m;
@@ -24,7 +24,7 @@ struct mfl_comparison {
 
 /* All zero is empty. Release with free(items). */
 struct mfl_evaluation {
-    struct mfl_comparison *items;
+    struct mfl_pose_error *items;
     size_t count, capacity;
 };
 

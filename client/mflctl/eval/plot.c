@@ -16,8 +16,8 @@ enum { ESTIMATE = 0xe8431f, CLAIM = 0xb9d7ee };
 static const mfl_colour state_colours[MFL_STATE_COUNT] = {
     [MFL_SEARCHING] = 0x9aa5b1, [MFL_TRACKING] = 0x36a37f, [MFL_DEGRADED] = 0xf2b134, [MFL_LOST] = 0x9c1f3d};
 
-/* A number or a position within struct mfl_comparison. */
-#define MEMBER(name) offsetof(struct mfl_comparison, name)
+/* A number or a position within struct mfl_pose_error. */
+#define MEMBER(name) offsetof(struct mfl_pose_error, name)
 
 static const void *member_of(const struct mfl_evaluation *run, size_t index, size_t member)
 {

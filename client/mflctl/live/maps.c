@@ -51,14 +51,14 @@ static void show_push(const json_t *reply)
 
 static int run_push(const struct mfl_args *args, struct mfl_err *err)
 {
-    struct parcel parcel;
+    struct exported_map exported;
     struct remote remote = {0};
-    int status = parcel_open(&parcel, args->operands[0], mfl_arg(args, "db"), err);
+    int status = exported_map_open(&exported, args->operands[0], mfl_arg(args, "db"), err);
     if (status == 0 && (status = remote_open(&remote, MFL_LINK_CONTROL, args, err)) == 0) {
         mfl_interrupt_catch();
-        status = transfer_push(&remote, &parcel, !mfl_arg(args, "no-activate"), err);
+        status = transfer_push(&remote, &exported, !mfl_arg(args, "no-activate"), err);
     }
-    parcel_close(&parcel);
+    exported_map_close(&exported);
     return remote_finish(&remote, args, status, show_push, err);
 }
 
@@ -74,7 +74,7 @@ const struct mfl_command push_command = {
     .example = "mflctl push hall --db maps.db",
     .options =
         (const struct mfl_option[]){
-            PARCEL_OPTION,
+            EXPORT_OPTION,
             {"no-activate", NULL, "Leave the map's active version as it is"},
             CONTROL_OPTIONS,
             {0},

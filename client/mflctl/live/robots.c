@@ -55,7 +55,8 @@ static void write_note(const json_t *status, char *note, size_t size)
         *note = '\0';
 }
 
-bool robot_needs_attention(const json_t *status)
+/* Whether an operator should look at it. */
+static bool needs_attention(const json_t *status)
 {
     char note[2];
     write_note(status, note, sizeof note);
@@ -79,7 +80,7 @@ bool robot_is_tracking(const json_t *status)
 static int by_need_then_name(const void *a, const void *b)
 {
     const json_t *left = *(json_t *const *)a, *right = *(json_t *const *)b;
-    int need = robot_needs_attention(right) - robot_needs_attention(left);
+    int need = needs_attention(right) - needs_attention(left);
     return need ? need : strverscmp(json_text_at(left, "robot"), json_text_at(right, "robot"));
 }
 

@@ -9,8 +9,6 @@
 struct columns robots_table(void);
 /* A status with a true `silent` shows as that, with its `age_s`. */
 void robots_add(struct columns *table, const json_t *status);
-/* Whether an operator should look at it. */
-bool robot_needs_attention(const json_t *status);
 /* False also for one that was, until its frames or its status stopped coming. */
 bool robot_is_tracking(const json_t *status);
 /* by_name holds each robot's last status, with `heard_s` on this machine's monotonic clock. Returns a new array of

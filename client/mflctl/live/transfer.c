@@ -7,19 +7,19 @@
 
 #define MAX_CHUNK_BYTES (1 << 20)
 
-static int open_file(struct parcel *parcel, const char *path, struct mfl_err *err)
+static int open_file(struct exported_map *exported, const char *path, struct mfl_err *err)
 {
     struct stat info;
-    parcel->fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    if (parcel->fd < 0 || fstat(parcel->fd, &info) < 0) {
+    exported->fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (exported->fd < 0 || fstat(exported->fd, &info) < 0) {
         int cause = errno;
         return mfl_fail(err, -cause, "cannot read %s: %s%s", path, strerror(cause),
                         cause == ENOENT ? "; to send a map by its name, add --db FILE" : "");
     }
     if (!S_ISREG(info.st_mode) || info.st_size == 0)
         return mfl_fail(err, -EINVAL, "%s is not a file that 'mflctl map export' wrote", path);
-    parcel->size = info.st_size;
-    return mfl_file_sha256(parcel->fd, parcel->sha256, err);
+    exported->size = info.st_size;
+    return mfl_file_sha256(exported->fd, exported->sha256, err);
 }
 
 int scratch_folder(char **path, struct mfl_err *err)
@@ -35,7 +35,7 @@ int scratch_folder(char **path, struct mfl_err *err)
     return status;
 }
 
-static int open_export(struct parcel *parcel, struct mfl_store *store, const struct mfl_map_ref *ref,
+static int open_export(struct exported_map *exported, struct mfl_store *store, const struct mfl_map_ref *ref,
                        struct mfl_err *err)
 {
     char *folder = NULL;
@@ -44,7 +44,7 @@ static int open_export(struct parcel *parcel, struct mfl_store *store, const str
     if (status == 0) {
         char *path = mfl_format("%s/export", folder);
         if ((status = mfl_store_export(store, ref, path, NULL, err)) == 0)
-            status = open_file(parcel, path, err);
+            status = open_file(exported, path, err);
         unlink(path);
         rmdir(folder);
         free(path);
@@ -54,25 +54,25 @@ static int open_export(struct parcel *parcel, struct mfl_store *store, const str
     return status;
 }
 
-int parcel_open(struct parcel *parcel, const char *map, const char *database, struct mfl_err *err)
+int exported_map_open(struct exported_map *exported, const char *map, const char *database, struct mfl_err *err)
 {
-    *parcel = (struct parcel){.fd = -1};
+    *exported = (struct exported_map){.fd = -1};
     if (!database)
-        return open_file(parcel, map, err);
+        return open_file(exported, map, err);
     struct mfl_map_ref ref;
     struct mfl_store *store = NULL;
     int status = mfl_map_ref_parse(map, &ref, err) < 0 ? -MFL_EUSAGE : 0;
     if (status == 0 && (status = mfl_store_open(database, MFL_STORE_READ, &store, err)) == 0)
-        status = open_export(parcel, store, &ref, err);
+        status = open_export(exported, store, &ref, err);
     mfl_store_close(&store);
     return status;
 }
 
-void parcel_close(struct parcel *parcel)
+void exported_map_close(struct exported_map *exported)
 {
-    if (parcel->fd >= 0)
-        close(parcel->fd);
-    parcel->fd = -1;
+    if (exported->fd >= 0)
+        close(exported->fd);
+    exported->fd = -1;
 }
 
 /* A request within the transfer that `begun` answered. */
@@ -101,13 +101,14 @@ static int end_transfer(struct remote *remote, json_t *begun, int status)
     return status;
 }
 
-static int send_chunks(struct remote *remote, const json_t *begun, const struct parcel *parcel, struct mfl_err *err)
+static int send_chunks(struct remote *remote, const json_t *begun, const struct exported_map *exported,
+                       struct mfl_err *err)
 {
     size_t chunk_bytes = (size_t)fmin(fmax(1, json_number_at(begun, "chunk_size")), MAX_CHUNK_BYTES);
     char *chunk = mfl_alloc(chunk_bytes, 1);
     int status = 0;
-    for (off_t offset = 0, size; status == 0 && offset < parcel->size; offset += size) {
-        if ((size = pread(parcel->fd, chunk, chunk_bytes, offset)) <= 0) {
+    for (off_t offset = 0, size; status == 0 && offset < exported->size; offset += size) {
+        if ((size = pread(exported->fd, chunk, chunk_bytes, offset)) <= 0) {
             status = mfl_fail(err, -EIO, "cannot read the map: %s", size ? strerror(errno) : "the file has shrunk");
             break;
         }
@@ -119,15 +120,15 @@ static int send_chunks(struct remote *remote, const json_t *begun, const struct 
     return status;
 }
 
-int transfer_push(struct remote *remote, const struct parcel *parcel, bool activate, struct mfl_err *err)
+int transfer_push(struct remote *remote, const struct exported_map *exported, bool activate, struct mfl_err *err)
 {
     json_t *request =
-        json_pack("{ss sI ss}", "cmd", "push_begin", "size", (json_int_t)parcel->size, "sha256", parcel->sha256);
+        json_pack("{ss sI ss}", "cmd", "push_begin", "size", (json_int_t)exported->size, "sha256", exported->sha256);
     int status = remote_request(remote, request, err);
     if (status < 0)
         return status;
     json_t *begun = json_incref(remote->reply);
-    if ((status = send_chunks(remote, begun, parcel, err)) == 0) {
+    if ((status = send_chunks(remote, begun, exported, err)) == 0) {
         request = step("push_commit", begun);
         json_object_set_new(request, "activate", json_boolean(activate));
         status = remote_request(remote, request, err);

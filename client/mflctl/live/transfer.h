@@ -6,11 +6,11 @@
 #include "proto/wire/checksum.h"
 
 /* clang-format off */
-#define PARCEL_OPTION {"db", "FILE", "Take the map from this database"}
+#define EXPORT_OPTION {"db", "FILE", "Take the map from this database"}
 /* clang-format on */
 
 /* An exported map, open for reading. Threads may share it. */
-struct parcel {
+struct exported_map {
     int fd;
     off_t size;
     char sha256[MFL_SHA256_HEX_SIZE];
@@ -20,11 +20,11 @@ struct parcel {
 int scratch_folder(char **path, struct mfl_err *err);
 
 /* `map` is an exported file, or NAME[@VERSION] if there is a database. */
-int parcel_open(struct parcel *parcel, const char *map, const char *database, struct mfl_err *err);
-void parcel_close(struct parcel *parcel); /* Also after a failure to open it. */
+int exported_map_open(struct exported_map *exported, const char *map, const char *database, struct mfl_err *err);
+void exported_map_close(struct exported_map *exported); /* Also after a failure to open it. */
 
 /* On success remote->reply has `map` and `map_version`. */
-int transfer_push(struct remote *remote, const struct parcel *parcel, bool activate, struct mfl_err *err);
+int transfer_push(struct remote *remote, const struct exported_map *exported, bool activate, struct mfl_err *err);
 /* The same. What was written to `out` is only good on success. */
 int transfer_pull(struct remote *remote, const struct mfl_map_ref *ref, FILE *out, struct mfl_err *err);
 /* The same for any request that begins a pull, which it releases. remote->reply is then the answer to that. */

@@ -15,7 +15,7 @@ import zmq
 from ._access import Access, host_and_port, ipc_path, set_keys
 from ._dial import Deadline, probe
 from ._errors import Error, checked_name
-from ._gate import Gate
+from ._zap import ZapHandler
 from ._socket import Socket
 
 MAX_INPUT_BYTES = 8192
@@ -50,16 +50,16 @@ class Publisher(Socket):
         super().__init__(zmq.XPUB, endpoint, MAX_INPUT_BYTES)
         self._subscriptions: set[bytes] = set()
         self._notices_due_s = 0.0
-        self._gate: Gate | None = None
+        self._zap: ZapHandler | None = None
         self._packer = msgpack.Packer()
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
             if self._uses_curve(access, bool(access.authorized_keys)):
                 set_keys(self._socket, access.secret_key or "")
                 list_path = Path(access.authorized_keys or "").absolute()
-                self._gate = Gate(self._context, list_path, host_and_port(endpoint)[1])
+                self._zap = ZapHandler(self._context, list_path, host_and_port(endpoint)[1])
                 self._socket.set(zmq.CURVE_SERVER, 1)
-                self._socket.set(zmq.XPUB_VERBOSE, 1)  # Or the gate would hear only of a topic's first subscriber.
+                self._socket.set(zmq.XPUB_VERBOSE, 1)  # Or ZAP would hear only of a topic's first subscriber.
             if path := ipc_path(endpoint):
                 self._claim(Path(path).absolute())
             else:  # An IPv6 socket takes IPv4 too.
@@ -132,8 +132,8 @@ class Publisher(Socket):
         while self._socket.poll(0):
             frame = self._socket.recv(copy=False)
             notice = frame.bytes
-            if self._gate and notice.startswith(b"\1"):
-                self._gate.watch(frame)
+            if self._zap and notice.startswith(b"\1"):
+                self._zap.watch(frame)
             if notice.startswith(b"\0"):
                 self._subscriptions.discard(notice[1:])
             elif notice.startswith(b"\1") and len(self._subscriptions) < MAX_SUBSCRIPTIONS:

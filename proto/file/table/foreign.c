@@ -8,7 +8,7 @@
 #include "proto/file/table/internal.h"
 
 struct search {
-    const struct mfl_head *head;
+    const struct mfl_first_lines *head;
     struct mfl_cells cells;
     char text[MFL_MAX_LINE_BYTES + 1]; /* What the cells point into. */
 };
@@ -137,7 +137,7 @@ void mfl_heading_set(struct mfl_heading *heading, char *text)
     snprintf(heading->name, sizeof heading->name, "%s", text);
 }
 
-int mfl_layout_find_foreign(const char *path, const struct mfl_head *head, struct mfl_layout *layout,
+int mfl_layout_find_foreign(const char *path, const struct mfl_first_lines *head, struct mfl_layout *layout,
                             struct mfl_headings *headings, struct mfl_err *err)
 {
     struct search *search = mfl_alloc(1, sizeof *search);

@@ -85,7 +85,7 @@ bool mfl_header_take_units(struct mfl_cells *row, const struct mfl_table_format 
 /* Working out from a file's first lines where its table starts and how it is written. */
 
 /* Copies of a file's first lines, without the blank ones. */
-struct mfl_head {
+struct mfl_first_lines {
     struct mfl_line *items;
     size_t count, capacity;
 };
@@ -99,13 +99,13 @@ struct mfl_layout {
     struct mfl_column *columns;     /* One per name of the format. The caller provides them. */
 };
 
-int mfl_layout_find(const char *path, const struct mfl_head *head, const struct mfl_table_format *format,
+int mfl_layout_find(const char *path, const struct mfl_first_lines *head, const struct mfl_table_format *format,
                     struct mfl_layout *layout, struct mfl_err *err);
 /* The same for a table whose columns are not known beforehand. Fills all of the layout but its columns and time. */
-int mfl_layout_find_foreign(const char *path, const struct mfl_head *head, struct mfl_layout *layout,
+int mfl_layout_find_foreign(const char *path, const struct mfl_first_lines *head, struct mfl_layout *layout,
                             struct mfl_headings *headings, struct mfl_err *err);
 /* Sets time_shift, once column 0 is the time. */
-int mfl_layout_find_time_unit(const char *path, const struct mfl_head *head, struct mfl_layout *layout,
+int mfl_layout_find_time_unit(const char *path, const struct mfl_first_lines *head, struct mfl_layout *layout,
                               struct mfl_err *err);
 
 /* Splits a copy of a line, or of a comment's text, since a header may stand in one. */
@@ -118,6 +118,6 @@ void mfl_line_take_stamp(struct mfl_line *line);
 
 /* If the lines are mostly like "X: 1.5 Y: 2 Z: 3 uT", returns the header that their labels make, to free; or NULL.
  * Of several kinds of line, it is that of the magnetometer, or else the commonest. */
-char *mfl_labels_find(const struct mfl_head *head);
+char *mfl_labels_find(const struct mfl_first_lines *head);
 /* Leaves the values of a line with those labels, parted by tabs, and of any other line nothing that is a row. */
 void mfl_line_drop_labels(struct mfl_line *line, const char *labels);

@@ -8,7 +8,7 @@
 
 struct search {
     const char *path;
-    const struct mfl_head *head;
+    const struct mfl_first_lines *head;
     const struct mfl_table_format *format;
     struct mfl_layout *layout;
     struct mfl_cells cells;
@@ -276,7 +276,7 @@ static int find_time_unit(struct search *search, struct mfl_err *err)
     return 0;
 }
 
-int mfl_layout_find_time_unit(const char *path, const struct mfl_head *head, struct mfl_layout *layout,
+int mfl_layout_find_time_unit(const char *path, const struct mfl_first_lines *head, struct mfl_layout *layout,
                               struct mfl_err *err)
 {
     struct search *search = mfl_alloc(1, sizeof *search);
@@ -288,7 +288,7 @@ int mfl_layout_find_time_unit(const char *path, const struct mfl_head *head, str
     return rc;
 }
 
-int mfl_layout_find(const char *path, const struct mfl_head *head, const struct mfl_table_format *format,
+int mfl_layout_find(const char *path, const struct mfl_first_lines *head, const struct mfl_table_format *format,
                     struct mfl_layout *layout, struct mfl_err *err)
 {
     if (head->count == 0)

@@ -185,7 +185,7 @@ static char *header_of(const struct labelled *line)
     return text;
 }
 
-char *mfl_labels_find(const struct mfl_head *head)
+char *mfl_labels_find(const struct mfl_first_lines *head)
 {
     struct {
         char *header;

@@ -19,7 +19,7 @@ struct mfl_table {
     char *path;
     struct mfl_table_format format;
     struct mfl_lines *lines;
-    struct mfl_head head;
+    struct mfl_first_lines head;
     size_t next_in_head;
     struct mfl_layout layout;
     double *scales; /* Per column. */
@@ -110,7 +110,7 @@ int mfl_table_open(const char *path, const struct mfl_table_format *format, stru
     return finish_opening(table, rc, out);
 }
 
-static void move_labels_to_header(struct mfl_head *head, const char *labels)
+static void move_labels_to_header(struct mfl_first_lines *head, const char *labels)
 {
     for (size_t i = 0; i < head->count; i++)
         mfl_line_drop_labels(&head->items[i], labels);

@@ -147,7 +147,7 @@ static void report(const struct trial *trial)
             held = *pose;
         held.t_s = pose->t_s;
         mfl_evaluation_add(&evaluation, &trial->truth, &held);
-        const struct mfl_comparison *now = &evaluation.items[i], *last = i ? now - 1 : now;
+        const struct mfl_pose_error *now = &evaluation.items[i], *last = i ? now - 1 : now;
         float row[] = {
             (float)(now->t_s - last->t_s),
             (float)vec3_distance(now->true_position_m, last->true_position_m),

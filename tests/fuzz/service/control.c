@@ -4,8 +4,8 @@
 #include <poll.h>
 #include <string.h>
 
-#include "daemon/service/control/call.h"
-#include "daemon/service/threads/log.h"
+#include "daemon/base/log.h"
+#include "daemon/control/control.h"
 #include "proto/base/memory.h"
 #include "proto/wire/document.h"
 #include "proto/wire/token.h"
@@ -50,8 +50,8 @@ static void store_map(const char *database)
 static void collect_until(const bool *condition)
 {
     while (!*condition) {
-        REQUIRE(poll(&(struct pollfd){chores_fd(service.fleet.chores), POLLIN}, 1, 60000) != 0);
-        chores_collect(service.fleet.chores);
+        REQUIRE(poll(&(struct pollfd){jobs_fd(service.fleet.jobs), POLLIN}, 1, 60000) != 0);
+        jobs_collect(service.fleet.jobs);
     }
 }
 
@@ -85,7 +85,7 @@ int LLVMFuzzerInitialize(int *argc, char ***argv)
     log_start(fopen("/dev/null", "w"));
     REQUIRE(service_open(&service, config, &err) == 0);
     collect_until(&service.ready);
-    REQUIRE(service.fleet.members[0].map && atexit(finish) == 0);
+    REQUIRE(service.fleet.members[0].loaded.map && atexit(finish) == 0);
     return 0;
 }
 
@@ -116,8 +116,8 @@ static void send_request(const uint8_t *data, size_t size)
     if (placeholder)
         memcpy(placeholder, transfer, sizeof transfer - 1);
     bool answered = false;
-    call_take(&service, (struct mfl_bytes){request, size}, &(struct mfl_peer){MFL_ROLE_OPERATOR, "the fuzzer"},
-              (struct caller){check_reply, &answered});
+    control_take(&service, (struct mfl_bytes){request, size}, &(struct mfl_peer){MFL_ROLE_OPERATOR, "the fuzzer"},
+                 (struct caller){check_reply, &answered});
     free(request);
     collect_until(&answered);
 }
@@ -132,6 +132,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         send_request(start, (size_t)(cursor.at - start));
     }
     REQUIRE(service.calls_out == 0);
-    transfers_expire(service.transfers, INFINITY); /* Its lane is idle. */
+    transfers_expire(service.transfers, INFINITY); /* Its thread is idle. */
     return 0;
 }

@@ -1,5 +1,5 @@
 /* Saved state: whatever is taken from a file is sound, and is the same after being saved again. */
-#include "daemon/service/fleet/state.h"
+#include "daemon/storage/state.h"
 #include "proto/file/rig.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -9,16 +9,16 @@ static void check_record(const json_t *record)
     config.rig.sensors[0] = mfl_sensor_default("m0");
     config.rig.sensors[1] = mfl_sensor_default("m1");
 
-    struct memo memo, again;
+    struct saved_robot saved, again;
     struct mfl_err err;
-    memo_read(record, &config, &memo);
-    REQUIRE(!*memo.chosen.name || mfl_name_check("map", memo.chosen.name, &err) == 0);
-    REQUIRE(vec3_is_finite(memo.findings.biases_ut[0]) && vec3_is_finite(memo.findings.biases_ut[1]));
-    json_auto_t *written = memo_write(&memo, &config);
-    memo_read(written, &config, &again);
-    json_auto_t *rewritten = memo_write(&again, &config);
+    saved_robot_read(record, &config, &saved);
+    REQUIRE(!*saved.chosen.name || mfl_name_check("map", saved.chosen.name, &err) == 0);
+    REQUIRE(vec3_is_finite(saved.findings.biases_ut[0]) && vec3_is_finite(saved.findings.biases_ut[1]));
+    json_auto_t *written = saved_robot_write(&saved, &config);
+    saved_robot_read(written, &config, &again);
+    json_auto_t *rewritten = saved_robot_write(&again, &config);
     REQUIRE(json_equal(written, rewritten));
-    REQUIRE(again.findings.has_pose == memo.findings.has_pose && again.chosen.version == memo.chosen.version);
+    REQUIRE(again.findings.has_pose == saved.findings.has_pose && again.chosen.version == saved.chosen.version);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

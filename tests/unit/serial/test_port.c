@@ -7,7 +7,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "daemon/serial/port.h"
+#include "daemon/bus/port.h"
 #include "proto/base/clock.h"
 #include "proto/serial/firmware/mfl_serial.h"
 #include "proto/serial/tty.h"

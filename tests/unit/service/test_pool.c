@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 #include <unistd.h>
 
-#include "daemon/service/threads/pool.h"
+#include "daemon/base/pool.h"
 #include "proto/base/clock.h"
 #include "proto/base/memory.h"
 

@@ -1,6 +1,6 @@
 #include "tests/unit/unit.h"
 
-#include "daemon/service/robot/rows.h"
+#include "daemon/robot/queue.h"
 
 static bool push(struct queue *queue, int number)
 {

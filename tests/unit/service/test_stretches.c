@@ -3,8 +3,8 @@
 
 #include <unistd.h>
 
-#include "daemon/service/folder.h"
-#include "daemon/service/stretches.h"
+#include "daemon/base/folder.h"
+#include "daemon/storage/stretches.h"
 #include "proto/base/memory.h"
 #include "proto/file/log.h"
 #include "proto/file/rig.h"

@@ -1,6 +1,6 @@
 #include "tests/unit/scratch.h"
 
-#include "daemon/service/transfers.h"
+#include "daemon/storage/transfers.h"
 #include "proto/base/clock.h"
 
 static void test_an_abandoned_push_expires_with_its_file(void **state)

@@ -45,7 +45,8 @@ static const char *find_base(const struct tf_tree *tree, const char *name, const
     return NULL;
 }
 
-const char *default_body(const struct tf_tree *tree, const struct topic *sensor, const struct topic *poses)
+/* The frame that stands for the robot where the user names none. Either topic may be NULL. */
+static const char *default_body(const struct tf_tree *tree, const struct topic *sensor, const struct topic *poses)
 {
     const char *posed = poses && !poses->tree_owner && poses->child[0] ? poses->child : NULL;
     const char *known = posed ? posed : sensor && tf_has_frame(tree, sensor->frame) ? sensor->frame : NULL;

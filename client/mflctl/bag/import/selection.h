@@ -20,9 +20,7 @@ int selection_make(const struct contents *contents, struct selection *out, struc
 
 /* "/front/imu/mag" gives "front_imu". */
 void sensor_name_from_topic(const char *topic, char out[MFL_NAME_SIZE]);
-/* The frame that stands for the robot where the user names none. Either topic may be NULL. */
-const char *default_body(const struct tf_tree *tree, const struct topic *sensor, const struct topic *poses);
-/* The same for the frame that tf's poses are taken in. */
+/* The frame that tf's poses are taken in where the user names none. */
 const char *default_world(const struct tf_tree *tree, const char *body);
 /* The topic most fit to give the poses, the odometry or an IMU, by its part; or NULL. The sensor may be NULL. */
 const struct topic *best_topic(const struct contents *contents, enum ros_part part, const struct topic *sensor);

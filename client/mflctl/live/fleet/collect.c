@@ -7,15 +7,15 @@
 
 #define DAY_S 86400
 
-int harvest_init(struct harvest *harvest, const struct mfl_args *args, struct mfl_err *err)
+int collection_init(struct collection *collection, const struct mfl_args *args, struct mfl_err *err)
 {
     double days = 7;
-    *harvest = (struct harvest){.map = mfl_arg(args, "map"), .most = 10};
-    if ((harvest->map && mfl_name_check("map", harvest->map, err) < 0) ||
+    *collection = (struct collection){.map = mfl_arg(args, "map"), .most = 10};
+    if ((collection->map && mfl_name_check("map", collection->map, err) < 0) ||
         mfl_arg_number(args, "max-age", 1e-6, 1e5, &days, err) < 0 ||
-        mfl_arg_integer(args, "most", 1, 256, &harvest->most, err) < 0)
+        mfl_arg_integer(args, "most", 1, 256, &collection->most, err) < 0)
         return -MFL_EUSAGE;
-    harvest->max_age_s = days * DAY_S;
+    collection->max_age_s = days * DAY_S;
     return 0;
 }
 
@@ -71,7 +71,7 @@ static bool was_refused_as(const struct remote *remote, const char *code)
 
 int collect_from_robot(void *context, struct contact *contact, const char *robot, json_t *outcome, struct mfl_err *err)
 {
-    const struct harvest *harvest = context;
+    const struct collection *collection = context;
     struct remote *remote = &contact->remote;
     int status = remote_request(remote, mfl_request_new("list_stretches", robot), err);
     if (was_refused_as(remote, "unknown_command")) /* An older daemon keeps none. */
@@ -80,12 +80,12 @@ int collect_from_robot(void *context, struct contact *contact, const char *robot
     json_t *taken = json_array();
     json_object_set_new(outcome, "keeps", json_boolean(json_number_at(remote->reply, "max_bytes") > 0));
     json_object_set_new(outcome, "stretches", taken);
-    char *folder = mfl_format("%s/%s", harvest->folder, robot);
-    for (size_t i = 0; status == 0 && i < json_array_size(listed) && (long)json_array_size(taken) < harvest->most;
+    char *folder = mfl_format("%s/%s", collection->folder, robot);
+    for (size_t i = 0; status == 0 && i < json_array_size(listed) && (long)json_array_size(taken) < collection->most;
          i++) {
         const json_t *stretch = json_array_get(listed, i);
-        if (json_number_at(stretch, "age_s") <= harvest->max_age_s &&
-            (!harvest->map || strcmp(harvest->map, json_text_at(stretch, "map")) == 0))
+        if (json_number_at(stretch, "age_s") <= collection->max_age_s &&
+            (!collection->map || strcmp(collection->map, json_text_at(stretch, "map")) == 0))
             status = take_stretch(remote, folder, robot, stretch, taken, err);
         if (was_refused_as(remote, "not_found") && status == -ENOENT) /* It has just made room for a newer one. */
             status = 0;
@@ -94,7 +94,7 @@ int collect_from_robot(void *context, struct contact *contact, const char *robot
     return status;
 }
 
-char *describe_harvest(const json_t *outcome)
+char *describe_collection(const json_t *outcome)
 {
     size_t count = json_array_size(json_object_get(outcome, "stretches"));
     return mfl_format(
@@ -105,18 +105,18 @@ char *describe_harvest(const json_t *outcome)
 static int run_collect(const struct mfl_args *args, struct mfl_err *err)
 {
     struct peers peers;
-    struct harvest harvest = {0};
+    struct collection collection = {0};
     int status = peers_open(&peers, args, 1, true, err);
     if (status == 0)
-        status = harvest_init(&harvest, args, err);
-    harvest.folder = args->operands[0];
-    if (status == 0 && strstr(harvest.folder, "://"))
+        status = collection_init(&collection, args, err);
+    collection.folder = args->operands[0];
+    if (status == 0 && strstr(collection.folder, "://"))
         status = mfl_fail(err, -MFL_EUSAGE, "name the folder first, and then the endpoints");
-    json_auto_t *as_text = json_string(harvest.folder);
+    json_auto_t *as_text = json_string(collection.folder);
     if (status == 0 && !as_text)
         status = mfl_fail(err, -MFL_EUSAGE, "the folder's name must be UTF-8");
-    if (status == 0 && (status = make_folder(harvest.folder, err)) == 0)
-        status = outcomes_report(args, peers_visit(&peers, collect_from_robot, &harvest), describe_harvest, err);
+    if (status == 0 && (status = make_folder(collection.folder, err)) == 0)
+        status = outcomes_report(args, peers_visit(&peers, collect_from_robot, &collection), describe_collection, err);
     peers_close(&peers);
     return status;
 }
@@ -133,6 +133,6 @@ const struct mfl_command collect_command = {
     .example = "mflctl collect stretches --fleet fleet.conf --key alice.key",
     .options =
         (const struct mfl_option[]){
-            {"map", "NAME", "Only those driven on this map"}, HARVEST_OPTIONS, FLEET_OPTIONS, {0}},
+            {"map", "NAME", "Only those driven on this map"}, COLLECTION_OPTIONS, FLEET_OPTIONS, {0}},
     .run = run_collect,
 };

@@ -18,7 +18,7 @@
 
 struct loop {
     struct peers peers;
-    struct harvest harvest;
+    struct collection collection;
     char *database;
     struct mfl_store *store;
     json_t *report; /* An entry for each map. */
@@ -28,7 +28,7 @@ struct loop {
 /* The version that robots are brought to. */
 struct goal {
     struct mfl_version version;
-    struct parcel parcel;
+    struct exported_map exported;
     json_t *known; /* Every version in the database. */
 };
 
@@ -79,9 +79,15 @@ static int run_self(const char **argv, json_t **printed, struct mfl_err *err)
 /* Leaves *result NULL if there is no stretch. */
 static int heal_from(const struct loop *loop, const json_t *collected, json_t **result, struct mfl_err *err)
 {
-    const char *head[] = {"mflctl",          "map",    "heal",
-                          loop->harvest.map, "--db",   loop->database,
-                          "--json",          "--note", "healed from the fleet's drives"};
+    const char *head[] = {"mflctl",
+                          "map",
+                          "heal",
+                          loop->collection.map,
+                          "--db",
+                          loop->database,
+                          "--json",
+                          "--note",
+                          "healed from the fleet's drives"};
     MFL_ARRAY(const char *) argv = {0};
     for (size_t i = 0; i < COUNT(head); i++)
         *MFL_PUSH(&argv) = head[i];
@@ -108,15 +114,15 @@ static int remove_entry(const char *path, const struct stat *info, int kind, str
 
 static int collect_and_heal(struct loop *loop, json_t *entry, struct mfl_err *err)
 {
-    struct harvest harvest = loop->harvest;
+    struct collection collection = loop->collection;
     double age_s = 0;
     char *folder = NULL;
-    int status = age_of_newest(loop->store, harvest.map, &age_s, err);
+    int status = age_of_newest(loop->store, collection.map, &age_s, err);
     if (status < 0 || (status = scratch_folder(&folder, err)) < 0)
         return status;
-    harvest.folder = folder;
-    harvest.max_age_s = fmin(harvest.max_age_s, age_s);
-    json_t *collected = peers_visit(&loop->peers, collect_from_robot, &harvest), *result = NULL;
+    collection.folder = folder;
+    collection.max_age_s = fmin(collection.max_age_s, age_s);
+    json_t *collected = peers_visit(&loop->peers, collect_from_robot, &collection), *result = NULL;
     json_object_set_new(entry, "collected", collected);
     loop->failures += outcomes_failures(collected);
 
@@ -166,25 +172,25 @@ static int bring_up_to_date(void *context, struct contact *contact, const char *
                                                                                                 : "foreign";
     }
     json_object_set_new(outcome, "action", json_string(action));
-    return strcmp(action, "switched") == 0 ? switch_robot(&goal->parcel, contact, robot, outcome, err) : 0;
+    return strcmp(action, "switched") == 0 ? switch_robot(&goal->exported, contact, robot, outcome, err) : 0;
 }
 
 static int roll_out(struct loop *loop, json_t *entry, struct mfl_err *err)
 {
-    struct goal goal = {.parcel.fd = -1};
-    struct mfl_map_ref active = mfl_map_ref_to(loop->harvest.map, 0);
+    struct goal goal = {.exported.fd = -1};
+    struct mfl_map_ref active = mfl_map_ref_to(loop->collection.map, 0);
     int status = mfl_store_find(loop->store, &active, &goal.version, err);
     char *name = mfl_format("%s@%d", active.name, goal.version.ref.version);
     if (status == 0)
         status = mfl_store_list(loop->store, &goal.known, err);
-    if (status == 0 && (status = parcel_open(&goal.parcel, name, loop->database, err)) == 0) {
+    if (status == 0 && (status = exported_map_open(&goal.exported, name, loop->database, err)) == 0) {
         json_t *robots = peers_visit(&loop->peers, bring_up_to_date, &goal);
         json_object_update_new(entry, json_pack("{si so}", "version", goal.version.ref.version, "robots", robots));
         loop->failures += outcomes_failures(robots);
     }
     free(name);
     json_decref(goal.known);
-    parcel_close(&goal.parcel);
+    exported_map_close(&goal.exported);
     return status;
 }
 
@@ -204,7 +210,7 @@ static void show_entry(const json_t *entry)
     const json_t *heal = json_object_get(entry, "heal"), *error = json_object_get(entry, "error");
     double version = json_number_at(entry, "version"), previous = json_number_at(entry, "previous");
     if (heal) {
-        outcomes_show(json_object_get(entry, "collected"), describe_harvest);
+        outcomes_show(json_object_get(entry, "collected"), describe_collection);
         putchar('\n');
     }
     if (error)
@@ -228,13 +234,13 @@ static int see_to_map(struct loop *loop, const struct mfl_map_ref *ref, struct m
     int status = mfl_store_find(loop->store, &active, &before, err);
     if (status < 0)
         return status;
-    loop->harvest.map = ref->name;
+    loop->collection.map = ref->name;
     json_t *entry = json_pack("{ss si}", "map", ref->name, "previous", before.ref.version);
     json_array_append_new(loop->report, entry);
     status = ref->version ? mfl_store_activate(loop->store, ref, err) : collect_and_heal(loop, entry, err);
     if (status == 0)
         status = roll_out(loop, entry, err);
-    loop->harvest.map = NULL;
+    loop->collection.map = NULL;
     if (status == 0 && !mfl_arg(loop->peers.args, "json")) {
         fputs(json_array_size(loop->report) > 1 ? "\n" : "", stdout);
         show_entry(entry);
@@ -288,7 +294,7 @@ static int run_heal(const struct mfl_args *args, struct mfl_err *err)
     if (status == -MFL_EUSAGE && args->operand_count && !strstr(args->operands[0], "://"))
         mfl_err_set(err, "'%.80s' is no endpoint; name a map with --map, or heal from logs with 'mflctl map heal'",
                     args->operands[0]);
-    if (status == 0 && (status = harvest_init(&loop.harvest, args, err)) == 0)
+    if (status == 0 && (status = collection_init(&loop.collection, args, err)) == 0)
         status = read_choice(args, &ref, err);
     if (status == 0 && (status = find_database(args, &loop.database, err)) == 0)
         status = mfl_store_open(loop.database, MFL_STORE_WRITE, &loop.store, err);
@@ -321,7 +327,7 @@ const struct mfl_command fleet_heal_command = {
             {"db", "FILE", "The fleet's maps (default: the database of --config, or of this machine's daemon)"},
             {"map", "NAME", "Only this map"},
             {"back-to", "NAME@VERSION", "Heal nothing: make this version the active one, and roll it out"},
-            HARVEST_OPTIONS,
+            COLLECTION_OPTIONS,
             FLEET_OPTIONS,
             {0},
         },

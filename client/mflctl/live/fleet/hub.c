@@ -60,7 +60,7 @@ static int serve(const struct mfl_args *args, const struct roster *roster, struc
     struct mfl_security security = remote_security(args);
     mfl_context_allow(SOCKETS_PER_SOURCE * (roster->count + 1));
     mfl_interrupt_catch();
-    mfl_gate_on_refusal(log_refusal);
+    mfl_zap_on_refusal(log_refusal);
     int status = relay_open(&relay, err);
     if (status == 0)
         status = add_sources(&relay, roster, &security, err);

@@ -42,19 +42,18 @@ int outcomes_report(const struct mfl_args *args, json_t *outcomes, describe_fn *
 
 /* What rollout and collect do for each robot, and heal does of both. */
 
-/* Its context is a struct parcel. The outcome gets `map` and `map_version`. */
+/* Its context is a struct exported_map. The outcome gets `map` and `map_version`. */
 visit_fn switch_robot;
-describe_fn describe_switch;
 
 /* clang-format off */
-#define HARVEST_OPTIONS \
+#define COLLECTION_OPTIONS \
     {"max-age", "DAYS", "Leave out older stretches (default: 7)"}, \
     {"most", "N", "Take each robot's newest N stretches at most (default: 10)"}, \
     {"config", "FILE", "Without other daemons, the one with this configuration", 'c'}
 /* clang-format on */
 
 /* Which stretches to fetch, and where to. */
-struct harvest {
+struct collection {
     const char *folder;
     const char *map; /* NULL for any. */
     double max_age_s;
@@ -62,7 +61,7 @@ struct harvest {
 };
 
 /* From the options above. */
-int harvest_init(struct harvest *harvest, const struct mfl_args *args, struct mfl_err *err);
-/* Its context is a harvest. The outcome gets `keeps`, and `stretches`: a list of {map, log, rig, age_s}. */
+int collection_init(struct collection *collection, const struct mfl_args *args, struct mfl_err *err);
+/* Its context is a collection. The outcome gets `keeps`, and `stretches`: a list of {map, log, rig, age_s}. */
 visit_fn collect_from_robot;
-describe_fn describe_harvest;
+describe_fn describe_collection;

@@ -4,10 +4,10 @@
 #include "client/mflctl/live/transfer.h"
 #include "client/mflctl/show.h"
 
-int switch_robot(void *parcel, struct contact *contact, const char *robot, json_t *outcome, struct mfl_err *err)
+int switch_robot(void *exported, struct contact *contact, const char *robot, json_t *outcome, struct mfl_err *err)
 {
     /* Not activated, or the daemon's other robots would take it up at the next restart. */
-    int status = contact->pushed ? 0 : transfer_push(&contact->remote, parcel, false, err);
+    int status = contact->pushed ? 0 : transfer_push(&contact->remote, exported, false, err);
     if (status < 0)
         return status;
     if (!contact->pushed)
@@ -20,7 +20,7 @@ int switch_robot(void *parcel, struct contact *contact, const char *robot, json_
     return status;
 }
 
-char *describe_switch(const json_t *outcome)
+static char *describe_switch(const json_t *outcome)
 {
     return mfl_format("uses %s@%.0f", json_text_at(outcome, "map"), json_number_at(outcome, "map_version"));
 }
@@ -28,11 +28,11 @@ char *describe_switch(const json_t *outcome)
 static int run_rollout(const struct mfl_args *args, struct mfl_err *err)
 {
     struct peers peers;
-    struct parcel parcel = {.fd = -1};
+    struct exported_map exported = {.fd = -1};
     int status = peers_open(&peers, args, 1, false, err);
-    if (status == 0 && (status = parcel_open(&parcel, args->operands[0], mfl_arg(args, "db"), err)) == 0)
-        status = outcomes_report(args, peers_visit(&peers, switch_robot, &parcel), describe_switch, err);
-    parcel_close(&parcel);
+    if (status == 0 && (status = exported_map_open(&exported, args->operands[0], mfl_arg(args, "db"), err)) == 0)
+        status = outcomes_report(args, peers_visit(&peers, switch_robot, &exported), describe_switch, err);
+    exported_map_close(&exported);
     peers_close(&peers);
     return status;
 }
@@ -47,6 +47,6 @@ const struct mfl_command rollout_command = {
                "endpoint is named. One that fails holds up no other and stays on its map. The report has a row for "
                "each robot, and the exit status is 1 if any failed.",
     .example = "mflctl rollout hall@3 --db maps.db --fleet fleet.conf --key alice.key",
-    .options = (const struct mfl_option[]){PARCEL_OPTION, FLEET_OPTIONS, {0}},
+    .options = (const struct mfl_option[]){EXPORT_OPTION, FLEET_OPTIONS, {0}},
     .run = run_rollout,
 };
