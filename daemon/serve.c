@@ -9,20 +9,22 @@
 #include "proto/wire/security.h"
 
 #define TICK_S 1.0
-#define SOONEST_STATUS_S 0.2 /* After the last, for a new subscriber. */
+#define SOONEST_STATUS_S 0.2 /* From greeting one new subscriber to the next. */
 #define WAIT_FOR_LOG_S 0.2
 #define SOCKETS_PER_ROBOT 6 /* An input with its monitor, and as many still closing after a reload. */
 
 struct timer {
-    double period_s, next_s;
+    double next_s;
+    size_t expiries;
 };
 
 /* Periods that were missed are not made up for. */
-static bool expires(struct timer *timer, double now_s)
+static bool expires(struct timer *timer, double period_s, double now_s)
 {
     if (now_s < timer->next_s)
         return false;
-    timer->next_s += timer->period_s * (1 + floor((now_s - timer->next_s) / timer->period_s));
+    timer->next_s += period_s * (1 + floor((now_s - timer->next_s) / period_s));
+    timer->expiries++;
     return true;
 }
 
@@ -51,12 +53,43 @@ static bool take_signal(int signal_fd, struct service *service)
     return true;
 }
 
+struct timers {
+    struct timer tick, watch, status, watchdog;
+    double watchdog_period_s;
+    double greet_s, greeted_s; /* When a new subscriber gets every robot's status, and when the last did. */
+};
+
+/* Returns when the next is due. */
+static double run_timers(struct timers *timers, struct service *service)
+{
+    struct fleet *fleet = &service->fleet;
+    size_t shares = fleet_shares(fleet);
+    double now_s = mfl_monotonic_s(), share_s = TICK_S / (double)shares;
+    if (expires(&timers->watch, share_s, now_s) && service->ready)
+        fleet_watch(fleet, timers->watch.expiries % shares);
+    if (expires(&timers->tick, TICK_S, now_s))
+        service_tick(service);
+    if (now_s >= timers->greet_s) {
+        for (size_t share = 0; share < shares; share++)
+            fleet_publish_status(fleet, share);
+        timers->greet_s = INFINITY;
+        timers->greeted_s = now_s;
+        timers->status.next_s = now_s + share_s;
+    }
+    if (expires(&timers->status, share_s, now_s))
+        fleet_publish_status(fleet, timers->status.expiries % shares);
+    if (expires(&timers->watchdog, timers->watchdog_period_s, now_s))
+        feed_watchdog_if_advancing(fleet);
+    return fmin(fmin(timers->tick.next_s, timers->watch.next_s),
+                fmin(fmin(timers->status.next_s, timers->greet_s), timers->watchdog.next_s));
+}
+
 static void run_until_stopped(struct service *service, struct mfl_socket *router, int signal_fd)
 {
     enum { SIGNALS, JOBS, NEWCOMERS, CONTROL };
     double now_s = mfl_monotonic_s(), watchdog_s = notify_watchdog_period_s();
-    struct timer tick = {TICK_S, now_s + TICK_S}, status = tick, watchdog = {watchdog_s, now_s + watchdog_s};
-    double status_sent_s = -INFINITY;
+    struct timer first = {now_s + TICK_S};
+    struct timers timers = {first, first, first, {now_s + watchdog_s}, watchdog_s, INFINITY, -INFINITY};
     for (;;) {
         zmq_pollitem_t items[] = {
             [SIGNALS] = {NULL, signal_fd, ZMQ_POLLIN},
@@ -64,28 +97,18 @@ static void run_until_stopped(struct service *service, struct mfl_socket *router
             [NEWCOMERS] = {NULL, bus_newcomer_fd(service->fleet.bus), ZMQ_POLLIN},
             [CONTROL] = {router->handle, 0, ZMQ_POLLIN}, /* Only once ready, so an answer means that it serves. */
         };
-        double wait_s = fmin(fmin(tick.next_s, status.next_s), watchdog.next_s) - mfl_monotonic_s();
-        zmq_poll(items, service->ready ? COUNT(items) : NEWCOMERS, (long)ceil(1000 * fmax(wait_s, 0)));
+        double wait_s = mfl_time_left_s(run_timers(&timers, service));
+        zmq_poll(items, service->ready ? COUNT(items) : NEWCOMERS, (long)ceil(1000 * wait_s));
         if (items[SIGNALS].revents && !take_signal(signal_fd, service))
             return;
         if (items[JOBS].revents)
             jobs_collect(service->fleet.jobs);
         if (items[CONTROL].revents)
             control_serve(router, service);
-
-        now_s = mfl_monotonic_s();
         if (items[NEWCOMERS].revents) {
             eventfd_clear(items[NEWCOMERS].fd);
-            status.next_s = fmin(status.next_s, fmax(now_s, status_sent_s + SOONEST_STATUS_S));
+            timers.greet_s = timers.greeted_s + SOONEST_STATUS_S;
         }
-        if (expires(&tick, now_s))
-            service_tick(service);
-        if (expires(&status, now_s)) {
-            fleet_publish_status(&service->fleet);
-            status_sent_s = now_s;
-        }
-        if (expires(&watchdog, now_s))
-            feed_watchdog_if_advancing(&service->fleet);
     }
 }
 

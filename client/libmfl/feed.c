@@ -5,6 +5,7 @@
 #define QUEUE_LENGTH 10000
 #define MAX_SUBSCRIPTIONS 4096
 #define FLUSH_MS 1000
+#define LOOK_EVERY_S 0.02
 
 /* The daemon is another user, who must write to the socket to connect. The usual umask would forbid that. */
 static void open_to_group(const char *path)
@@ -85,7 +86,12 @@ int mfl_feed_wait(struct mfl_feed *feed, enum mfl_topic_kind kind, const char *r
 
 int mfl_feed_send(struct mfl_feed *feed, const struct mfl_packet *packet, struct mfl_err *err)
 {
-    note_subscriptions(feed); /* Unread, they would pile up. */
+    /* Unread, they would pile up. Looking takes a system call, which a fleet's frames are too many for. */
+    double now_s = mfl_monotonic_s();
+    if (now_s >= feed->next_look_s) {
+        note_subscriptions(feed);
+        feed->next_look_s = now_s + LOOK_EVERY_S;
+    }
     while (zmq_send(feed->socket.handle, packet->data, packet->size, 0) < 0) {
         if (errno != EINTR)
             return mfl_fail(err, -ETIMEDOUT, "the subscriber at %s has stopped reading", feed->endpoint);

@@ -8,6 +8,7 @@ struct mfl_feed {
     struct mfl_socket socket;
     char *endpoint;
     MFL_ARRAY(struct mfl_subscription) subscriptions;
+    double next_look_s; /* For new ones, while sending. */
 };
 
 /* Sending never blocks, and drops what a stalled subscriber has no room for. */

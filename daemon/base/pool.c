@@ -4,14 +4,31 @@
 #include <semaphore.h>
 #include <stdatomic.h>
 #include <stdint.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "daemon/base/threads.h"
+#include "proto/base/clock.h"
 #include "proto/base/memory.h"
 
 /* Threads that a frame passes then go first. On a busy core a search still gets half a share: with much less, frames
  * that come fast would outrun it, and the robot would stay lost. */
 #define SEARCH_NICENESS 3
+/* From Linux 6.12 on, a thread that wakes need not wait for the turn of one whose time slice is longer than its own. */
+#define SEARCH_SLICE_NS 10000000
+
+/* About the time to a robot's next frame, by when what it put off must be done. */
+#define CAN_WAIT_S 0.01
+
+/* While more urgent tasks than this are in line, a search pauses before each of its parts, but not for ever. */
+#define CROWD 16
+#define PAUSE_US 1000
+#define MAX_PAUSES 10
+
+/* Oldest first. */
+struct line {
+    struct task *first, *last;
+};
 
 /* One call of an executor. It lives on the caller's stack. */
 struct loop {
@@ -36,10 +53,11 @@ struct group {
     struct worker *workers;
     _Atomic(struct task *) incoming; /* Newest first. */
     sem_t work_came;
+    atomic_size_t in_line;
 
     pthread_mutex_t lock; /* Guards the rest, the workers' fields and the loops. */
     pthread_cond_t part_finished;
-    struct task *first, *last;
+    struct line prompt, patient;
     struct loop *loops;
     bool closing;
 };
@@ -60,25 +78,41 @@ static void wake(struct group *group, size_t count)
         sem_post(&group->work_came);
 }
 
-static void line_up(struct group *group, struct task *task)
+static void line_up(struct line *line, struct task *task)
 {
     task->next = NULL;
-    *(group->first ? &group->last->next : &group->first) = task;
-    group->last = task;
+    *(line->first ? &line->last->next : &line->first) = task;
+    line->last = task;
 }
 
 static void line_up_incoming(struct group *group)
 {
-    struct task *newest = atomic_exchange(&group->incoming, NULL), *oldest = NULL;
-    if (!newest)
-        return;
-    for (struct task *task = newest, *older; task; task = older) {
+    struct task *oldest = NULL;
+    for (struct task *task = group->incoming ? atomic_exchange(&group->incoming, NULL) : NULL, *older; task;
+         task = older) {
         older = task->next;
         task->next = oldest;
         oldest = task;
     }
-    *(group->first ? &group->last->next : &group->first) = oldest;
-    group->last = newest;
+    for (struct task *task = oldest, *newer; task; task = newer) {
+        newer = task->next;
+        line_up(&group->prompt, task);
+    }
+}
+
+/* The one that is due first, or NULL. */
+static struct task *take_task(struct group *group)
+{
+    line_up_incoming(group);
+    struct line *line = &group->prompt, *other = &group->patient;
+    if (other->first && (!line->first || other->first->due_s <= line->first->due_s))
+        line = other;
+    struct task *task = line->first;
+    if (task) {
+        line->first = task->next;
+        group->in_line--;
+    }
+    return task;
 }
 
 static void count_piece(struct group *group)
@@ -89,17 +123,24 @@ static void count_piece(struct group *group)
 }
 
 /* This and the like are called with the lock, and drop it while they work. */
-static void run_turn(struct group *group)
+static void run_turn(struct group *group, struct task *task)
 {
-    struct task *task = group->first;
-    group->first = task->next;
     count_piece(group);
     pthread_mutex_unlock(&group->lock);
     bool again = task->run(task);
     pthread_mutex_lock(&group->lock);
+    if (!again)
+        return;
+    task->due_s = mfl_monotonic_s() + (task->can_wait ? CAN_WAIT_S : 0);
     line_up_incoming(group);
-    if (again)
-        line_up(group, task);
+    line_up(task->can_wait ? &group->patient : &group->prompt, task);
+    group->in_line++;
+}
+
+static void give_way(const struct pool *pool)
+{
+    for (int i = 0; i < MAX_PAUSES && pool->urgent.in_line > CROWD; i++)
+        usleep(PAUSE_US);
 }
 
 static void run_part(struct group *group, struct loop *loop)
@@ -107,6 +148,8 @@ static void run_part(struct group *group, struct loop *loop)
     size_t index = loop->claimed++;
     count_piece(group);
     pthread_mutex_unlock(&group->lock);
+    if (group->background)
+        give_way(group->pool);
     if (!(group->background && group->pool->stopping))
         loop->part(loop->job, index);
     pthread_mutex_lock(&group->lock);
@@ -133,9 +176,9 @@ static void execute(void *context, size_t count, mfl_part_fn *part, void *job)
 
 static bool find_work(struct group *group)
 {
-    line_up_incoming(group);
-    if (group->first) {
-        run_turn(group);
+    struct task *task = take_task(group);
+    if (task) {
+        run_turn(group, task);
         return true;
     }
     for (struct loop *loop = group->loops; loop; loop = loop->next) {
@@ -147,15 +190,27 @@ static bool find_work(struct group *group)
     return false;
 }
 
+/* On Linux, of this thread alone. A refusal only costs some delay. */
+static void lower_priority(void)
+{
+    struct { /* The kernel's sched_attr, which the C library may lack. */
+        uint32_t size, policy;
+        uint64_t flags;
+        int32_t niceness;
+        uint32_t priority;
+        uint64_t slice_ns, deadline_ns, period_ns;
+    } attributes = {sizeof attributes, SCHED_BATCH, .niceness = nice(SEARCH_NICENESS), .slice_ns = SEARCH_SLICE_NS};
+    if (sched_getscheduler(0) == SCHED_OTHER)
+        syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
+
 static void *work(void *argument)
 {
     struct worker *worker = argument;
     struct group *group = worker->group;
     is_worker = true;
-    if (group->background) {
-        int niceness = nice(SEARCH_NICENESS); /* On Linux, of this thread alone. A refusal only costs some delay. */
-        (void)niceness;
-    }
+    if (group->background)
+        lower_priority();
     pthread_mutex_lock(&group->lock);
     for (;;) {
         worker->asleep = false;
@@ -235,12 +290,9 @@ void pool_destroy(struct pool **pool)
     struct group *background = &(*pool)->background;
     finish_group(background); /* First, since its tasks may be waiting for the other. */
     finish_group(&(*pool)->urgent);
-    for (line_up_incoming(background); background->first; line_up_incoming(background)) {
-        struct task *late = background->first;
-        background->first = late->next;
+    for (struct task *late; (late = take_task(background));)
         while (late->run(late))
             continue;
-    }
     free(background->workers);
     free((*pool)->urgent.workers);
     free(*pool);
@@ -256,8 +308,12 @@ static void submit(struct group *group, struct task *const *tasks, size_t count)
 {
     if (!count)
         return;
-    for (size_t i = 1; i < count; i++)
-        tasks[i]->next = tasks[i - 1];
+    double now_s = mfl_monotonic_s();
+    for (size_t i = 0; i < count; i++) {
+        tasks[i]->due_s = now_s;
+        tasks[i]->next = i ? tasks[i - 1] : NULL;
+    }
+    group->in_line += count;
     struct task *older = group->incoming;
     do
         tasks[0]->next = older;
@@ -329,7 +385,7 @@ static bool is_advancing(struct group *group)
         any_moved |= moved;
         any_stuck |= !moved && !worker->asleep;
     }
-    bool neglected = !any_moved && (group->first || group->incoming);
+    bool neglected = !any_moved && group->in_line;
     pthread_mutex_unlock(&group->lock);
     return !any_stuck && !neglected;
 }

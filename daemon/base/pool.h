@@ -10,6 +10,8 @@
 /* Lives in whatever it works on, and is submitted again only once it has returned false. */
 struct task {
     bool (*run)(struct task *task); /* True asks for another turn, after the others have had theirs. */
+    bool can_wait; /* Set with that: the next turn only works ahead, so for a moment those that come later go first. */
+    double due_s;  /* The pool's own, like the link. */
     struct task *next;
 };
 

@@ -27,12 +27,13 @@ struct bus {
     struct outbox *outbox;
     struct inbox *inbox;
     pthread_t thread;
-    atomic_bool probed;
+    atomic_bool probed, status_wanted;
     int newcomer_fd;
 
     /* The rest belongs to the thread. */
     int epoll_fd;
     struct mfl_socket publisher;
+    zhashx_t *status_prefixes; /* The subscriptions that a status may match. */
     MFL_ARRAY(struct input *) inputs, due;
     struct round round;
     double turn_rate_hz, rate_at_s;
@@ -124,8 +125,15 @@ static bool read_subscriptions(struct bus *bus)
     static const char status[] = "status/";
     struct mfl_subscription notice;
     bool noticed = mfl_socket_next_subscription(&bus->publisher, &notice);
-    if (notice.change == MFL_SUBSCRIBED &&
-        strncmp(notice.prefix, status, MFL_MIN(strlen(notice.prefix), strlen(status))) == 0)
+    if (notice.change == MFL_NO_CHANGE ||
+        strncmp(notice.prefix, status, MFL_MIN(strlen(notice.prefix), strlen(status))) != 0)
+        return noticed;
+    if (notice.change == MFL_SUBSCRIBED)
+        zhashx_update(bus->status_prefixes, notice.prefix, bus);
+    else
+        zhashx_delete(bus->status_prefixes, notice.prefix);
+    bus->status_wanted = zhashx_size(bus->status_prefixes) > 0;
+    if (notice.change == MFL_SUBSCRIBED)
         eventfd_signal(bus->newcomer_fd);
     return noticed;
 }
@@ -167,6 +175,7 @@ static void destroy(struct bus *bus)
     for (size_t i = 0; i < bus->inputs.count; i++)
         bus->inputs.items[i]->kind->close(bus->inputs.items[i]);
     mfl_socket_close(&bus->publisher);
+    zhashx_destroy(&bus->status_prefixes);
     inbox_destroy(&bus->inbox);
     close(bus->newcomer_fd);
     if (bus->epoll_fd >= 0)
@@ -181,8 +190,12 @@ int bus_open(const struct mfl_config *config, struct pool *pool, struct outbox *
              struct mfl_err *err)
 {
     struct bus *bus = mfl_alloc(1, sizeof *bus);
-    *bus = (struct bus){pool, outbox, inbox_create(), .newcomer_fd = eventfd_create(),
-                        .epoll_fd = epoll_create1(EPOLL_CLOEXEC)};
+    *bus = (struct bus){pool,
+                        outbox,
+                        inbox_create(),
+                        .newcomer_fd = eventfd_create(),
+                        .epoll_fd = epoll_create1(EPOLL_CLOEXEC),
+                        .status_prefixes = zhashx_new()};
     int code = watch(bus, inbox_fd(bus->inbox), bus->inbox, err);
     if (!code)
         code = watch(bus, outbox_fd(outbox), outbox, err);
@@ -287,6 +300,11 @@ static void tick(void *argument)
 int bus_newcomer_fd(const struct bus *bus)
 {
     return bus->newcomer_fd;
+}
+
+bool bus_wants_status(const struct bus *bus)
+{
+    return bus->status_wanted;
 }
 
 void bus_tick(struct bus *bus)

@@ -17,6 +17,7 @@ void bus_detach(struct bus *bus, struct robot *robot);
 
 /* An eventfd that is signalled when somebody subscribes to status. */
 int bus_newcomer_fd(const struct bus *bus);
+bool bus_wants_status(const struct bus *bus); /* Whether anybody does. */
 /* Call once a second. */
 void bus_tick(struct bus *bus);
 /* False if the thread has not been round its loop since the last call. */

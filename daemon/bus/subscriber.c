@@ -11,29 +11,8 @@ struct subscriber {
     struct input input;
     char *endpoint, *secret_key, *server_key; /* The keys may be NULL. */
     struct mfl_socket socket;
-    MFL_ARRAY(struct robot *) robots; /* By name. */
+    zhashx_t *robots; /* By name. */
 };
-
-/* The robot's place in the list, or the place where it would go. */
-static size_t place_of(const struct subscriber *self, const char *name)
-{
-    size_t low = 0, high = self->robots.count;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (strcmp(robot_name(self->robots.items[middle]), name) < 0)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
-}
-
-static struct robot *find_robot(const struct subscriber *self, const char *name)
-{
-    size_t place = place_of(self, name);
-    struct robot *robot = place < self->robots.count ? self->robots.items[place] : NULL;
-    return robot && strcmp(robot_name(robot), name) == 0 ? robot : NULL;
-}
 
 static void change_subscriptions(struct subscriber *self, int option, const struct robot *robot)
 {
@@ -50,10 +29,7 @@ static bool share_subscriber(struct input *input, struct robot *robot, const str
     if (!same_text(self->endpoint, config->input) || !same_text(self->server_key, config->security.server_key) ||
         !same_text(self->secret_key, config->security.secret_key))
         return false;
-    size_t place = place_of(self, robot_name(robot)), after = self->robots.count - place;
-    *MFL_PUSH(&self->robots) = robot;
-    memmove(self->robots.items + place + 1, self->robots.items + place, after * sizeof robot);
-    self->robots.items[place] = robot;
+    zhashx_update(self->robots, robot_name(robot), robot);
     change_subscriptions(self, ZMQ_SUBSCRIBE, robot);
     return true;
 }
@@ -61,12 +37,11 @@ static bool share_subscriber(struct input *input, struct robot *robot, const str
 static bool leave_subscriber(struct input *input, const struct robot *robot)
 {
     struct subscriber *self = (struct subscriber *)input;
-    if (find_robot(self, robot_name(robot)) != robot)
+    if (zhashx_lookup(self->robots, robot_name(robot)) != robot)
         return false;
-    size_t place = place_of(self, robot_name(robot)), after = --self->robots.count - place;
-    memmove(self->robots.items + place, self->robots.items + place + 1, after * sizeof robot);
+    zhashx_delete(self->robots, robot_name(robot));
     change_subscriptions(self, ZMQ_UNSUBSCRIBE, robot);
-    return self->robots.count == 0;
+    return zhashx_size(self->robots) == 0;
 }
 
 static void take_message(struct subscriber *self, struct mfl_bytes bytes, struct round *round)
@@ -74,7 +49,8 @@ static void take_message(struct subscriber *self, struct mfl_bytes bytes, struct
     struct mfl_message message;
     struct mfl_err err;
     /* The subscriptions let through only the topics of these robots, and of those that have just left. */
-    struct robot *robot = mfl_message_split(bytes, &message, &err) == 0 ? find_robot(self, message.robot) : NULL;
+    struct robot *robot =
+        mfl_message_split(bytes, &message, &err) == 0 ? zhashx_lookup(self->robots, message.robot) : NULL;
     if (!robot)
         return;
     struct task *turn = robot_take_message(robot, &message);
@@ -84,8 +60,8 @@ static void take_message(struct subscriber *self, struct mfl_bytes bytes, struct
 
 static void note_fault_of_all(const struct subscriber *self, uint64_t malformed, const char *text)
 {
-    for (size_t i = 0; i < self->robots.count; i++)
-        robot_note_fault(self->robots.items[i], malformed, text);
+    for (struct robot *robot = zhashx_first(self->robots); robot; robot = zhashx_next(self->robots))
+        robot_note_fault(robot, malformed, text);
 }
 
 static bool read_subscriber(struct input *input, struct round *round)
@@ -137,7 +113,7 @@ static void close_subscriber(struct input *input)
     free(self->endpoint);
     free(self->secret_key);
     free(self->server_key);
-    free(self->robots.items);
+    zhashx_destroy(&self->robots);
     free(self);
 }
 
@@ -154,7 +130,8 @@ int subscriber_open(struct robot *robot, const struct mfl_robot_config *config, 
     *self = (struct subscriber){{&kind},
                                 mfl_strdup(config->input),
                                 copy_if_given(config->security.secret_key),
-                                copy_if_given(config->security.server_key)};
+                                copy_if_given(config->security.server_key),
+                                .robots = zhashx_new()};
     int code = mfl_socket_open(&self->socket, ZMQ_SUB, MFL_MAX_INPUT_BYTES, QUEUE_LENGTH, err);
     if (!code) {
         /* Subscriptions are what a SUB sends, and a limit would drop some of a large fleet's. */

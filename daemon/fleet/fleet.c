@@ -8,6 +8,8 @@
 #include "daemon/storage/stretches.h"
 #include "proto/base/memory.h"
 
+#define ROBOTS_PER_SHARE 16
+
 static int end_recording(void *robot, struct mfl_err *err)
 {
     (void)err;
@@ -135,21 +137,30 @@ static void keep_stretches(struct fleet *fleet)
     }
 }
 
-void fleet_tick(struct fleet *fleet)
+size_t fleet_shares(const struct fleet *fleet)
 {
-    for (size_t i = 0; i < fleet->count; i++) {
+    return MFL_MAX((fleet->count + ROBOTS_PER_SHARE - 1) / ROBOTS_PER_SHARE, 1);
+}
+
+void fleet_watch(struct fleet *fleet, size_t share)
+{
+    for (size_t i = share; i < fleet->count; i += fleet_shares(fleet)) {
         robot_watch_input(fleet->members[i].robot);
         fleet_remember(fleet, &fleet->members[i], false);
     }
+}
+
+void fleet_tick(struct fleet *fleet)
+{
     saver_save(fleet->saver, (struct waiter){0});
     keep_stretches(fleet);
     map_cache_sweep(fleet->maps);
     fleet_watch_database(fleet);
 }
 
-void fleet_publish_status(const struct fleet *fleet)
+void fleet_publish_status(const struct fleet *fleet, size_t share)
 {
-    for (size_t i = 0; i < fleet->count; i++)
+    for (size_t i = share; i < fleet->count && bus_wants_status(fleet->bus); i += fleet_shares(fleet))
         robot_publish_status(fleet->members[i].robot);
 }
 

@@ -106,7 +106,7 @@ static void hand_over_aids(struct robot *robot, const struct mfl_frame *frame)
     }
 }
 
-enum next { NEXT_FRAME, NEXT_TURN, NEXT_REST };
+enum next { NEXT_FRAME, NEXT_TURN, NEXT_WORK, NEXT_REST };
 
 /* *frame comes in with the arrival of the one just answered, or NaN. */
 static enum next next_frame(struct robot *robot, double now_s, bool time_is_up, struct mfl_frame *frame)
@@ -117,7 +117,8 @@ static enum next next_frame(struct robot *robot, double now_s, bool time_is_up, 
     intake->dropped += queue_drop_older(&intake->queue, now_s - intake->max_delay_s);
     bool idle = !intake->queue.count;
     enum next next = (idle && !robot->tracker.has_work) || pool_is_stopping(robot->pool) ? NEXT_REST
-                     : idle || time_is_up                                                ? NEXT_TURN
+                     : idle                                                              ? NEXT_WORK
+                     : time_is_up                                                        ? NEXT_TURN
                                                                                          : NEXT_FRAME;
     if (next == NEXT_FRAME && queue_pop(&intake->queue, frame))
         hand_over_aids(robot, frame);
@@ -133,7 +134,8 @@ static void note_cost(struct robot *robot, double cost_s)
     robot->frame_cost_s = isinf(before_s) ? cost_s : before_s + (cost_s - before_s) / COST_FRAMES;
 }
 
-/* What the estimator has put off waits for the next turn, by when the pose is on its way. */
+/* What the estimator has put off waits for the next turn, by when the pose is on its way. In a fleet whose frames come
+ * in step, all robots put off work at once, so that turn also lets the others' frames go first. */
 static bool run_turn(struct task *turn)
 {
     struct robot *robot = ROBOT_OF(turn, turn);
@@ -161,7 +163,9 @@ static bool run_turn(struct task *turn)
     robot_unlock_tracker(robot);
     if (next == NEXT_REST)
         robot_release(&robot);
-    return next == NEXT_TURN;
+    else
+        turn->can_wait = next == NEXT_WORK;
+    return next != NEXT_REST;
 }
 
 struct task *robot_begin_turn(struct robot *robot)

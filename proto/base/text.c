@@ -8,8 +8,17 @@
 
 #include "proto/base/memory.h"
 
-#define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-."
 #define BLANKS " \t"
+
+/* Every message has a name, and strspn would build its table for each. */
+static bool is_plain(const char *name, size_t length)
+{
+    for (const char *at = name; at < name + length; at++)
+        if (!(*at >= 'a' && *at <= 'z') && !(*at >= 'A' && *at <= 'Z') && !(*at >= '0' && *at <= '9') && *at != '_' &&
+            *at != '-' && *at != '.')
+            return false;
+    return true;
+}
 
 int mfl_name_check(const char *kind, const char *name, struct mfl_err *err)
 {
@@ -18,7 +27,7 @@ int mfl_name_check(const char *kind, const char *name, struct mfl_err *err)
         return mfl_fail(err, -EINVAL, "the %s name is empty", kind);
     if (length == MFL_NAME_SIZE)
         return mfl_fail(err, -EINVAL, "the %s name is longer than %d characters", kind, MFL_NAME_SIZE - 1);
-    if (strspn(name, NAME_CHARACTERS) == length && name[0] != '-' && name[0] != '.')
+    if (is_plain(name, length) && name[0] != '-' && name[0] != '.')
         return 0;
     char shown[4 * MFL_NAME_SIZE];
     return mfl_fail(err, -EINVAL,

@@ -84,11 +84,19 @@ bool mfl_may_group_thousands(const char *text)
            !text[lead + 4];
 }
 
+#define TEN(a) #a "0" #a "1" #a "2" #a "3" #a "4" #a "5" #a "6" #a "7" #a "8" #a "9"
+static const char pairs[] = TEN(0) TEN(1) TEN(2) TEN(3) TEN(4) TEN(5) TEN(6) TEN(7) TEN(8) TEN(9);
+
 /* The last `count` digits of value. */
 static char *put_digits(char *out, uint64_t value, int count)
 {
-    for (int i = count - 1; i >= 0; i--, value /= 10)
-        out[i] = (char)('0' + value % 10);
+    char *at = out + count;
+    for (; at - out >= 2; value /= 100) {
+        at -= 2;
+        memcpy(at, &pairs[2 * (value % 100)], 2);
+    }
+    if (at > out)
+        *out = (char)('0' + value % 10);
     return out + count;
 }
 

@@ -1,6 +1,7 @@
 #include "proto/wire/bus.h"
 
 #include <assert.h>
+#include <endian.h>
 #include <msgpack.h>
 #include <string.h>
 
@@ -43,8 +44,17 @@ static void pack_numbers_or_nil(msgpack_packer *packer, bool known, const double
         return;
     }
     msgpack_pack_array(packer, count);
-    for (size_t i = 0; i < count; i++)
-        msgpack_pack_double(packer, numbers[i]);
+    /* Most of every message, so not by a call to the packer for each. */
+    struct mfl_packet *out = packer->data;
+    char *at = out->data + out->size;
+    out->size += count * PACKED_DOUBLE;
+    for (size_t i = 0; i < count; i++, at += PACKED_DOUBLE) {
+        uint64_t bits;
+        memcpy(&bits, &numbers[i], sizeof bits);
+        bits = htobe64(bits);
+        at[0] = (char)0xcb;
+        memcpy(at + 1, &bits, sizeof bits);
+    }
 }
 
 static void pack_vec3_or_nil(msgpack_packer *packer, bool known, const struct vec3 *v)

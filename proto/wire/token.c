@@ -77,7 +77,7 @@ static bool take_counted(struct mfl_cursor *cursor, enum mfl_token_type type, si
     return take_unsigned(cursor, width, &length) && take_sized(cursor, type, length, token);
 }
 
-/* The tags from 0xc0 to 0xdf. Within each family the width doubles from one tag to the next. */
+/* The tags from 0xc0 to 0xdf, but for the double's. Within each family the width doubles from one tag to the next. */
 static bool take_tagged(struct mfl_cursor *cursor, unsigned tag, struct mfl_token *token)
 {
     if (tag <= 0xc3) {
@@ -88,8 +88,8 @@ static bool take_tagged(struct mfl_cursor *cursor, unsigned tag, struct mfl_toke
         return take_counted(cursor, MFL_TOKEN_BINARY, 1U << (tag - 0xc4), token);
     if (tag <= 0xc9)
         return take_counted(cursor, MFL_TOKEN_EXTENSION, 1U << (tag - 0xc7), token);
-    if (tag <= 0xcb)
-        return tag == 0xca ? take_float(cursor, token) : take_double(cursor, token);
+    if (tag == 0xca)
+        return take_float(cursor, token);
     if (tag <= 0xd3)
         return take_integer(cursor, 1U << (tag & 3), tag >= 0xd0, token);
     if (tag <= 0xd8)
@@ -104,6 +104,8 @@ bool mfl_token_next(struct mfl_cursor *cursor, struct mfl_token *token)
     if (cursor->at == cursor->end)
         return false;
     unsigned tag = *cursor->at++;
+    if (tag == 0xcb) /* The commonest by far. */
+        return take_double(cursor, token);
     if (tag < 0x80 || tag >= 0xe0) {
         *token = (struct mfl_token){MFL_TOKEN_INTEGER, .integer = tag < 0x80 ? (int)tag : (int)tag - 0x100};
         return true;

@@ -1,4 +1,5 @@
 """Each part takes the site and the sizes, and yields (what, figure, limit, whether it holds) or a remark."""
+import argparse
 import itertools
 import random
 import statistics
@@ -8,6 +9,7 @@ import mfl
 from stage import RATE_HZ, Load, cpu_s, daemon, relay
 
 ROUNDS = 3
+MAX_ROBOTS = 1024
 MAX_DELAY_S = 0.25  # The daemon's default.
 HEAVY = {"estimator": "idf", "idf_samples": 16384}  # So much work per frame that the workers are the limit.
 
@@ -41,6 +43,7 @@ def latency(site, sizes):
     excess_s = middle(ours)["p99_s"] - middle(bare)["p99_s"]
     yield f"mfld:  {delays(middle(ours))} (the middle of {ROUNDS} turns of {frames} frames)"
     yield f"relay: {delays(middle(bare))}"
+    yield at_most("median over the relay's", 1e3 * (middle(ours)["median_s"] - middle(bare)["median_s"]), 0.05, " ms")
     yield at_most("99th percentile over the relay's", 1e3 * excess_s, 0.25, " ms")
     yield at_most("frames with no answer", sum(turn["sent"] - turn["answered"] for turn in ours + bare), 0)
 
@@ -67,10 +70,24 @@ def fleet(site, sizes):
         yield f"cores in use: mfld {cores:.2f}, the generator {result['cpu_s'] / result['elapsed_s']:.2f}"
         yield at_most("frames with no pose", result["sent"] - result["answered"], 0)
         yield at_most("99th percentile", 1e3 * result["p99_s"], 10, " ms")
-        yield at_least("poses that are tracking", 100 * result["tracking"] / result["sent"], 90, " %")
+        yield at_least("poses that are tracking", 100 * result["tracking"] / result["sent"], 99, " %")
         yield at_most("robots left on the old version", sum(robot["map_version"] != 2 for robot in status["robots"]), 0)
         yield at_most("maps in memory", status["daemon"]["maps_loaded"], 1)
         yield at_most("memory per robot", (mfld.memory_mib("VmHWM") - one_mib) / (sizes.robots - 1), 1, " MiB")
+
+
+def capacity(site, sizes):
+    """The fleet part with more robots each time, until it misses a limit"""
+    held = 0
+    for robots in range(sizes.robots, MAX_ROBOTS + 1, max(sizes.robots // 4, 1)):
+        rows = list(fleet(site, argparse.Namespace(seconds=sizes.seconds, robots=robots)))
+        yield from (row for row in rows if isinstance(row, str))
+        missed = [f"{row[0]} {row[1]}" for row in rows if not isinstance(row, str) and not row[3]]
+        if missed:
+            yield "missed: " + "; ".join(missed)
+            break
+        held = robots
+    yield at_least("robots held", held, sizes.robots)
 
 
 def throughput(site, seconds, robots, workers, window=2, **tuning):
@@ -158,9 +175,10 @@ def soak(site, sizes):
     yield f"{result['answered']} of {result['sent']} frames in {result['elapsed_s']:.0f} s, {len(samples)} clients"
     yield "MiB in each tenth: " + " ".join(f"{figure:.1f}" for figure in memory_mib)
     yield "descriptors:       " + " ".join(map(str, descriptors))
-    yield at_most("memory gained after the second tenth", memory_mib[-1] - memory_mib[1], 1, " MiB")
+    first_mib = statistics.median(mib for mib, _ in tenths[0][len(tenths[0]) // 2:])  # As it ends.
+    yield at_most("most memory gained after the first tenth", max(memory_mib[1:]) - first_mib, 1, " MiB")
     yield at_most("descriptors gained", descriptors[-1] - descriptors[1], 0)
 
 
 USUAL = (latency, fleet, workers, overload, footprint)
-ALL = (*USUAL, soak)
+ALL = (*USUAL, capacity, soak)
