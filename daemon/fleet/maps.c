@@ -71,6 +71,7 @@ static void finish_choosing(void *context, int code, const struct mfl_err *save_
         !same_ref(&member->saved.chosen, &member->chosen)) {
         member->saved.chosen = member->chosen;
         fleet_remember(choosing->fleet, member, true);
+        saver_save(choosing->fleet->saver, (struct waiter){0}); /* The refused choice may have reached the disk. */
     }
     waiter_tell(choosing->waiter, code, &err);
     free(choosing);

@@ -115,16 +115,19 @@ int mfl_output_open_named(struct mfl_output *output, const char *path, struct mf
     return open_output(output, path, true, err);
 }
 
-/* Makes the rename last. Some file systems cannot, and the file is in place whatever happens here. */
-static void sync_folder(const char *path)
+/* Makes the rename last. It is no failure that a file system cannot, or that the folder may not be read. */
+static int sync_folder(const char *path, struct mfl_err *err)
 {
     char *folder = folder_of(path);
     int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd >= 0) {
-        fsync(fd);
+    int code = fd >= 0 && fsync(fd) == 0 ? 0 : errno;
+    if (fd >= 0)
         close(fd);
-    }
     free(folder);
+    if (code == 0 || code == EINVAL || code == ENOTSUP || code == ENOSYS || code == EACCES)
+        return 0;
+    return mfl_fail(err, -code, "cannot sync the folder of %s: %s; the change may have been stored", path,
+                    strerror(code));
 }
 
 int mfl_output_flush(struct mfl_output *output, struct mfl_err *err)
@@ -148,12 +151,10 @@ static int put_in_place(struct mfl_output *output, struct mfl_err *err)
             (mfl_same_file(kept_path, output->path) ? unlink(kept_path) : rename(kept_path, output->path)) < 0)
             mfl_warn("the old %s is kept as %s", output->path, kept_path);
     }
-    if (rc == 0)
-        sync_folder(output->path);
     if (rc == 0 && kept_path)
         mfl_warn("replaced %s; the old file is kept beside it as %s", basename(output->path), basename(kept_path));
     free(kept_path);
-    return rc;
+    return rc < 0 ? rc : sync_folder(output->path, err);
 }
 
 int mfl_output_commit(struct mfl_output *output, struct mfl_err *err)

@@ -31,6 +31,8 @@ def try_other_map(daemon):
     wanted = "other" if before == "site" else "site"
     daemon.client.send(msgpack.packb({"cmd": "use_map", "map": wanted}))
     reply = msgpack.unpackb(daemon.client.recv())
+    if not reply["ok"] and "may have been stored" in reply["error"]["message"]:
+        wait_until(lambda: saved_choice(daemon) == before, "the choice to be taken back")
     assert daemon.status()["map"] == saved_choice(daemon) == (wanted if reply["ok"] else before), reply
     assert reply["ok"] or str(daemon.state_file.parent) in reply["error"]["message"]
     return reply["ok"]
@@ -48,7 +50,7 @@ def test_every_operation_of_a_save_fails_in_turn(serve, versions, shim):
             break
         wait_until(lambda: not daemon.ask("status")["daemon"]["state_error"], "the next save")
         assert os.listdir(daemon.state_file.parent) == ["robots.json"]
-    assert refusals >= 4, "making the folder, writing, syncing and renaming"
+    assert refusals >= 6, "making the folder, writing, syncing, naming, renaming, and syncing the folder"
     countdown.unlink()
     in_force = daemon.status()["map"]
     daemon.kill()

@@ -1,5 +1,6 @@
 /* Makes a mishap of the $FAIL_AT-th operation that changes a file, and tells on stderr which that was. $FAIL_AS is
- * "once", "always" for that one and all that follow, or "signal" to be interrupted there instead. */
+ * "once", "always" for that one and all that follow, or "signal" to be interrupted there instead. With $FAIL_THREAD,
+ * only the operations of the thread of that name count. */
 #undef _FORTIFY_SOURCE
 #undef _FILE_OFFSET_BITS
 #include "shim.h"
@@ -16,8 +17,8 @@
 static bool fails(const char *operation)
 {
     static atomic_long done;
-    const char *at = getenv("FAIL_AT"), *how = getenv("FAIL_AS");
-    long beyond = at && how ? ++done - strtol(at, NULL, 10) : -1;
+    const char *at = getenv("FAIL_AT"), *how = getenv("FAIL_AS"), *thread = getenv("FAIL_THREAD");
+    long beyond = at && how && (!thread || on_thread(thread)) ? ++done - strtol(at, NULL, 10) : -1;
     if (beyond < 0 || (beyond > 0 && strcmp(how, "always") != 0))
         return false;
     if (beyond == 0)
