@@ -1,5 +1,6 @@
 #include "daemon/fleet/service.h"
 
+#include <malloc.h>
 #include <string.h>
 
 #include "daemon/base/folder.h"
@@ -9,6 +10,7 @@
 #include "proto/base/memory.h"
 
 #define WAIT_FOR_JOBS_S 0.4
+#define LARGE_BLOCK_BYTES (256 << 10)
 
 struct reload {
     struct service *service;
@@ -54,6 +56,8 @@ int service_open(struct service *service, struct mfl_config *config, struct mfl_
 {
     *service = (struct service){config, config, .started_s = mfl_monotonic_s()};
     struct fleet *fleet = &service->fleet;
+    /* Left alone, glibc raises this to the largest block ever freed, and lets each thread hoard twice as much. */
+    mallopt(M_MMAP_THRESHOLD, LARGE_BLOCK_BYTES);
     fleet->pool = pool_create(config->workers);
     fleet->outbox = outbox_create();
     int code = bus_open(config, fleet->pool, fleet->outbox, &fleet->bus, err);
@@ -122,6 +126,7 @@ void service_tick(struct service *service)
     }
     bus_tick(service->fleet.bus);
     fleet_tick(&service->fleet);
+    malloc_trim(0); /* Searches and maps are many small blocks, which the allocator would otherwise keep. */
     tell_status(service);
     if (transfers_exist(service->transfers))
         jobs_post(service->fleet.jobs, THREAD_TRANSFERS, expire_transfers, NULL, service->transfers);

@@ -1,6 +1,5 @@
 #include "daemon/storage/map_cache.h"
 
-#include <malloc.h>
 #include <pthread.h>
 #include <string.h>
 
@@ -73,7 +72,7 @@ int map_cache_load(struct map_cache *cache, const char *database, const struct m
 size_t map_cache_sweep(struct map_cache *cache)
 {
     pthread_mutex_lock(&cache->lock);
-    size_t before = cache->maps.count, kept = 0;
+    size_t kept = 0;
     MFL_EACH (loaded, &cache->maps) {
         if (mfl_map_is_shared(loaded->map))
             cache->maps.items[kept++] = *loaded;
@@ -82,7 +81,5 @@ size_t map_cache_sweep(struct map_cache *cache)
     }
     cache->maps.count = kept;
     pthread_mutex_unlock(&cache->lock);
-    if (kept < before)
-        malloc_trim(0); /* A map is many small blocks, which the allocator would otherwise keep. */
     return kept;
 }

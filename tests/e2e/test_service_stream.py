@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import zmq
 
-from daemon import Robot, Source, free_port, message, wait_until
+from daemon import Robot, Source, Subscription, free_port, message, wait_until
 
 POSE_KEYS = {"t", "seq", "state", "map", "map_version", "p", "q", "vel", "omega", "cov", "resets"}
 
@@ -225,3 +225,13 @@ def test_a_large_sample_set_spreads_over_idle_workers(serve, drive):
     busy_ns = [int((task / "schedstat").read_text().split()[0]) for task in tasks
                if (task / "comm").read_text() == "mfld-worker\n"]
     assert len(busy_ns) == 2 and min(busy_ns) > 0.02 * max(busy_ns)
+
+
+def test_each_robot_of_a_large_fleet_has_its_status_published_for_whoever_subscribes(serve):
+    names = [f"r{i}" for i in range(40)]
+    daemon = serve(names)
+    for prefix in "status/r39 ", "st", "":  # Each comes after the last has left.
+        subscription = Subscription(daemon.connect(daemon.publish, zmq.SUB, subscribe=prefix.encode()))
+        for name in 2 * [name for name in names if f"status/{name} ".startswith(prefix)]:  # A greeting, and one more.
+            subscription.next(f"status/{name}")
+        subscription.socket.close()

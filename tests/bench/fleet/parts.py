@@ -37,7 +37,7 @@ def latency(site, sizes):
     with daemon(site, 1) as mfld, relay() as (folder, _):
         mfld.settle()
         for turn in range(ROUNDS):
-            options = {"rate": RATE_HZ, "frames": frames, "first": mfld.settled_frames + turn * frames, "warm_up": 0.1}
+            options = {"rate": RATE_HZ, "frames": frames, "first": mfld.next_frame + turn * frames, "warm_up": 0.1}
             bare.append(Load(site, folder, **options).result())
             ours.append(mfld.load(**options).result())
     excess_s = middle(ours)["p99_s"] - middle(bare)["p99_s"]
@@ -159,25 +159,38 @@ def disturb(mfld, turn):
             control.relocalize(robot=robot)
 
 
+def come_to_rest(mfld):
+    """Every robot tracks on one map, and so no search holds memory."""
+    for robot in range(mfld.robots):
+        mfld.control.use_map("site", 1, robot=f"r{robot}")
+    for _ in range(20):
+        mfld.settle()
+        if all(robot["state"] == "tracking" for robot in mfld.control.status()["robots"]):
+            break
+    time.sleep(2)  # The daemon gives memory back once a second.
+
+
 def soak(site, sizes):
-    """Frames as fast as they are answered, amid switches, searches and passing clients"""
-    robots, samples, turns = 20, [], itertools.count()
+    """Frames as fast as they are answered, amid switches, searches and passing clients; at rest after each tenth"""
+    robots, turns, results, memory_mib, descriptors = 20, itertools.count(), [], [], []
+    frames = sizes.frames // robots // 10
     with daemon(site, robots) as mfld:
-        load = mfld.load(window=8, frames=sizes.frames // robots)
-        for _ in load.ticks(0.1):
-            samples.append((mfld.memory_mib(), mfld.descriptors()))
-            disturb(mfld, next(turns))
-        result = load.result()
-    assert len(samples) >= 10, "too few frames to tell"
-    tenths = [samples[i * len(samples) // 10:(i + 1) * len(samples) // 10] for i in range(10)]
-    memory_mib = [statistics.median(mib for mib, _ in tenth) for tenth in tenths]
-    descriptors = [min(count for _, count in tenth) for tenth in tenths]
-    yield f"{result['answered']} of {result['sent']} frames in {result['elapsed_s']:.0f} s, {len(samples)} clients"
-    yield "MiB in each tenth: " + " ".join(f"{figure:.1f}" for figure in memory_mib)
-    yield "descriptors:       " + " ".join(map(str, descriptors))
-    first_mib = statistics.median(mib for mib, _ in tenths[0][len(tenths[0]) // 2:])  # As it ends.
-    yield at_most("most memory gained after the first tenth", max(memory_mib[1:]) - first_mib, 1, " MiB")
-    yield at_most("descriptors gained", descriptors[-1] - descriptors[1], 0)
+        for _ in range(10):
+            load = mfld.load(window=8, frames=frames)
+            for _ in load.ticks(0.1):
+                disturb(mfld, next(turns))
+            results.append(load.result())
+            mfld.next_frame += frames
+            come_to_rest(mfld)
+            memory_mib.append(mfld.memory_mib())
+            descriptors.append(mfld.descriptors())
+        peak_mib = mfld.memory_mib("VmHWM")
+    sent, answered, elapsed_s = (sum(result[key] for result in results) for key in ("sent", "answered", "elapsed_s"))
+    yield f"{answered} of {sent} frames in {elapsed_s:.0f} s, {next(turns)} clients; {peak_mib:.0f} MiB at the peak"
+    yield "MiB after each tenth: " + " ".join(f"{figure:.1f}" for figure in memory_mib)
+    yield "descriptors:          " + " ".join(map(str, descriptors))
+    yield at_most("most memory gained after the first tenth", max(memory_mib) - memory_mib[0], 1, " MiB")
+    yield at_most("descriptors gained", max(descriptors) - descriptors[0], 0)
 
 
 USUAL = (latency, fleet, workers, overload, footprint)

@@ -76,15 +76,15 @@ class Load:
 class Daemon:
     def __init__(self, site, folder, robots, process, control):
         self.site, self.folder, self.robots, self.pid, self.control = site, folder, robots, process.pid, control
-        self.settled_frames = 0
+        self.next_frame = 0
 
     def load(self, **options):
-        return Load(self.site, self.folder, **{"robots": self.robots, "first": self.settled_frames, **options})
+        return Load(self.site, self.folder, **{"robots": self.robots, "first": self.next_frame, **options})
 
     def settle(self):
         """Drives, unmeasured, until the field has had time to bear out where each robot started."""
         self.load(window=1, frames=SETTLING_FRAMES).result()
-        self.settled_frames = SETTLING_FRAMES
+        self.next_frame += SETTLING_FRAMES
         for _ in range(300):  # Searches that began meanwhile must end too.
             before_s = self.cpu_s()
             time.sleep(0.2)

@@ -69,6 +69,34 @@ static void test_tasks_take_turns(void **state)
     assert_int_equal(greedy.finished_at, 1010);
 }
 
+/* Takes turns until the other task has had its last. */
+struct flood {
+    struct task task;
+    const struct counter *other;
+    atomic_bool done;
+};
+
+static bool flood_turn(struct task *task)
+{
+    struct flood *flood = (struct flood *)task;
+    flood->done = flood->other->turns == flood->other->wanted;
+    return !flood->done;
+}
+
+static void test_a_turn_that_can_wait_lets_others_pass_but_not_for_ever(void **state)
+{
+    (void)state;
+    struct pool *pool = pool_create(1);
+    size_t clock = 0;
+    struct counter patient = {{count_turn, .can_wait = true}, .wanted = 100, .clock = &clock};
+    struct counter prompt = {{count_turn}, .wanted = 200, .clock = &clock};
+    struct flood flood = {{flood_turn}, &patient};
+    pool_submit(pool, (struct task *[]){&patient.task, &prompt.task, &flood.task}, 3);
+    wait_until(flood.done);
+    pool_destroy(&pool);
+    assert_true(prompt.finished_at < patient.finished_at);
+}
+
 struct search {
     struct task task;
     const struct mfl_executor *executor;
@@ -215,6 +243,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_every_turn_and_part_runs_once),
         cmocka_unit_test(test_tasks_take_turns),
+        cmocka_unit_test(test_a_turn_that_can_wait_lets_others_pass_but_not_for_ever),
         cmocka_unit_test(test_parts_spread_over_idle_workers),
         cmocka_unit_test(test_a_search_gives_way_to_frames_and_to_a_stop),
         cmocka_unit_test(test_only_searches_have_a_lower_priority),
