@@ -19,6 +19,7 @@ struct replay {
     const char *log_path;
     struct mfl_log *log;
     struct mfl_estimator *estimator;
+    unsigned empty_aids; /* Their columns are there, but no row so far has held them. */
     size_t frames, stale, gaps, clock_jumps, tracked;
     MFL_ARRAY(double) first_sizes_ut;
     enum mfl_reason last_reason;
@@ -60,6 +61,7 @@ static int set_up(struct replay *replay, const struct mfl_args *args, struct mfl
     if (status != 0)
         return status;
     mfl_log_warn_of_absent_aids(replay->log);
+    replay->empty_aids = mfl_log_aids(replay->log);
     replay->estimator = mfl_estimator_create(&replay->rig, &tuning, NULL);
     mfl_estimator_use_map(replay->estimator, map, false);
     mfl_map_release(&map);
@@ -93,6 +95,7 @@ static int estimate(struct replay *replay, FILE *stream, enum mfl_poses_form for
     while ((status = mfl_log_next(replay->log, &frame, err)) > 0) {
         enum mfl_step step = mfl_estimator_step_and_search(replay->estimator, &frame, &pose);
         mfl_poses_write_row(stream, form, &pose);
+        replay->empty_aids &= ~mfl_log_aids_of(&frame);
         replay->stale += step == MFL_STEP_STALE;
         replay->gaps += step == MFL_STEP_GAP;
         replay->clock_jumps += step == MFL_STEP_CLOCK_JUMP;
@@ -129,6 +132,10 @@ static void warn_of_trouble(const struct replay *replay)
         mfl_warn("%s: of %zu frames, %zu were repeated or out of order, %zu came after a gap and %zu after a step of "
                  "the clock",
                  replay->log_path, replay->frames, replay->stale, replay->gaps, replay->clock_jumps);
+    if (replay->empty_aids & MFL_LOG_ODOMETRY)
+        mfl_warn("%s: no row has both odom_v and odom_w, so there was no odometry", replay->log_path);
+    if (replay->empty_aids & MFL_LOG_GYRO)
+        mfl_warn("%s: no row has all of gyro_x, gyro_y and gyro_z, so there was no IMU", replay->log_path);
     if (replay->tracked == 0)
         mfl_warn("%s: the robot was never found: none of %zu frames is tracking, and the last says %s; %s",
                  replay->log_path, replay->frames, mfl_reason_name(replay->last_reason),

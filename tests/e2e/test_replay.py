@@ -91,3 +91,12 @@ def test_repeated_frames_are_counted(replay, init, site, tmp_path):
     lines = site.log.read_text().splitlines(True)
     (tmp_path / "twice.csv").write_text("".join(lines[:200] + lines[190:300]))
     assert "10 were repeated or out of order" in replay(init, log=tmp_path / "twice.csv").stderr
+
+
+@pytest.mark.parametrize("option, columns", [("--odometry", "odom_v,odom_w"), ("--imu", "gyro_x,gyro_y,gyro_z")])
+def test_an_aid_with_an_empty_column_is_told_of(replay, init, site, tmp_path, option, columns):
+    header, *rows = (",".join(line.split(",")[:-2]) for line in site.log.read_text().splitlines()[:20])
+    for last, told in ("", True), ("0", False):
+        cells = ",0" * columns.count(",") + "," + last
+        (tmp_path / "log.csv").write_text(f"{header},{columns}\n" + "".join(f"{row}{cells}\n" for row in rows))
+        assert ("no row has" in replay(init, option, log=tmp_path / "log.csv").stderr) == told
