@@ -66,7 +66,7 @@ static double run_timers(struct timers *timers, struct service *service)
     size_t shares = fleet_shares(fleet);
     double now_s = mfl_monotonic_s(), share_s = TICK_S / (double)shares;
     if (expires(&timers->watch, share_s, now_s) && service->ready)
-        fleet_watch(fleet, timers->watch.expiries % shares);
+        fleet_watch(fleet, timers->watch.expiries);
     if (expires(&timers->tick, TICK_S, now_s))
         service_tick(service);
     if (now_s >= timers->greet_s) {
@@ -77,7 +77,7 @@ static double run_timers(struct timers *timers, struct service *service)
         timers->status.next_s = now_s + share_s;
     }
     if (expires(&timers->status, share_s, now_s))
-        fleet_publish_status(fleet, timers->status.expiries % shares);
+        fleet_publish_status(fleet, timers->status.expiries);
     if (expires(&timers->watchdog, timers->watchdog_period_s, now_s))
         feed_watchdog_if_advancing(fleet);
     return fmin(fmin(timers->tick.next_s, timers->watch.next_s),

@@ -144,7 +144,7 @@ size_t fleet_shares(const struct fleet *fleet)
 
 void fleet_watch(struct fleet *fleet, size_t share)
 {
-    for (size_t i = share; i < fleet->count; i += fleet_shares(fleet)) {
+    for (size_t i = share % fleet_shares(fleet); i < fleet->count; i += fleet_shares(fleet)) {
         robot_watch_input(fleet->members[i].robot);
         fleet_remember(fleet, &fleet->members[i], false);
     }
@@ -160,7 +160,8 @@ void fleet_tick(struct fleet *fleet)
 
 void fleet_publish_status(const struct fleet *fleet, size_t share)
 {
-    for (size_t i = share; i < fleet->count && bus_wants_status(fleet->bus); i += fleet_shares(fleet))
+    for (size_t i = share % fleet_shares(fleet); i < fleet->count && bus_wants_status(fleet->bus);
+         i += fleet_shares(fleet))
         robot_publish_status(fleet->members[i].robot);
 }
 

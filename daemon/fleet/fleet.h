@@ -47,7 +47,8 @@ void fleet_release(struct fleet *fleet);
 
 /* Call once a second: saves what has changed, and looks for maps that robots are waiting for. */
 void fleet_tick(struct fleet *fleet);
-/* The next two take one share of the robots, each once a second: all of a large fleet at once would hold frames up. */
+/* The next two take one share of the robots, each once a second: all of a large fleet at once would hold frames up.
+ * Past the last share, the numbers start again. */
 size_t fleet_shares(const struct fleet *fleet);
 void fleet_watch(struct fleet *fleet, size_t share);                /* Their inputs, and what is to be saved of them. */
 void fleet_publish_status(const struct fleet *fleet, size_t share); /* If anybody subscribes. */
