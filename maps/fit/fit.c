@@ -19,7 +19,6 @@
 #define ROUGH_UT 0.5
 #define FINE_PATCHES 256
 #define POSE_ROUNDS 3
-#define MOST_KEYFRAMES 80000 /* Some 25 km of path, which takes about 2 GiB to correct. */
 /* Limits on the held-out error. A sparse survey of a strong field may pass the first, but its passes then differ no
  * more than one does along the way. */
 #define ODD_HELD_OUT_UT 5
@@ -87,13 +86,14 @@ static void correct_poses(struct mfl_job *job, const struct mfl_fit_options *opt
     struct mfl_graph graph = mfl_graph_create(job);
     struct mfl_constraints constraints = {!options->no_poses, true, options->parent, options->anchors,
                                           options->anchor_count};
-    report->too_long = !options->no_poses && graph.keyframes.count > MOST_KEYFRAMES;
+    report->too_long = !options->no_poses && graph.keyframes.count > MFL_MOST_KEYFRAMES;
     for (int round = 1; !report->too_long; round++) {
         double moved_m = mfl_poses_correct_m(&graph, &constraints);
         mfl_job_recut(job);
         if (moved_m < ROUGH_POSES_M || round == POSE_ROUNDS - options->no_poses)
             break;
         learn(job, &options->prior);
+        constraints.aligned = options->no_poses;
     }
     report->correction = mfl_poses_compare(&graph);
     mfl_graph_free(&graph);

@@ -5,13 +5,13 @@
 
 #define STROKE_BATCH 4096
 
-struct queue {
+struct stage {
     const struct mfl_job *job;
-    const char *stage;
+    const char *name;
     mfl_part_fn *part;
     void *context;
     pthread_mutex_t lock;
-    size_t count, next, done;
+    size_t count, done;
 };
 
 void mfl_job_fail(const struct mfl_job *job, const char *what)
@@ -40,33 +40,19 @@ void mfl_job_tell(const struct mfl_job *job, const char *stage, size_t done, siz
         job->progress(stage, done, total);
 }
 
-static void *work(void *argument)
+static void run_part(void *context, size_t index)
 {
-    struct queue *queue = argument;
-    pthread_mutex_lock(&queue->lock);
-    while (queue->next < queue->count) {
-        size_t index = queue->next++;
-        pthread_mutex_unlock(&queue->lock);
-        queue->part(queue->context, index);
-        pthread_mutex_lock(&queue->lock);
-        queue->done++;
-        mfl_job_tell(queue->job, queue->stage, queue->done, queue->count);
-    }
-    pthread_mutex_unlock(&queue->lock);
-    return NULL;
+    struct stage *stage = context;
+    stage->part(stage->context, index);
+    pthread_mutex_lock(&stage->lock);
+    mfl_job_tell(stage->job, stage->name, ++stage->done, stage->count);
+    pthread_mutex_unlock(&stage->lock);
 }
 
 void mfl_job_spread(const struct mfl_job *job, const char *stage, size_t count, mfl_part_fn *part, void *context)
 {
-    struct queue queue = {job, stage, part, context, PTHREAD_MUTEX_INITIALIZER, count};
-    pthread_t *helpers = mfl_alloc(job->threads + 1, sizeof *helpers);
-    size_t started = 0;
-    while (started + 1 < MFL_MIN(job->threads, count) && !pthread_create(&helpers[started], NULL, work, &queue))
-        started++;
-    work(&queue);
-    while (started)
-        pthread_join(helpers[--started], NULL);
-    free(helpers);
+    mfl_parallel_for(job->threads, count, run_part,
+                     &(struct stage){job, stage, part, context, PTHREAD_MUTEX_INITIALIZER, count});
 }
 
 double mfl_job_bin_m(const struct mfl_job *job)

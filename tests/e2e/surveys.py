@@ -79,3 +79,17 @@ def pose_errors(poses, source, name="survey-true"):
     """Rows of x, y and z: TUM rows less the simulator's truth."""
     truth = np.loadtxt(source / f"{name}.tum")
     return poses[:, 1:4] - np.transpose([np.interp(poses[:, 0], truth[:, 0], truth[:, axis]) for axis in (1, 2, 3)])
+
+
+def laps(folder, frames):
+    """Writes a rig, and a log and its poses that go round and round at a keyframe for each frame. Returns the poses."""
+    radius_m, speed_mps, times = 10, 3.5, np.arange(frames) / 10
+    angles = times * speed_mps / radius_m
+    attitudes = Rotation.from_euler("z", angles + np.pi / 2)
+    fields = np.c_[20 + 4 * np.sin(9 * angles), 3 * np.cos(13 * angles), 5 * np.sin(7 * angles) - 45]
+    (folder / "rig.conf").write_text("[rig]\nmotion = differential\nunit = uT\n[sensor m0]\nposition = 0 0 0.3\n")
+    write_table(folder / "laps.csv", "t,m0_x,m0_y,m0_z,odom_v,odom_w",
+                np.c_[times, attitudes.inv().apply(fields), np.outer(np.ones(frames), [1, 1 / radius_m]) * speed_mps])
+    poses = np.c_[times, radius_m * np.c_[np.cos(angles), np.sin(angles)], np.zeros(frames), attitudes.as_quat()]
+    np.savetxt(folder / "laps.tum", poses, fmt="%.6f")
+    return poses

@@ -2,7 +2,7 @@
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from surveys import Survey, pose_errors, read_table, rms, write_table
+from surveys import Survey, laps, pose_errors, read_table, rms, write_table
 
 
 def simulated(mflctl, tmp_path_factory, *options):
@@ -54,6 +54,13 @@ def test_the_shape_and_the_scale_are_found(survey, without):
     assert len(used) == len(survey.times) and np.ptp(used[:, 3]) < 0.02
     poses = report["poses"]
     assert poses["closures"] > 10 and poses["loops"][0]["drift_m"] > 0.1 and not poses["weak"]
+
+
+def test_an_array_finds_the_scale_where_the_field_is_smooth(mflctl, tmp_path_factory, tmp_path):
+    """The weaker its evidence, the more any flaw of the model shrinks the map."""
+    source = simulated(mflctl, tmp_path_factory, "--site", "warehouse", "--area", 300, "--imu", "full")
+    _, used = solve(Survey(mflctl, source, tmp_path))
+    assert shape_error(used, source)[1] == pytest.approx(1, abs=0.004)
 
 
 def test_one_sensor_closes_the_right_loops_among_identical_racks(mflctl, tmp_path_factory, tmp_path):
@@ -120,6 +127,13 @@ def test_a_log_that_cannot_be_reckoned_is_refused(survey):
     assert "needs odom_v and odom_w" in refusal(without=("odom", "gyro", "accel"))
     assert "hardly moves" in refusal(frames=slice(10))
     assert "time steps back" in refusal(frames=np.r_[200:400, :200][:, None])
+
+
+def test_a_survey_past_the_limit_is_refused(mflctl, tmp_path):
+    laps(tmp_path, 81_000)
+    said = mflctl("map", "build", "site", "--db", tmp_path / "maps.db", "--rig", tmp_path / "rig.conf", "--no-poses",
+                  tmp_path / "laps.csv", status=1).stderr
+    assert "may have 80000 keyframes" in said and "in parts" in said and not (tmp_path / "maps.db").exists()
 
 
 def test_a_map_whose_passes_contradict_each_other_is_refused(survey):

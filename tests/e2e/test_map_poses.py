@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from surveys import MODEL, Survey, pose_errors, rms, write_table
+from surveys import MODEL, Survey, laps, pose_errors, rms, write_table
 
 
 def simulated(mflctl, tmp_path_factory, *options):
@@ -39,6 +39,17 @@ def test_poor_poses_are_corrected_in_their_own_frame(mflctl, tmp_path_factory, t
     assert report["poses"]["rms_m"] == pytest.approx(before, rel=0.3)
     assert after / 4 < report["poses"]["left_m"] < 1.5 * after
     assert np.isin(used[:, 0], survey.times).all() and len(used) > 0.99 * len(survey.times)
+
+
+def test_poses_past_the_limit_are_only_levelled(mflctl, tmp_path):
+    given = laps(tmp_path, 81_000)
+    given[:, 3] = np.linspace(0, 0.2, len(given))
+    np.savetxt(tmp_path / "laps.tum", given, fmt="%.6f")
+    said = mflctl("map", "build", "site", "--db", tmp_path / "maps.db", "--rig", tmp_path / "rig.conf", *MODEL,
+                  "--trust-rig", "--poses-out", tmp_path / "used.tum", tmp_path / "laps.csv").stderr
+    used = np.loadtxt(tmp_path / "used.tum")
+    assert "levelled but not corrected" in said and np.ptp(used[:, 3]) < 0.01
+    assert used[:, 1:3] == pytest.approx(given[:, 1:3], abs=1e-4)
 
 
 def test_good_poses_come_to_no_harm_and_trusted_ones_are_untouched(survey):

@@ -108,6 +108,7 @@ double mfl_poses_correct_m(struct mfl_graph *graph, const struct mfl_constraints
     mfl_graph_measure(graph);
     if (constraints->overlaps)
         partitions[0] = mfl_partition_by_place(graph);
+    partitions[0].aligned = constraints->aligned;
     if (constraints->map || !constraints->overlaps)
         partitions[1] = mfl_partition_by_time(graph, constraints->map);
     double moved_m = INFINITY, sum_m2 = 0;

@@ -18,6 +18,7 @@ struct mfl_constraints {
     const struct mfl_map *map; /* The field is this but for smooth changes; or NULL. */
     const struct mfl_anchor *anchors;
     size_t anchor_count;
+    bool aligned; /* An earlier solve has brought the passes together. */
 };
 
 /* How far the keyframes are from the given poses. */

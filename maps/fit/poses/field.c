@@ -10,6 +10,9 @@
 #define STOREY_STRETCH 3     /* Heights count this many times when patches are cut, which parts storeys first. */
 #define TRUST 0.7            /* No prior is quite true. */
 #define BATCH 256
+/* The prior's error of a pass is mostly one of pose, which is an unknown here. Counted twice, it makes an array's
+ * sensors seem further apart than they are, and so the path shorter. */
+#define ALIGNED_PASS_SHARE 0.2
 
 /* How a field differs from its map: by the map's own error, and by steel that has moved, which stands further off. */
 #define MAP_ERROR_LENGTH_M 0.35
@@ -251,10 +254,12 @@ static void eliminate_last(double *hessian, int stride, int count, double *gradi
 }
 
 /* Returns the patch's roughness. Each patch has a scale of its own, so one that is disturbed counts for little. */
-static double fill_block(const struct mfl_graph *graph, const struct mfl_map *map, struct mfl_bins *bins,
+static double fill_block(const struct mfl_graph *graph, const struct mfl_partition *partition, struct mfl_bins *bins,
                          struct mat3 *gradients, struct block *block)
 {
+    const struct mfl_map *map = partition->map;
     struct mfl_prior prior = map ? subtract_map(map, bins, gradients) : graph->job->prior;
+    prior.pass_ut *= partition->aligned ? ALIGNED_PASS_SHARE : 1;
     if (bins->count < 3)
         return NAN;
     struct mfl_gp gp = mfl_job_fit_gp(graph->job, &prior, bins);
@@ -289,7 +294,7 @@ static void linearise_patch(void *context, size_t index)
     struct mfl_bins bins = mfl_partition_bins(work->graph, partition, work->first + index);
     struct mat3 *gradients = mfl_alloc(bins.count, sizeof *gradients);
     partition->roughnesses[work->first + index] =
-        fill_block(work->graph, partition->map, &bins, gradients, &work->blocks[index]);
+        fill_block(work->graph, partition, &bins, gradients, &work->blocks[index]);
     free(gradients);
     free(bins.items);
 }

@@ -11,6 +11,7 @@ struct mfl_partition {
     MFL_ARRAY(uint32_t) samples;
     MFL_ARRAY(size_t) ends;
     const struct mfl_map *map; /* If set, the process stands for how the field differs from this. */
+    bool aligned;              /* Passes agree to centimetres already, and need not be drawn together from afar. */
     double *roughnesses;       /* Of each patch when it was last added: about 1 where the prior holds. */
 };
 

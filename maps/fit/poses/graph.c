@@ -7,8 +7,9 @@
 
 #define KEYFRAME_RAD 0.45
 #define LOCAL_KEYFRAMES 32
-#define SHARP 2        /* Times the usual bend. */
-#define MOST_SAMPLES 8 /* For each keyframe. The sensors of a larger array take turns. */
+#define SHARP 2               /* Times the usual bend. */
+#define SHARPENING (1.0 / 16) /* Of the second difference: undoes the mean of waves down to three keyframes long. */
+#define MOST_SAMPLES 8        /* For each keyframe. The sensors of a larger array take turns. */
 
 static bool pose_of_frame(const struct mfl_survey *survey, const struct mfl_survey_log *log, size_t frame,
                           struct mfl_stamped_pose *out)
@@ -90,38 +91,58 @@ static struct vec3 position_of(const double pose[MFL_AXES])
     return (struct vec3){pose[MFL_X], pose[MFL_Y], pose[MFL_Z]};
 }
 
-/* The largest second difference of a sensor's field along the path. */
-static double bend_ut(const struct mfl_graph *graph, size_t k, size_t stride)
+/* A sensor's second differences along the path, in the map frame. */
+struct bend {
+    struct vec3 place_m, field_ut;
+};
+
+/* For each sample; zero at the ends of a pass. Release with free(). */
+static struct bend *find_bends(const struct mfl_graph *graph, size_t stride)
 {
-    double largest_ut = 0;
-    if (k < stride || k + stride >= graph->keyframes.count)
-        return 0;
-    const struct mfl_keyframe *here = &graph->keyframes.items[k], *before = here - stride, *after = here + stride;
-    if (!here->follows || !after->follows || before->sample_count != here->sample_count ||
-        after->sample_count != here->sample_count)
-        return 0;
-    for (size_t i = 0; i < here->sample_count; i++) {
-        const struct mfl_sample *samples = graph->samples.items + i;
-        struct vec3 ends_ut = vec3_add(mfl_graph_field(graph, &samples[before->first_sample]),
-                                       mfl_graph_field(graph, &samples[after->first_sample]));
-        largest_ut = fmax(largest_ut,
-                          vec3_distance(ends_ut, vec3_scale(mfl_graph_field(graph, &samples[here->first_sample]), 2)));
+    struct bend *bends = mfl_alloc(graph->samples.count, sizeof *bends);
+    for (size_t k = stride; k + stride < graph->keyframes.count; k++) {
+        const struct mfl_keyframe *here = &graph->keyframes.items[k], *before = here - stride, *after = here + stride;
+        bool alike = before->sample_count == here->sample_count && after->sample_count == here->sample_count;
+        for (size_t i = 0; alike && here->follows && after->follows && i < here->sample_count; i++) {
+            const struct mfl_sample *samples = graph->samples.items + i, *a = &samples[before->first_sample],
+                                    *b = &samples[here->first_sample], *c = &samples[after->first_sample];
+            if (a->sensor == b->sensor && b->sensor == c->sensor)
+                bends[here->first_sample + i] =
+                    (struct bend){vec3_add_scaled(vec3_add(mfl_graph_place(graph, a), mfl_graph_place(graph, c)),
+                                                  mfl_graph_place(graph, b), -2),
+                                  vec3_add_scaled(vec3_add(mfl_graph_field(graph, a), mfl_graph_field(graph, c)),
+                                                  mfl_graph_field(graph, b), -2)};
+        }
     }
-    return largest_ut;
+    return bends;
 }
 
 /* No stationary prior holds beside steel, and poses would be bent to make it. */
-static void weigh_keyframes(struct mfl_graph *graph, size_t stride)
+static void weigh_keyframes(struct mfl_graph *graph, const struct bend *bends)
 {
     size_t count = graph->keyframes.count;
     double *bends_ut = mfl_alloc(2 * count + 2, sizeof *bends_ut), *ranked_ut = bends_ut + count + 2;
-    for (size_t k = 0; k < count; k++)
-        ranked_ut[k] = bends_ut[k + 1] = bend_ut(graph, k, stride);
+    for (size_t i = 0; i < graph->samples.count; i++) {
+        size_t k = graph->samples.items[i].keyframe;
+        ranked_ut[k] = bends_ut[k + 1] = fmax(bends_ut[k + 1], vec3_norm(bends[i].field_ut));
+    }
     double sharp_ut = SHARP * fmax(mfl_median(ranked_ut, count), 0.5);
     for (size_t k = 0; k < count; k++)
         graph->keyframes.items[k].weight =
             pow(fmax(sharp_ut, fmax(bends_ut[k], fmax(bends_ut[k + 1], bends_ut[k + 2]))) / sharp_ut, -4);
     free(bends_ut);
+}
+
+/* A mean along the path leaves the field smoother that way than across it, as if the path were shorter than it is. */
+static void sharpen_samples(struct mfl_graph *graph, const struct bend *bends, size_t stride)
+{
+    double amount = SHARPENING / square((double)stride);
+    for (size_t i = 0; i < graph->samples.count; i++) {
+        struct mfl_sample *sample = &graph->samples.items[i];
+        double back_rad = -graph->keyframes.items[sample->keyframe].written[MFL_YAW];
+        sample->arm_m = vec3_add_scaled(sample->arm_m, mfl_yawed(bends[i].place_m, back_rad), -amount);
+        sample->field_ut = vec3_add_scaled(sample->field_ut, mfl_yawed(bends[i].field_ut, back_rad), -amount);
+    }
 }
 
 void mfl_graph_measure(struct mfl_graph *graph)
@@ -147,7 +168,10 @@ void mfl_graph_measure(struct mfl_graph *graph)
         }
         keyframe->sample_count = graph->samples.count - keyframe->first_sample;
     }
-    weigh_keyframes(graph, stride);
+    struct bend *bends = find_bends(graph, stride);
+    weigh_keyframes(graph, bends);
+    sharpen_samples(graph, bends, stride);
+    free(bends);
 }
 
 double mfl_graph_advance_m(struct mfl_graph *graph, const double *step)
@@ -202,7 +226,7 @@ static struct transform carried(const struct mfl_graph *graph, size_t keyframe, 
     return transform_mul(moved, body);
 }
 
-static void bend(const struct mfl_graph *graph, size_t first, size_t end, struct mfl_trajectory *trajectory)
+static void bend_trajectory(const struct mfl_graph *graph, size_t first, size_t end, struct mfl_trajectory *trajectory)
 {
     const struct mfl_keyframe *keyframes = graph->keyframes.items;
     for (size_t i = 0, k = first; i < trajectory->count; i++) {
@@ -225,7 +249,7 @@ void mfl_graph_write(struct mfl_graph *graph)
         for (end = first; end < graph->keyframes.count && keyframes[end].log == keyframes[first].log; end++)
             ;
         struct mfl_survey_log *log = &survey->logs.items[keyframes[first].log];
-        bend(graph, first, end, &log->trajectory);
+        bend_trajectory(graph, first, end, &log->trajectory);
         double *bias_ut = &graph->values[mfl_graph_parameter(graph, keyframes[first].log, MFL_BIAS_UT)];
         for (size_t sensor = 0; sensor < survey->rig.sensor_count && !graph->job->trust_rig; sensor++)
             log->corrections[sensor].bias_ut = vec3_add(log->corrections[sensor].bias_ut, vec3_from(bias_ut));

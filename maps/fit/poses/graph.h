@@ -6,6 +6,7 @@
 #include "maps/fit/poses/system.h"
 
 #define MFL_KEYFRAME_M 0.3
+#define MFL_MOST_KEYFRAMES 80000 /* Some 25 km of path, which takes about 2 GiB to solve. */
 
 /* A keyframe's unknowns. Only a free rig has the last: a ground rig's heights are the floor's (see heights.h). */
 enum mfl_axis { MFL_X, MFL_Y, MFL_YAW, MFL_Z, MFL_AXES };

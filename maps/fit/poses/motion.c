@@ -4,7 +4,8 @@
 #define FORWARD_M 0.02 /* These three are per root metre or radian of travel. */
 #define SKID_M 0.004
 #define WHEEL_TURN_RAD 0.02
-#define UNMEASURED_M 0.3 /* The same, where the wheels do not tell. */
+#define INFERRED_M 0.1   /* The same, where an array stands in for the wheels, */
+#define UNMEASURED_M 0.3 /* and where nothing tells. */
 #define GYRO_RAD 0.0007  /* Per root second. */
 #define GYRO_SHARE 0.002
 #define GYRO_BIAS_RADPS 0.02
@@ -93,6 +94,17 @@ static void add_row(const struct mfl_graph *graph, struct mfl_system *system, in
     mfl_system_add_row(system, row);
 }
 
+/* The same for a distance. The wheels' error counts in their own metres, since in the map's a smaller map would fit
+ * better; the row's last term is free for this. */
+static void add_distance_row(const struct mfl_graph *graph, struct mfl_system *system, size_t log, struct mfl_row row)
+{
+    int scale = mfl_graph_parameter(graph, log, MFL_WHEEL_SCALE);
+    for (int k = 6; k < MFL_ROW_TERMS; k++)
+        row.residual += row.terms[k].factor * graph->values[row.terms[k].unknown];
+    row.terms[MFL_ROW_TERMS - 1] = (struct mfl_term){scale, (float)(-row.residual / (1 + graph->values[scale]))};
+    mfl_system_add_row(system, row);
+}
+
 static double turn_since_last_rad(const struct mfl_graph *graph, size_t k)
 {
     return wrap_angle(mfl_graph_pose(graph, k)[MFL_YAW] - mfl_graph_pose(graph, k - 1)[MFL_YAW]);
@@ -109,34 +121,35 @@ static void add_wheels(struct mfl_graph *graph, size_t k, struct mfl_system *sys
         mfl_yawed(vec3_sub(mfl_graph_position(graph, k), mfl_graph_position(graph, k - 1)), -heading_rad);
     double c = cos(heading_rad), s = sin(heading_rad), sideways_m = isnan(motion->sideways_m) ? 0 : motion->sideways_m;
     double root = sqrt(motion->travel_m + fabs(sideways_m) + fabs(turn_rad) / 2 + 0.01);
-    double left_m = !isnan(motion->sideways_m)                                  ? FORWARD_M
+    double forward_m = graph->job->survey->logs.items[keyframe->log].speeds_inferred ? INFERRED_M : FORWARD_M;
+    double left_m = !isnan(motion->sideways_m)                                  ? forward_m
                     : graph->job->survey->rig.motion == MFL_MOTION_DIFFERENTIAL ? SKID_M
                                                                                 : UNMEASURED_M;
-    add_row(graph, system, 6,
-            (struct mfl_row){&graph->noises[MFL_NOISE_FORWARD],
-                             went_m.x - motion->forward_m,
-                             FORWARD_M * root,
-                             {{a + MFL_X, -c},
-                              {a + MFL_Y, -s},
-                              {a + MFL_YAW, went_m.y / 2},
-                              {b + MFL_X, c},
-                              {b + MFL_Y, s},
-                              {b + MFL_YAW, went_m.y / 2},
-                              {p + MFL_WHEEL_SCALE, -motion->forward_m},
-                              {p + MFL_LAG_S, -motion->speed_change_mps}}});
-    add_row(graph, system, 6,
-            (struct mfl_row){&graph->noises[MFL_NOISE_LEFT],
-                             went_m.y - motion->left_m - sideways_m,
-                             left_m * root,
-                             {{a + MFL_X, s},
-                              {a + MFL_Y, -c},
-                              {a + MFL_YAW, -went_m.x / 2},
-                              {b + MFL_X, -s},
-                              {b + MFL_Y, c},
-                              {b + MFL_YAW, -went_m.x / 2},
-                              {p + MFL_SIDEWAYS_SCALE, -sideways_m},
-                              {p + MFL_AXLE_M, -turn_rad},
-                              {p + MFL_CRAB_RAD, -motion->forward_m}}});
+    add_distance_row(graph, system, keyframe->log,
+                     (struct mfl_row){&graph->noises[MFL_NOISE_FORWARD],
+                                      went_m.x - motion->forward_m,
+                                      forward_m * root,
+                                      {{a + MFL_X, -c},
+                                       {a + MFL_Y, -s},
+                                       {a + MFL_YAW, went_m.y / 2},
+                                       {b + MFL_X, c},
+                                       {b + MFL_Y, s},
+                                       {b + MFL_YAW, went_m.y / 2},
+                                       {p + MFL_WHEEL_SCALE, -motion->forward_m},
+                                       {p + MFL_LAG_S, -motion->speed_change_mps}}});
+    add_distance_row(graph, system, keyframe->log,
+                     (struct mfl_row){&graph->noises[MFL_NOISE_LEFT],
+                                      went_m.y - motion->left_m - sideways_m,
+                                      left_m * root,
+                                      {{a + MFL_X, s},
+                                       {a + MFL_Y, -c},
+                                       {a + MFL_YAW, -went_m.x / 2},
+                                       {b + MFL_X, -s},
+                                       {b + MFL_Y, c},
+                                       {b + MFL_YAW, -went_m.x / 2},
+                                       {p + MFL_SIDEWAYS_SCALE, -sideways_m},
+                                       {p + MFL_AXLE_M, -turn_rad},
+                                       {p + MFL_CRAB_RAD, -motion->forward_m}}});
     if (!isnan(motion->wheel_turn_rad))
         add_row(graph, system, 2,
                 (struct mfl_row){&graph->noises[MFL_NOISE_WHEEL_TURN],

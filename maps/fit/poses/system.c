@@ -25,7 +25,9 @@ struct mfl_system {
 /* CXSparse reports a want of memory by NULL, which ends the process here as it does elsewhere. */
 static void *made(void *result)
 {
-    return result ? result : mfl_alloc(SIZE_MAX, 2);
+    if (!result)
+        mfl_out_of_memory();
+    return result;
 }
 
 struct mfl_system *mfl_system_create(size_t size)
@@ -68,7 +70,7 @@ void mfl_system_add_block(struct mfl_system *system, const int *unknowns, size_t
         for (size_t i = 0; i <= j; i++)
             if (!cs_di_entry(system->triplets, MFL_MIN(unknowns[i], unknowns[j]), MFL_MAX(unknowns[i], unknowns[j]),
                              hessian[j * count + i]))
-                made(NULL);
+                mfl_out_of_memory();
     }
 }
 
@@ -214,6 +216,8 @@ const double *mfl_system_solve(struct mfl_system *system, int rounds)
 {
     system->blocks = made(cs_di_compress(system->triplets));
     system->triplets = cs_di_spfree(system->triplets);
+    if (!cs_di_dupl(system->blocks))
+        mfl_out_of_memory();
     system->weights = mfl_alloc(system->rows.count, sizeof(double));
     for (int round = 0; round < rounds; round++) {
         weigh(system);

@@ -292,8 +292,10 @@ static void gather_support(void *context, size_t index)
 static bool wins(const struct search *search, const struct candidate *one)
 {
     bool loose = one->doubt_m > LOOSE_M;
-    if (one->doubt_m > search->limit_m || one->closure.match.evidence < LEAST_SUPPORT / 2.0 ||
-        one->support < (loose ? LOOSE_SUPPORT : LEAST_SUPPORT) || (loose && !one->seconded))
+    /* The odds of a chance match grow with the area in doubt. */
+    double needed = loose ? LOOSE_SUPPORT + 2 * log(one->doubt_m / LOOSE_M) : LEAST_SUPPORT;
+    if (one->doubt_m > search->limit_m || one->closure.match.evidence < LEAST_SUPPORT / 2.0 || one->support < needed ||
+        (loose && !one->seconded))
         return false;
     size_t first, end;
     voters_of(search, one->closure.query, &first, &end);

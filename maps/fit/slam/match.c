@@ -10,6 +10,8 @@
 #define OFFSET_UT 0.5   /* That two passes may differ by all along, from bias and tilt. */
 #define INDEPENDENT 1.5 /* Times its root: what a number of points is worth, since neighbours err alike. */
 
+#define TERMS_PER_LOGARITHM 8 /* Few enough for their product to fit a double. */
+
 #define COARSE_POINTS 20
 #define COARSE_RAD 0.08
 #define COARSE_OFFSET_UT 1.0
@@ -21,6 +23,8 @@
 #define APART_M 0.5 /* Between matches. */
 #define LEAST_SIGMA_M 0.05
 #define LEAST_SIGMA_RAD 0.03
+
+enum { VARIANCE = 3 }; /* Its place in a cell. */
 
 /* ---- Submaps */
 
@@ -68,7 +72,7 @@ static void fill_cells(const struct mfl_job *job, struct mfl_submap *submap)
     for (int n = 0; n < (int)count; n++) {
         int row = n / submap->columns;
         struct vec3 place_m = vec3_add_scaled(submap->corner_m, (struct vec3){n % submap->columns, row}, CELL_M);
-        submap->cells[n].variance_ut2 = NAN;
+        submap->cells[n][VARIANCE] = NAN;
         if (!isnan(place_m.z = height_at(&submap->points, place_m))) {
             indices[known] = n;
             places_m[known++] = place_m;
@@ -79,9 +83,8 @@ static void fill_cells(const struct mfl_job *job, struct mfl_submap *submap)
     for (size_t i = 0; i < known; i++) {
         struct vec3 field_ut = mfl_gp_field(&gp, places_m[i]);
         if (variances_ut2[i] < KNOWN_SHARE * mfl_prior_variance(&job->prior))
-            submap->cells[indices[i]] =
-                (struct mfl_cell){{(float)field_ut.x, (float)field_ut.y, (float)field_ut.z},
-                                  (float)(variances_ut2[i] * mfl_gp_roughness(&gp, places_m[i]))};
+            submap->cells[indices[i]] = (mfl_cell){(float)field_ut.x, (float)field_ut.y, (float)field_ut.z,
+                                                   (float)(variances_ut2[i] * mfl_gp_roughness(&gp, places_m[i]))};
     }
     mfl_gp_free(&gp);
     free(variances_ut2);
@@ -89,13 +92,13 @@ static void fill_cells(const struct mfl_job *job, struct mfl_submap *submap)
     free(places_m);
 }
 
-static struct mfl_box level_bounds(const struct mfl_bin *points, size_t count)
+static const struct mfl_box nowhere = {{INFINITY, INFINITY}, {-INFINITY, -INFINITY}};
+
+/* On the level. */
+static struct mfl_box widened(struct mfl_box box, struct vec3 place_m)
 {
-    struct mfl_box box = {{INFINITY, INFINITY}, {-INFINITY, -INFINITY}};
-    for (const struct mfl_bin *point = points; point < points + count; point++)
-        box = (struct mfl_box){{fmin(box.low_m.x, point->position_m.x), fmin(box.low_m.y, point->position_m.y)},
-                               {fmax(box.high_m.x, point->position_m.x), fmax(box.high_m.y, point->position_m.y)}};
-    return box;
+    return (struct mfl_box){{fmin(box.low_m.x, place_m.x), fmin(box.low_m.y, place_m.y)},
+                            {fmax(box.high_m.x, place_m.x), fmax(box.high_m.y, place_m.y)}};
 }
 
 void mfl_submap_build(const struct mfl_graph *graph, struct mfl_submap *submap)
@@ -104,7 +107,9 @@ void mfl_submap_build(const struct mfl_graph *graph, struct mfl_submap *submap)
     take_points(graph, submap);
     if (points->count < LEAST_POINTS)
         return;
+    struct mfl_box box = nowhere;
     for (size_t i = 0; i < points->count; i++) {
+        box = widened(box, points->items[i].position_m);
         submap->mean_ut = vec3_add_scaled(submap->mean_ut, points->items[i].field_ut, 1 / (double)points->count);
         submap->radius_m = fmax(submap->radius_m, hypot(points->items[i].position_m.x, points->items[i].position_m.y));
     }
@@ -115,7 +120,7 @@ void mfl_submap_build(const struct mfl_graph *graph, struct mfl_submap *submap)
     const struct mfl_prior *prior = &graph->job->prior;
     submap->noise_ut2 = square(prior->stroke_ut) + square(prior->pass_ut) +
                         submap->variance_ut2 * square(LEAST_SIGMA_M / mfl_prior_length_m(prior));
-    struct mfl_box box = mfl_box_grown(level_bounds(points->items, points->count), (struct vec3){REACH_M, REACH_M});
+    box = mfl_box_grown(box, (struct vec3){REACH_M, REACH_M});
     submap->corner_m = box.low_m;
     submap->columns = (int)((box.high_m.x - box.low_m.x) / CELL_M) + 2;
     submap->rows = (int)((box.high_m.y - box.low_m.y) / CELL_M) + 2;
@@ -134,80 +139,89 @@ void mfl_submap_free(struct mfl_submap *submap)
 struct probe {
     const struct mfl_submap *reference;
     size_t count;
-    struct mfl_bin points[MOST_POINTS];
-    float apart[MOST_POINTS]; /* Each one's negative log-likelihood, if all that is known is the query's own spread. */
-    float noise_ut2, offsets_ut2[3], tempering;
+    struct mfl_box bounds;
+    struct probe_point {
+        float column, row; /* In the reference's cells, before any shift. */
+        float apart;       /* Its negative log-likelihood, if all that is known is the query's own spread. */
+        mfl_cell reading;  /* With minus its noise, so that taking it from a cell adds the variances. */
+    } points[MOST_POINTS];
+    float offsets_ut2[3], tempering;
 };
 
-static float student(float error_ut2, float variance_ut2)
+/* Under Student's law, an error's negative log-likelihood is 3 / 2 of this number's logarithm. */
+static double student_term(float error_ut2, float variance_ut2)
 {
-    return 1.5F * logf(variance_ut2) + (FREEDOM + 3) / 2.0F * logf(1 + error_ut2 / (FREEDOM * variance_ut2));
+    _Static_assert(FREEDOM + 3 == 3 * 3, "the power below");
+    double excess = 1 + error_ut2 / (FREEDOM * variance_ut2);
+    return variance_ut2 * excess * excess * excess;
 }
 
 static void aim(struct probe *probe, const struct mfl_submap *query, const struct mfl_window *window, double yaw_rad,
                 bool coarse)
 {
     size_t stride = coarse ? (query->points.count + COARSE_POINTS - 1) / COARSE_POINTS : 1;
-    probe->noise_ut2 = (float)(query->noise_ut2 * (coarse ? 2 : 1));
+    float noise_ut2 = (float)(query->noise_ut2 * (coarse ? 2 : 1));
     probe->offsets_ut2[0] = probe->offsets_ut2[1] = (float)square(coarse ? COARSE_OFFSET_UT : OFFSET_UT);
     probe->offsets_ut2[2] = (float)square(fmax(OFFSET_UT, window->level_ut));
     probe->tempering = (float)((double)stride * INDEPENDENT / sqrt((double)query->points.count));
+    probe->bounds = nowhere;
     probe->count = 0;
-    for (size_t i = 0; i < query->points.count; i += stride, probe->count++) {
+    for (size_t i = 0; i < query->points.count; i += stride) {
         const struct mfl_bin *point = &query->points.items[i];
-        probe->points[probe->count].position_m = mfl_yawed(point->position_m, yaw_rad);
-        probe->points[probe->count].field_ut = mfl_yawed(point->field_ut, yaw_rad);
-        probe->apart[probe->count] = student((float)square(vec3_distance(point->field_ut, query->mean_ut)),
-                                             (float)query->variance_ut2 + probe->noise_ut2);
+        struct vec3 place_m = mfl_yawed(point->position_m, yaw_rad), field_ut = mfl_yawed(point->field_ut, yaw_rad);
+        struct vec3 at = vec3_scale(vec3_sub(place_m, probe->reference->corner_m), 1 / CELL_M);
+        double apart = student_term((float)square(vec3_distance(point->field_ut, query->mean_ut)),
+                                    (float)query->variance_ut2 + noise_ut2);
+        probe->bounds = widened(probe->bounds, place_m);
+        probe->points[probe->count++] =
+            (struct probe_point){(float)at.x,
+                                 (float)at.y,
+                                 (float)(1.5 * log(apart)),
+                                 {(float)field_ut.x, (float)field_ut.y, (float)field_ut.z, -noise_ut2}};
     }
 }
 
-static bool look_up(const struct mfl_submap *submap, struct vec3 place_m, struct mfl_cell *out)
+static bool look_up(const struct mfl_submap *submap, float column, float row, mfl_cell *out)
 {
-    float x = (float)((place_m.x - submap->corner_m.x) * (1 / CELL_M)),
-          y = (float)((place_m.y - submap->corner_m.y) * (1 / CELL_M));
-    if (!(x >= 0 && y >= 0 && x < (float)(submap->columns - 1) && y < (float)(submap->rows - 1)))
+    if (!(column >= 0 && row >= 0 && column < (float)(submap->columns - 1) && row < (float)(submap->rows - 1)))
         return false;
-    const struct mfl_cell *a = &submap->cells[(int)y * submap->columns + (int)x], *b = a + submap->columns;
-    float u = x - (float)(int)x, v = y - (float)(int)y, w[4] = {(1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v};
-    out->variance_ut2 =
-        w[0] * a[0].variance_ut2 + w[1] * a[1].variance_ut2 + w[2] * b[0].variance_ut2 + w[3] * b[1].variance_ut2;
-    for (int i = 0; i < 3; i++)
-        out->field_ut[i] =
-            w[0] * a[0].field_ut[i] + w[1] * a[1].field_ut[i] + w[2] * b[0].field_ut[i] + w[3] * b[1].field_ut[i];
-    return !isnan(out->variance_ut2);
+    const mfl_cell *a = &submap->cells[(int)row * submap->columns + (int)column], *b = a + submap->columns;
+    float u = column - (float)(int)column, v = row - (float)(int)row;
+    mfl_cell low = a[0] + u * (a[1] - a[0]), high = b[0] + u * (b[1] - b[0]);
+    *out = low + v * (high - low);
+    return !isnan((*out)[VARIANCE]);
 }
 
 static double evidence_at(const struct probe *probe, struct vec3 shift_m)
 {
-    struct mfl_cell errors[MOST_POINTS];
-    float offsets_ut[3] = {0}, weight = 0, sum = 0;
+    mfl_cell errors[MOST_POINTS], offsets_ut = {0};
+    float columns = (float)(shift_m.x / CELL_M), rows = (float)(shift_m.y / CELL_M), weight = 0;
+    double sum = 0, cost = 0, product = 1;
     size_t count = 0;
-    for (size_t i = 0; i < probe->count; i++) {
-        struct mfl_cell *error = &errors[count];
-        if (!look_up(probe->reference, vec3_add(probe->points[i].position_m, shift_m), error))
+    for (const struct probe_point *point = probe->points; point < probe->points + probe->count; point++) {
+        mfl_cell cell;
+        if (!look_up(probe->reference, point->column + columns, point->row + rows, &cell))
             continue;
-        error->variance_ut2 += probe->noise_ut2;
-        float share = probe->tempering / error->variance_ut2;
-        for (int axis = 0; axis < 3; axis++) {
-            error->field_ut[axis] -= (float)vec3_at(probe->points[i].field_ut, axis);
-            offsets_ut[axis] += share * error->field_ut[axis];
-        }
+        errors[count] = cell - point->reading;
+        float share = probe->tempering / errors[count][VARIANCE];
+        offsets_ut += share * errors[count++];
         weight += share;
-        sum += probe->apart[i];
-        count++;
+        sum += point->apart;
     }
     if (count < LEAST_POINTS)
         return 0;
-    float cost = 0;
     for (int axis = 0; axis < 3; axis++) {
         offsets_ut[axis] /= weight + 1 / probe->offsets_ut2[axis];
         cost += offsets_ut[axis] * offsets_ut[axis] / probe->offsets_ut2[axis] / 2;
     }
-    for (const struct mfl_cell *error = errors; error < errors + count; error++) {
-        float x = error->field_ut[0] - offsets_ut[0], y = error->field_ut[1] - offsets_ut[1],
-              z = error->field_ut[2] - offsets_ut[2];
-        sum -= student(x * x + y * y + z * z, error->variance_ut2);
+    for (size_t i = 0; i < count; i++) {
+        mfl_cell left = errors[i] - offsets_ut;
+        left *= left;
+        product *= student_term(left[0] + left[1] + left[2], errors[i][VARIANCE]);
+        if (i % TERMS_PER_LOGARITHM == TERMS_PER_LOGARITHM - 1 || i + 1 == count) {
+            sum -= 1.5 * log(product);
+            product = 1;
+        }
     }
     return probe->tempering * sum - cost;
 }
@@ -260,7 +274,7 @@ static struct mfl_match refined(struct probe *probe, const struct mfl_submap *qu
 static void scan(const struct probe *probe, const struct mfl_window *window, double yaw_rad, mfl_match_list *found)
 {
     const struct mfl_submap *reference = probe->reference;
-    struct mfl_box own = level_bounds(probe->points, probe->count);
+    struct mfl_box own = probe->bounds;
     struct vec3 centre_m = window->centre.position_m, low_m = vec3_sub(reference->corner_m, own.high_m);
     struct vec3 high_m = vec3_sub(
         vec3_add_scaled(reference->corner_m, (struct vec3){reference->columns, reference->rows}, CELL_M), own.low_m);

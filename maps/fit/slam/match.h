@@ -10,6 +10,9 @@ struct mfl_pose2 {
     double yaw_rad;
 };
 
+/* The field's three components and their variance, which is NaN where they are unknown. */
+typedef float mfl_cell __attribute__((vector_size(4 * sizeof(float)), aligned(sizeof(float))));
+
 /* A few metres of path, in the frame of its middle keyframe. */
 struct mfl_submap {
     size_t first, end, middle; /* Keyframes. */
@@ -20,9 +23,7 @@ struct mfl_submap {
     /* What they foretell of the field beside them. */
     struct vec3 corner_m;
     int columns, rows;
-    struct mfl_cell {
-        float field_ut[3], variance_ut2;
-    } * cells;
+    mfl_cell *cells;
 };
 
 /* Where a query's frame is in its reference's. */

@@ -291,8 +291,7 @@ static void integrate_path(struct mfl_survey_log *log, const struct quat *tilts,
     log->trajectory.pause_s = fmax(log->trajectory.pause_s, MFL_SURVEY_BREAK_S);
 }
 
-int mfl_reckon(const struct mfl_survey *survey, struct mfl_survey_log *log, bool trust_rig, bool *inferred,
-               struct mfl_err *err)
+int mfl_reckon(const struct mfl_survey *survey, struct mfl_survey_log *log, bool trust_rig, struct mfl_err *err)
 {
     size_t count = log->times_s.count, wheels = 0, gyro = 0;
     for (size_t i = 0; i < log->aids.count; i++) {
@@ -304,8 +303,8 @@ int mfl_reckon(const struct mfl_survey *survey, struct mfl_survey_log *log, bool
     }
     if (!trust_rig && log->aids.count)
         equalise_biases(survey, log);
-    *inferred = 2 * wheels < count;
-    if (*inferred && (2 * gyro < count || infer_speeds(survey, log) < 0.5))
+    log->speeds_inferred = 2 * wheels < count;
+    if (log->speeds_inferred && (2 * gyro < count || infer_speeds(survey, log) < 0.5))
         return mfl_fail(err, -ENODATA,
                         "%s: with no poses, a log needs odom_v and odom_w, or else a gyroscope and an "
                         "array that is 0.2 m or more both long and wide",

@@ -9,7 +9,7 @@
 
 #define LEAST_KEYFRAMES 8
 #define PRIOR_PATCHES 32
-#define INFERRED_SPEED_NOISE 5 /* Times that of wheels. */
+#define SPEED_ROUNDS 3 /* Each is held to the last one's speeds, and the first to rough ones. */
 #define LISTED_APART_M 8
 #define NEAR_M 6    /* Places this close should agree to within */
 #define WEAK_M 0.25 /* this. */
@@ -156,17 +156,29 @@ static void describe(const struct mfl_loops *loops, struct mfl_slam_report *repo
 /* ---- Solving */
 
 /* The speed that an array's gradient shows is rough. Sensors that pass one place in turn tell it well. */
-static void refine_speeds(struct mfl_graph *graph, const bool *inferred)
+static void refine_speeds(struct mfl_graph *graph)
 {
     const struct mfl_job *job = graph->job;
-    graph->noises[MFL_NOISE_FORWARD] = (struct mfl_noise){INFERRED_SPEED_NOISE, 1, true};
-    graph->noises[MFL_NOISE_LEFT].scale = job->survey->rig.motion == MFL_MOTION_PLANAR ? INFERRED_SPEED_NOISE : 1;
     mfl_poses_correct_m(graph, &(struct mfl_constraints){0});
     for (size_t log = 0; log < job->survey->logs.count; log++)
-        if (inferred[log])
+        if (job->survey->logs.items[log].speeds_inferred)
             mfl_reckon_adopt_speeds(job->survey, &job->survey->logs.items[log]);
     mfl_graph_free(graph);
     *graph = mfl_graph_create(job);
+}
+
+static int check_length(const struct mfl_graph *graph, struct mfl_err *err)
+{
+    size_t count = graph->keyframes.count;
+    if (count < LEAST_KEYFRAMES || graph->keyframes.items[LEAST_KEYFRAMES - 1].log != 0)
+        return mfl_fail(err, -ENODATA, "%s: by its odometry the robot hardly moves; are speeds in m/s?",
+                        graph->job->survey->logs.items->path);
+    if (count > MFL_MOST_KEYFRAMES)
+        return mfl_fail(err, -E2BIG,
+                        "with no poses, a survey may have %d keyframes, or about 25 km of path, and this has %zu; "
+                        "solve it in parts with --known and --poses-out, and build the map from those poses",
+                        MFL_MOST_KEYFRAMES, count);
+    return 0;
 }
 
 int mfl_slam_solve(struct mfl_job *job, const struct mfl_prior *given, struct mfl_slam_report *report,
@@ -175,23 +187,23 @@ int mfl_slam_solve(struct mfl_job *job, const struct mfl_prior *given, struct mf
     struct mfl_survey *survey = job->survey;
     if (survey->rig.motion == MFL_MOTION_FREE)
         return mfl_fail(err, -EINVAL, "a free rig needs poses; only one that rides on a floor can do without");
-    bool inferred[MFL_SURVEY_MAX_CHANNELS], any_inferred = false;
+    bool any_inferred = false;
     for (size_t log = 0; log < survey->logs.count; log++) {
-        int status = mfl_reckon(survey, &survey->logs.items[log], job->trust_rig, &inferred[log], err);
+        int status = mfl_reckon(survey, &survey->logs.items[log], job->trust_rig, err);
         if (status)
             return status;
-        any_inferred |= inferred[log];
+        any_inferred |= survey->logs.items[log].speeds_inferred;
         mfl_screen_frozen(survey, &survey->logs.items[log]);
     }
     struct mfl_graph graph = mfl_graph_create(job);
-    if (graph.keyframes.count < LEAST_KEYFRAMES || graph.keyframes.items[LEAST_KEYFRAMES - 1].log != 0) {
+    int status = check_length(&graph, err);
+    if (status) {
         mfl_graph_free(&graph);
-        return mfl_fail(err, -ENODATA, "%s: by its odometry the robot hardly moves; are speeds in m/s?",
-                        survey->logs.items->path);
+        return status;
     }
     learn_prior(job, &graph, given);
-    if (any_inferred)
-        refine_speeds(&graph, inferred);
+    for (int round = 0; any_inferred && round < SPEED_ROUNDS; round++)
+        refine_speeds(&graph);
     struct mfl_loops loops = mfl_loops_close(&graph);
     mfl_graph_write(&graph);
     join_logs(&loops);

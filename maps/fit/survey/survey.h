@@ -34,6 +34,7 @@ struct mfl_survey_log {
     MFL_ARRAY(double) times_s;
     MFL_ARRAY(float) readings_ut;    /* [frame][sensor][axis], in the body frame as the rig has it; NaN if unusable. */
     MFL_ARRAY(struct mfl_aids) aids; /* One for each frame, or none. */
+    bool speeds_inferred;            /* From the array, for want of wheels. */
     struct mfl_trajectory trajectory;
     MFL_ARRAY(struct mfl_glitch) glitches;
     struct mfl_correction corrections[MFL_MAX_SENSORS];

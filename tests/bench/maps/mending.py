@@ -31,14 +31,16 @@ def wrongly_near(places, others):
     return len(np.unique(pairs[far])) / len(places)
 
 
-def aligned_rms_m(found, truth):
+def shape_error(found, truth):
+    """The found scale less 1, and the RMS error once aligned and scaled."""
     a, b = ((places[:, :2] - places[:, :2].mean(axis=0)) @ [1, 1j] for places in (found, truth))
-    return np.sqrt(np.mean(abs(a * np.vdot(a, b) / np.vdot(a, a) - b) ** 2))
+    turn = np.vdot(a, b) / np.vdot(a, a)
+    return 1 / abs(turn) - 1, np.sqrt(np.mean(abs(a * turn - b) ** 2))
 
 
 def closures(scratch, options):
-    print("| Seed | Site | Survey | Closures | Folded, % | Left open, % | Error once aligned and scaled, m |\n"
-          + "|---" * 7 + "|")
+    print("| Seed | Site | Survey | Closures | Folded, % | Left open, % | Scale off, % | Error once scaled, m |\n"
+          + "|---" * 8 + "|")
     false = 0
     kinds = zip(itertools.cycle(SITES), itertools.cycle(SURVEYS))
     for seed, ((site, area_m2), survey) in zip(range(options.seed, options.seed + options.count), kinds):
@@ -47,15 +49,16 @@ def closures(scratch, options):
             *survey)
         command = build_command(folder, "--no-poses", "--json", "--poses-out", folder / "used.tum")
         done = subprocess.run(command, capture_output=True, text=True)
-        result = f"refused: {done.stderr.strip()} | | |"
+        result = f"refused: {done.stderr.strip()} | | | |"
         if done.returncode == 0:
             used, true = (np.loadtxt(folder / name) for name in ("used.tum", "survey-true.tum"))
             found = used[::4, 1:4]
             truth = np.transpose([np.interp(used[::4, 0], true[:, 0], true[:, axis]) for axis in (1, 2, 3)])
             folded = wrongly_near(found, truth)
             false += folded > 0
+            scale, error_m = shape_error(found, truth)
             result = (f"{json.loads(done.stdout)['report']['poses']['closures']} | {100 * folded:.1f} | "
-                      f"{100 * wrongly_near(truth, found):.1f} | {aligned_rms_m(found, truth):.3f}")
+                      f"{100 * wrongly_near(truth, found):.1f} | {100 * scale:+.2f} | {error_m:.3f}")
         print(f"| {seed} | {site}, {area_m2} m2 | {' '.join(map(str, survey))} | {result} |", flush=True)
         shutil.rmtree(folder)
     return judge("Active maps with a false closure", false, "", most=0)
