@@ -1,4 +1,4 @@
-#include "maps/draw/accuracy.h"
+#include "maps/draw/layer.h"
 
 #define HEADINGS 3
 #define STOP_SPACING_M 0.5 /* A map's error stays much the same over this, so closer readings tell nothing new. */

@@ -1,4 +1,4 @@
-#include "maps/draw/axes.h"
+#include "maps/draw/canvas.h"
 
 #include <stdio.h>
 

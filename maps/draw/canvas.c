@@ -77,7 +77,7 @@ void mfl_fill_rect(cairo_t *canvas, struct mfl_rect rect, mfl_colour colour)
     cairo_fill(canvas);
 }
 
-double mfl_text_length(cairo_t *canvas, struct mfl_lettering lettering, const char *text)
+static double text_length(cairo_t *canvas, struct mfl_lettering lettering, const char *text)
 {
     char safe[MAX_TEXT_BYTES];
     cairo_text_extents_t extents;
@@ -92,7 +92,7 @@ double mfl_draw_text(cairo_t *canvas, double x, double y, struct mfl_lettering l
 {
     char safe[MAX_TEXT_BYTES];
     cairo_save(canvas);
-    double length = mfl_text_length(canvas, lettering, text); /* This also sets the font. */
+    double length = text_length(canvas, lettering, text); /* This also sets the font. */
     cairo_translate(canvas, x, y);
     cairo_rotate(canvas, lettering.upward ? -M_PI / 2 : 0);
     cairo_move_to(canvas, -lettering.align * length, 0.36 * lettering.size);
@@ -105,7 +105,7 @@ double mfl_draw_text(cairo_t *canvas, double x, double y, struct mfl_lettering l
 
 static void draw_to_fit(cairo_t *canvas, double y, double room, struct mfl_lettering lettering, const char *text)
 {
-    lettering.size *= fmax(0.5, fmin(1, room / mfl_text_length(canvas, lettering, text)));
+    lettering.size *= fmax(0.5, fmin(1, room / text_length(canvas, lettering, text)));
     mfl_draw_text(canvas, MFL_PAGE_MARGIN, y, lettering, text);
 }
 
@@ -114,4 +114,26 @@ void mfl_draw_heading(cairo_t *canvas, double page_width, const char *title, con
     double room = page_width - 2 * MFL_PAGE_MARGIN;
     draw_to_fit(canvas, 29, room, (struct mfl_lettering){18, MFL_INK, .bold = true}, title);
     draw_to_fit(canvas, 53, room, (struct mfl_lettering){12, MFL_FAINT_INK}, subtitle);
+}
+
+/* ---- Palettes */
+
+enum { STOPS = 7 };
+
+static const mfl_colour stops[][STOPS] = {
+    [MFL_PALETTE_DEPTH] = {0x161a45, 0x27397f, 0x22649c, 0x2690a3, 0x3fb496, 0x9ad46f, 0xf8e94c},
+    [MFL_PALETTE_HEAT] = {0xfdf0c2, 0xfbc878, 0xf59651, 0xe15f4f, 0xb03868, 0x6c2070, 0x25114a},
+    [MFL_PALETTE_SIGNED] = {0x16407c, 0x3f83bd, 0x94bfdc, 0xece6d8, 0xeea683, 0xd05a49, 0x7d1328},
+};
+
+mfl_colour mfl_palette_colour(enum mfl_palette palette, double share)
+{
+    double place = fmin(fmax(share, 0), 1) * (STOPS - 1);
+    int below = (int)fmin(place, STOPS - 2);
+    mfl_colour colour = 0;
+    for (int shift = 0; shift < 24; shift += 8) {
+        double from = stops[palette][below] >> shift & 255, to = stops[palette][below + 1] >> shift & 255;
+        colour |= (mfl_colour)(from + (place - below) * (to - from) + 0.5) << shift;
+    }
+    return colour;
 }

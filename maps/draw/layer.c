@@ -1,6 +1,5 @@
 #include "maps/draw/layer.h"
 
-#include "maps/draw/accuracy.h"
 #include "proto/base/memory.h"
 #include "proto/base/statistics.h"
 

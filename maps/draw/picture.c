@@ -1,6 +1,5 @@
 #include "maps/draw/picture.h"
 
-#include "maps/draw/plan.h"
 #include "proto/base/memory.h"
 
 #define PAGE_WIDTH 1000.0

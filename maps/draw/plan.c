@@ -1,6 +1,9 @@
-#include "maps/draw/plan.h"
+/* A plan's axes, colours and tracks. */
+#include "maps/draw/picture.h"
 
 #include <stdio.h>
+
+#include "proto/base/memory.h"
 
 double mfl_plan_room_left(struct mfl_range y_m)
 {
@@ -88,4 +91,33 @@ void mfl_plan_draw(const struct mfl_axes *axes, const struct mfl_raster *raster,
     }
     mfl_axes_draw_scale(axes, MFL_LEFT, "y (m)");
     mfl_axes_draw_scale(axes, MFL_BOTTOM, "x (m)");
+}
+
+/* ---- Tracks */
+
+#define JUMP_M 0.5 /* A shorter step is always drawn. */
+#define FASTEST_MPS 10.0
+#define PAUSE_STEPS 4
+
+void mfl_track_extend(struct mfl_track *track, double t_s, struct vec3 point_m)
+{
+    double step_s = track->count > 0 ? t_s - track->last_t_s : INFINITY;
+    double step_m = track->count > 0 ? vec3_distance(point_m, track->items[track->count - 1]) : 0;
+    if (step_m > JUMP_M && (step_m > FASTEST_MPS * step_s || step_s > PAUSE_STEPS * track->last_step_s))
+        *MFL_PUSH(track) = (struct vec3){NAN, NAN, NAN};
+    *MFL_PUSH(track) = point_m;
+    track->last_t_s = t_s;
+    track->last_step_s = step_s;
+}
+
+void mfl_track_draw(const struct mfl_track *track, const struct mfl_axes *plan, const struct mfl_storey *storey,
+                    struct mfl_pen pen)
+{
+    struct mfl_xy *points = mfl_alloc(track->count, sizeof *points);
+    for (size_t i = 0; i < track->count; i++) {
+        struct vec3 at_m = track->items[i];
+        points[i] = (struct mfl_xy){!storey || mfl_storey_holds(storey, at_m.z) ? at_m.x : NAN, at_m.y};
+    }
+    mfl_axes_draw_line(plan, points, track->count, pen);
+    free(points);
 }

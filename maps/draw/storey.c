@@ -1,4 +1,4 @@
-#include "maps/draw/storey.h"
+#include "maps/draw/layer.h"
 
 #include "proto/base/memory.h"
 #include "proto/base/statistics.h"

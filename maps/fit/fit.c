@@ -1,14 +1,5 @@
 #include "maps/fit/fit.h"
 
-#include "maps/fit/grid/grid.h"
-#include "maps/fit/learn/calibration.h"
-#include "maps/fit/learn/clock.h"
-#include "maps/fit/learn/level.h"
-#include "maps/fit/learn/mounting.h"
-#include "maps/fit/learn/noise.h"
-#include "maps/fit/learn/revisits.h"
-#include "maps/fit/poses/heights.h"
-#include "maps/fit/survey/squares.h"
 #include "proto/base/statistics.h"
 
 #define VOLUME_DEPTH_M 0.5       /* Points that usually lie deeper than this over one square fill a volume. */
@@ -31,7 +22,7 @@
 /* The main storey's sensors get a layer of the grid to themselves, so that their height needs no interpolation. */
 static struct mfl_map_traits traits_for(const struct mfl_job *job)
 {
-    struct mfl_squares squares = mfl_squares_of_strokes(&job->strokes);
+    struct mfl_squares squares = mfl_squares_of_segments(&job->segments);
     double *heights_m = mfl_alloc(squares.count, sizeof *heights_m);
     size_t deep = 0;
     for (size_t i = 0; i < squares.count; i++) {
@@ -48,14 +39,14 @@ static struct mfl_map_traits traits_for(const struct mfl_job *job)
     return traits;
 }
 
-static int cut_strokes(struct mfl_job *job, struct mfl_err *err)
+static int cut_segments(struct mfl_job *job, struct mfl_err *err)
 {
     struct mfl_survey *survey = job->survey;
     for (size_t log = 0; !job->trust_rig && log < survey->logs.count; log++)
         mfl_clock_match(survey, &survey->logs.items[log]);
     mfl_job_recut(job);
-    if (!job->strokes.count) {
-        free(job->strokes.items);
+    if (!job->segments.count) {
+        free(job->segments.items);
         return mfl_fail(err, -ENODATA, "the survey holds no usable reading with a pose");
     }
     job->traits = traits_for(job);
@@ -65,11 +56,11 @@ static int cut_strokes(struct mfl_job *job, struct mfl_err *err)
 
 static double path_m(const struct mfl_job *job)
 {
-    return MFL_STROKE_M * (double)job->strokes.count / (double)mfl_survey_sensor_count(job->survey);
+    return MFL_SEGMENT_M * (double)job->segments.count / (double)mfl_survey_sensor_count(job->survey);
 }
 
 /* A bias would pass for roughness of the field, so a rough calibration comes before the prior. */
-static void learn(struct mfl_job *job, const struct mfl_prior *given)
+static void learn(struct mfl_job *job, const struct mfl_gp_prior *given)
 {
     mfl_noise_learn_shares(job);
     double moved_ut = INFINITY;
@@ -190,7 +181,7 @@ int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, st
         return status;
     if (report->corrected && survey->rig.motion != MFL_MOTION_FREE)
         report->levelled_m = mfl_heights_level_m(&job, options->parent);
-    status = cut_strokes(&job, err);
+    status = cut_segments(&job, err);
     if (status)
         return status;
     prepare(&job, options, report);
@@ -211,7 +202,7 @@ int mfl_fit(struct mfl_survey *survey, const struct mfl_fit_options *options, st
     if (!status)
         report->coverage = mfl_coverage_assess(&job, *out);
     mfl_map_release(&fresh);
-    free(job.strokes.items);
+    free(job.segments.items);
     return status;
 }
 

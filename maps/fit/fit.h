@@ -1,17 +1,15 @@
 /* From a survey to a map. The method is described in docs/mapping.md. */
 #pragma once
 
-#include "maps/fit/grid/merge.h"
-#include "maps/fit/learn/prior.h"
-#include "maps/fit/report/coverage.h"
-#include "maps/fit/report/misfit.h"
+#include "maps/fit/grid/grid.h"
+#include "maps/fit/learn/learn.h"
 #include "maps/fit/slam/slam.h"
 
 /* All zero leaves everything to the data, on one thread. */
 struct mfl_fit_options {
-    struct mfl_prior prior; /* Numbers that are 0 are learned. */
-    double spacing_m;       /* Of the grid. */
-    bool trust_rig;         /* Take the readings and their times as the rig gives them. */
+    struct mfl_gp_prior prior; /* Numbers that are 0 are learned. */
+    double spacing_m;          /* Of the grid. */
+    bool trust_rig;            /* Take the readings and their times as the rig gives them. */
     bool trust_poses;
     bool no_poses; /* The logs have no trajectories. These then put the map into the site's frame, if there are any: */
     const struct mfl_anchor *anchors;
@@ -22,7 +20,7 @@ struct mfl_fit_options {
 };
 
 struct mfl_fit_report {
-    struct mfl_prior prior;
+    struct mfl_gp_prior prior;
     struct mfl_held_out held_out;
     struct mfl_misfit misfit;
     struct mfl_coverage coverage;

@@ -6,48 +6,48 @@
 #define AGREE_SHARE 0.2 /* Of the change itself, */
 #define AGREE_PER_M 1.0 /* and more with distance, over which a change swells or fades. */
 #define AROUND_M 3.5    /* What is fitted around a change. */
-#define PLAIN_SIGMAS 6  /* One drive alone differs if this many strokes are that far off. */
-#define PLAIN_STROKES 10
+#define PLAIN_SIGMAS 6  /* One drive alone differs if this many segments are that far off. */
+#define PLAIN_SEGMENTS 10
 #define BATCH 1024
 
 enum verdict { OUTVOTED, PLAINLY_DIFFERENT, AGREED, CHANGED };
 
 struct ballot {
-    const struct mfl_strokes *strokes;
+    const struct mfl_segments *segments;
     const struct mfl_map *map;
     const bool *voting;
     size_t drive_count, quorum;
     enum verdict *verdicts;
 };
 
-struct mfl_strokes mfl_consensus_gather(const struct mfl_drive *drives, size_t count)
+struct mfl_segments mfl_consensus_gather(const struct mfl_drive *drives, size_t count)
 {
-    struct mfl_strokes all = {0};
+    struct mfl_segments all = {0};
     uint32_t legs = 0;
     for (size_t d = 0; d < count; d++) {
         uint32_t first_leg = legs + 2;
         for (size_t i = 0; i < drives[d].residuals.count; i++) {
-            struct mfl_stroke stroke = drives[d].residuals.items[i];
-            stroke.log = (uint16_t)d;
-            stroke.leg += first_leg;
-            legs = MFL_MAX(legs, stroke.leg);
-            *MFL_PUSH(&all) = stroke;
+            struct mfl_segment segment = drives[d].residuals.items[i];
+            segment.log = (uint16_t)d;
+            segment.leg += first_leg;
+            legs = MFL_MAX(legs, segment.leg);
+            *MFL_PUSH(&all) = segment;
         }
     }
-    mfl_strokes_order(&all);
+    mfl_segments_order(&all);
     return all;
 }
 
 /* Each other drive speaks through its nearest residual. `nearest` has room for one of each, and is left empty. */
-static enum verdict judge(const struct ballot *ballot, const struct mfl_stroke *stroke,
-                          const struct mfl_stroke **nearest)
+static enum verdict judge(const struct ballot *ballot, const struct mfl_segment *segment,
+                          const struct mfl_segment **nearest)
 {
-    struct vec3 place_m = stroke->position_m, own_ut = mfl_stroke_field(stroke), sum_ut = own_ut;
-    struct mfl_selection near = mfl_strokes_within(
-        ballot->strokes, mfl_box_grown((struct mfl_box){place_m, place_m}, (struct vec3){MEET_M, MEET_M, MEET_M}));
+    struct vec3 place_m = segment->position_m, own_ut = mfl_segment_field(segment), sum_ut = own_ut;
+    struct mfl_selection near = mfl_segments_within(
+        ballot->segments, mfl_box_grown((struct mfl_box){place_m, place_m}, (struct vec3){MEET_M, MEET_M, MEET_M}));
     for (size_t i = 0; i < near.count; i++) {
-        const struct mfl_stroke *other = near.items[i], **best = &nearest[other->log];
-        if (ballot->voting[other->log] && other->log != stroke->log &&
+        const struct mfl_segment *other = near.items[i], **best = &nearest[other->log];
+        if (ballot->voting[other->log] && other->log != segment->log &&
             vec3_distance(other->position_m, place_m) < (*best ? vec3_distance((*best)->position_m, place_m) : MEET_M))
             *best = other;
     }
@@ -56,11 +56,11 @@ static enum verdict judge(const struct ballot *ballot, const struct mfl_stroke *
     double sigma_ut = hypot(mfl_map_traits(ballot->map)->noise_ut, field.sigma_ut);
     size_t present = 1, agreeing = 1;
     for (size_t i = 0; i < near.count; i++) {
-        const struct mfl_stroke *other = near.items[i];
+        const struct mfl_segment *other = near.items[i];
         if (nearest[other->log] != other)
             continue;
         nearest[other->log] = NULL;
-        struct vec3 other_ut = mfl_stroke_field(other);
+        struct vec3 other_ut = mfl_segment_field(other);
         double share = AGREE_SHARE + AGREE_PER_M * vec3_distance(other->position_m, place_m);
         present++;
         if (vec3_distance(own_ut, other_ut) <
@@ -79,10 +79,10 @@ static enum verdict judge(const struct ballot *ballot, const struct mfl_stroke *
 static void judge_batch(void *context, size_t index)
 {
     const struct ballot *ballot = context;
-    const struct mfl_stroke **nearest = mfl_alloc(ballot->drive_count, sizeof *nearest);
-    for (size_t i = index * BATCH; i < MFL_MIN((index + 1) * BATCH, ballot->strokes->count); i++)
-        if (ballot->voting[ballot->strokes->items[i].log])
-            ballot->verdicts[i] = judge(ballot, &ballot->strokes->items[i], nearest);
+    const struct mfl_segment **nearest = mfl_alloc(ballot->drive_count, sizeof *nearest);
+    for (size_t i = index * BATCH; i < MFL_MIN((index + 1) * BATCH, ballot->segments->count); i++)
+        if (ballot->voting[ballot->segments->items[i].log])
+            ballot->verdicts[i] = judge(ballot, &ballot->segments->items[i], nearest);
     free(nearest);
 }
 
@@ -105,9 +105,9 @@ static void drop_lone(struct mfl_squares *squares)
 struct mfl_consensus mfl_consensus_find(const struct mfl_job *job, const struct mfl_map *map, const bool *voting,
                                         size_t drive_count, size_t quorum)
 {
-    const struct mfl_strokes *all = &job->strokes;
+    const struct mfl_segments *all = &job->segments;
     struct ballot ballot = {all, map, voting, drive_count, quorum, mfl_alloc(all->count, sizeof(enum verdict))};
-    mfl_job_spread(job, "agreement", all->count / BATCH + 1, judge_batch, &ballot);
+    mfl_job_parallel_for(job, "agreement", all->count / BATCH + 1, judge_batch, &ballot);
     struct mfl_consensus consensus = {0};
     size_t plain = 0;
     for (size_t i = 0; i < all->count; i++) {
@@ -117,12 +117,13 @@ struct mfl_consensus mfl_consensus_find(const struct mfl_job *job, const struct 
     }
     mfl_squares_merge(&consensus.changed);
     drop_lone(&consensus.changed);
-    consensus.differs = consensus.changed.count || plain >= PLAIN_STROKES;
+    consensus.differs = consensus.changed.count || plain >= PLAIN_SEGMENTS;
     for (size_t i = 0; i < all->count; i++) {
-        struct mfl_stroke stroke = all->items[i];
-        stroke.log = stroke.sensor = 0;
-        if (ballot.verdicts[i] >= AGREED && isfinite(mfl_consensus_distance_m(&consensus, stroke.position_m, AROUND_M)))
-            *MFL_PUSH(&consensus.strokes) = stroke;
+        struct mfl_segment segment = all->items[i];
+        segment.log = segment.sensor = 0;
+        if (ballot.verdicts[i] >= AGREED &&
+            isfinite(mfl_consensus_distance_m(&consensus, segment.position_m, AROUND_M)))
+            *MFL_PUSH(&consensus.segments) = segment;
     }
     free(ballot.verdicts);
     return consensus;
@@ -131,7 +132,7 @@ struct mfl_consensus mfl_consensus_find(const struct mfl_job *job, const struct 
 void mfl_consensus_free(struct mfl_consensus *consensus)
 {
     free(consensus->changed.items);
-    free(consensus->strokes.items);
+    free(consensus->segments.items);
     *consensus = (struct mfl_consensus){0};
 }
 

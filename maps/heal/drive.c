@@ -1,11 +1,11 @@
-#include "maps/heal/drive.h"
+/* Lays one drive over a map. */
+#include "maps/heal/heal.h"
 
 #include <lapacke.h>
 #include <string.h>
 
 #include "maps/estimator/estimator.h"
-#include "maps/fit/poses/correct.h"
-#include "maps/fit/survey/screen.h"
+#include "maps/fit/poses/poses.h"
 #include "proto/base/statistics.h"
 
 #define LEAST_PATH_M 3
@@ -15,10 +15,10 @@
 #define GAIN_SIGMA 0.02
 #define BIAS_SIGMA_UT 100
 #define CALIBRATION_ROUNDS 10
-#define STROKES_PER_ERROR 5 /* So many in a row share the map's error. */
-#define FAULTY 2.5          /* Times the usual sensor's misfit. */
-#define POOR 3              /* Times the misfit to be expected, in the best quarter of a drive. */
-#define KEPT_STROKES 3      /* One in so many, since changes are broad. */
+#define SEGMENTS_PER_ERROR 5 /* So many in a row share the map's error. */
+#define FAULTY 2.5           /* Times the usual sensor's misfit. */
+#define POOR 3               /* Times the misfit to be expected, in the best quarter of a drive. */
+#define KEPT_SEGMENTS 3      /* One in so many, since changes are broad. */
 #define REPEAT_FRAMES 20
 
 /* ---- Tracking */
@@ -118,7 +118,7 @@ double mfl_drive_tracking(const struct mfl_drive *drive, struct mfl_map *map)
 
 /* ---- Calibration against the map */
 
-/* A stroke in the body frame. */
+/* A segment in the body frame. */
 struct comparison {
     struct vec3 mapped_ut, difference_ut;
 };
@@ -128,17 +128,17 @@ typedef MFL_ARRAY(struct comparison) comparison_list;
 static comparison_list compare_sensor(const struct mfl_job *job, const struct mfl_map *map, size_t sensor)
 {
     comparison_list list = {0};
-    for (size_t i = 0; i < job->strokes.count; i++) {
-        struct mfl_stroke stroke = job->strokes.items[i];
-        struct mfl_stroke_slopes slopes;
+    for (size_t i = 0; i < job->segments.count; i++) {
+        struct mfl_segment segment = job->segments.items[i];
+        struct mfl_segment_jacobian jacobian;
         struct mfl_field field;
-        if (stroke.sensor != sensor || !mfl_map_field(map, stroke.position_m, &field))
+        if (segment.sensor != sensor || !mfl_map_field(map, segment.position_m, &field))
             continue;
-        mfl_stroke_measure(job->survey, &stroke, &slopes);
-        struct vec3 mapped_ut = {-vec3_dot(slopes.by_bias[0], field.field_ut),
-                                 -vec3_dot(slopes.by_bias[1], field.field_ut),
-                                 -vec3_dot(slopes.by_bias[2], field.field_ut)};
-        *MFL_PUSH(&list) = (struct comparison){mapped_ut, vec3_sub(slopes.body_field_ut, mapped_ut)};
+        mfl_segment_measure(job->survey, &segment, &jacobian);
+        struct vec3 mapped_ut = {-vec3_dot(jacobian.by_bias[0], field.field_ut),
+                                 -vec3_dot(jacobian.by_bias[1], field.field_ut),
+                                 -vec3_dot(jacobian.by_bias[2], field.field_ut)};
+        *MFL_PUSH(&list) = (struct comparison){mapped_ut, vec3_sub(jacobian.body_field_ut, mapped_ut)};
     }
     return list;
 }
@@ -162,7 +162,7 @@ static bool refit(const comparison_list *list, double noise_ut, struct affine *f
     for (size_t i = 0; i < list->count; i++) {
         const struct comparison *c = &list->items[i];
         const double terms[4] = {c->mapped_ut.x, c->mapped_ut.y, c->mapped_ut.z, 1};
-        double weight = 1 / square(1 + errors_ut2[i] / scale_ut2) / (STROKES_PER_ERROR * square(noise_ut));
+        double weight = 1 / square(1 + errors_ut2[i] / scale_ut2) / (SEGMENTS_PER_ERROR * square(noise_ut));
         for (int a = 0; a < 4; a++) {
             for (int b = 0; b < 4; b++)
                 normal[a][b] += weight * terms[a] * terms[b];
@@ -213,10 +213,10 @@ static double misfit_ut(const struct mfl_drive *drive, const struct mfl_job *job
 {
     MFL_ARRAY(double) sizes_ut = {0};
     struct mfl_field field;
-    MFL_EACH (stroke, &job->strokes)
-        if ((sensor == SIZE_MAX ? !(drive->faulty >> stroke->sensor & 1) : stroke->sensor == sensor) &&
-            mfl_map_field(map, stroke->position_m, &field))
-            *MFL_PUSH(&sizes_ut) = vec3_distance(mfl_stroke_field(stroke), field.field_ut) / sqrt(3);
+    MFL_EACH (segment, &job->segments)
+        if ((sensor == SIZE_MAX ? !(drive->faulty >> segment->sensor & 1) : segment->sensor == sensor) &&
+            mfl_map_field(map, segment->position_m, &field))
+            *MFL_PUSH(&sizes_ut) = vec3_distance(mfl_segment_field(segment), field.field_ut) / sqrt(3);
     double found_ut = isnan(mfl_median(sizes_ut.items, sizes_ut.count))
                           ? NAN
                           : sizes_ut.items[(size_t)(share * (double)sizes_ut.count)];
@@ -237,14 +237,14 @@ static void find_faulty(struct mfl_drive *drive, const struct mfl_job *job, cons
 
 static void keep_residuals(struct mfl_drive *drive, const struct mfl_job *job, const struct mfl_map *map)
 {
-    for (size_t i = 0; i < job->strokes.count; i += KEPT_STROKES) {
-        struct mfl_stroke stroke = job->strokes.items[i];
+    for (size_t i = 0; i < job->segments.count; i += KEPT_SEGMENTS) {
+        struct mfl_segment segment = job->segments.items[i];
         struct mfl_field field;
-        if (drive->faulty >> stroke.sensor & 1 || !mfl_map_field(map, stroke.position_m, &field))
+        if (drive->faulty >> segment.sensor & 1 || !mfl_map_field(map, segment.position_m, &field))
             continue;
         for (int axis = 0; axis < 3; axis++)
-            stroke.field_ut[axis] -= (float)vec3_at(field.field_ut, axis);
-        *MFL_PUSH(&drive->residuals) = stroke;
+            segment.field_ut[axis] -= (float)vec3_at(field.field_ut, axis);
+        *MFL_PUSH(&drive->residuals) = segment;
     }
 }
 
@@ -281,7 +281,7 @@ void mfl_drive_place(struct mfl_drive *drive, struct mfl_map *map, const struct 
             keep_residuals(drive, &job, map);
     }
     mfl_graph_free(&graph);
-    free(job.strokes.items);
+    free(job.segments.items);
 }
 
 /* Whether the other holds the frames in the middle of this one, at the same time. */

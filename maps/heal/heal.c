@@ -1,8 +1,7 @@
 #include "maps/heal/heal.h"
 
-#include "maps/fit/grid/block.h"
 #include "maps/fit/grid/grid.h"
-#include "maps/fit/learn/prior.h"
+#include "maps/fit/learn/learn.h"
 #include "maps/heal/consensus.h"
 
 #define QUORUM 3 /* Two drives to agree, and one more that bears them out. */
@@ -13,10 +12,10 @@
 #define BETTER 0.9          /* The share of the held-out misfit that may be left. */
 #define TRACKING_SLACK 0.02 /* A map that admits to more doubt may cost this much. */
 
-static const struct mfl_prior all_unknown;
+static const struct mfl_gp_prior all_unknown;
 
 struct healing {
-    struct mfl_job job; /* Its strokes are every drive's residuals. */
+    struct mfl_job job; /* Its segments are every drive's residuals. */
     struct mfl_map *parent;
     struct mfl_drive *drives;
     size_t count;
@@ -74,7 +73,7 @@ static int take_up(const struct healing *healing, const struct mfl_consensus *co
 {
     struct mfl_job job = healing->job;
     struct mfl_map *change = NULL;
-    job.strokes = consensus->strokes;
+    job.segments = consensus->segments;
     int status = mfl_grid_build(&job, &change, err);
     if (status)
         return status;
@@ -91,7 +90,7 @@ static int take_up(const struct healing *healing, const struct mfl_consensus *co
 static void learn_prior(struct healing *healing, const struct mfl_consensus *consensus)
 {
     struct mfl_job job = healing->job;
-    job.strokes = consensus->strokes;
+    job.segments = consensus->segments;
     mfl_prior_learn(&job, &all_unknown);
     healing->job.prior = job.prior;
     healing->job.traits.length_m = mfl_prior_length_m(&job.prior);
@@ -100,7 +99,7 @@ static void learn_prior(struct healing *healing, const struct mfl_consensus *con
 /* ---- Cross-validation */
 
 struct score {
-    double loss[2], strokes, tracked[2], frames;
+    double loss[2], segments, tracked[2], frames;
 };
 
 struct trial {
@@ -119,16 +118,16 @@ static void try_drive(void *context, size_t index)
         return;
     struct score *score = &trial->scores[index];
     double noise_ut2 = square(mfl_map_traits(trial->map)->noise_ut);
-    MFL_EACH (stroke, &drive->residuals) {
+    MFL_EACH (segment, &drive->residuals) {
         struct mfl_field old, new;
-        if (!mfl_map_field(trial->healing->parent, stroke->position_m, &old) ||
-            !mfl_map_field(trial->map, stroke->position_m, &new) || vec3_distance(old.field_ut, new.field_ut) == 0)
+        if (!mfl_map_field(trial->healing->parent, segment->position_m, &old) ||
+            !mfl_map_field(trial->map, segment->position_m, &new) || vec3_distance(old.field_ut, new.field_ut) == 0)
             continue;
         /* Logarithms, so that something which this drive alone passed does not decide. */
-        struct vec3 reading_ut = vec3_add(old.field_ut, mfl_stroke_field(stroke));
+        struct vec3 reading_ut = vec3_add(old.field_ut, mfl_segment_field(segment));
         score->loss[0] += log1p(square(vec3_distance(reading_ut, old.field_ut)) / (3 * noise_ut2));
         score->loss[1] += log1p(square(vec3_distance(reading_ut, new.field_ut)) / (3 * noise_ut2));
-        score->strokes++;
+        score->segments++;
     }
     if (drive->faulty) /* Whether it tracks then says more of it than of the map. */
         return;
@@ -141,7 +140,7 @@ static int *deal_folds(const struct healing *healing, const struct mfl_consensus
 {
     int *folds = mfl_alloc(healing->count, sizeof *folds), dealt = 0;
     for (size_t d = 0; d < healing->count; d++) {
-        const struct mfl_strokes *residuals = &healing->drives[d].residuals;
+        const struct mfl_segments *residuals = &healing->drives[d].residuals;
         bool passes = false;
         for (size_t i = 0; i < residuals->count && !passes; i++)
             passes = isfinite(mfl_consensus_distance_m(consensus, residuals->items[i].position_m, MFL_SQUARE_M));
@@ -155,13 +154,13 @@ static void sum_up(const struct healing *healing, const struct score *scores, st
     struct score sum = {0};
     for (const struct score *score = scores; score < scores + healing->count; score++)
         sum = (struct score){{sum.loss[0] + score->loss[0], sum.loss[1] + score->loss[1]},
-                             sum.strokes + score->strokes,
+                             sum.segments + score->segments,
                              {sum.tracked[0] + score->tracked[0], sum.tracked[1] + score->tracked[1]},
                              sum.frames + score->frames};
-    if (sum.strokes == 0)
+    if (sum.segments == 0)
         return;
     for (int i = 0; i < 2; i++) {
-        report->misfit_ut[i] = healing->job.traits.noise_ut * sqrt(expm1(sum.loss[i] / sum.strokes));
+        report->misfit_ut[i] = healing->job.traits.noise_ut * sqrt(expm1(sum.loss[i] / sum.segments));
         report->tracking[i] = sum.tracked[i] / fmax(sum.frames, 1);
     }
     bool better = report->misfit_ut[1] < BETTER * report->misfit_ut[0] &&
@@ -181,7 +180,7 @@ static int validate(const struct healing *healing, const struct mfl_consensus *w
         struct mfl_consensus part =
             mfl_consensus_find(&healing->job, healing->parent, voting, healing->count, QUORUM - 1);
         if (part.changed.count && !(status = take_up(healing, &part, &trial.map, err)))
-            mfl_job_spread(&healing->job, "held out", healing->count, try_drive, &trial);
+            mfl_job_parallel_for(&healing->job, "held out", healing->count, try_drive, &trial);
         mfl_map_release(&trial.map);
         mfl_consensus_free(&part);
     }
@@ -206,9 +205,9 @@ static int place_drives(struct healing *healing, struct mfl_err *err)
         for (size_t earlier = 0; earlier < d; earlier++)
             if (mfl_drive_repeats(&healing->drives[d], &healing->drives[earlier]))
                 healing->drives[d].use = MFL_DRIVE_REPEATED;
-    mfl_job_spread(&healing->job, "drives", healing->count, place_drive, healing);
-    healing->job.strokes = mfl_consensus_gather(healing->drives, healing->count);
-    if (!healing->job.strokes.count)
+    mfl_job_parallel_for(&healing->job, "drives", healing->count, place_drive, healing);
+    healing->job.segments = mfl_consensus_gather(healing->drives, healing->count);
+    if (!healing->job.segments.count)
         return mfl_fail(err, -ENODATA,
                         "no drive can be placed on the map; are they from this site, and with this rig?");
     return 0;
@@ -249,6 +248,6 @@ int mfl_heal(struct mfl_map *parent, struct mfl_drive *drives, size_t count, siz
     mfl_map_release(&healed);
     mfl_consensus_free(&consensus);
     free(voting);
-    free(healing.job.strokes.items);
+    free(healing.job.segments.items);
     return status;
 }

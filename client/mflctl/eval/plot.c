@@ -1,7 +1,6 @@
 #include "client/mflctl/eval/evaluation.h"
 
-#include "maps/draw/plan.h"
-#include "maps/draw/track.h"
+#include "maps/draw/picture.h"
 #include "proto/base/memory.h"
 #include "proto/base/statistics.h"
 

@@ -1,4 +1,5 @@
-#include "client/mflctl/map/change.h"
+/* How one map differs from another. */
+#include "client/mflctl/map/commands.h"
 
 #include <string.h>
 

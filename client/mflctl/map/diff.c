@@ -1,8 +1,7 @@
 /* mflctl map diff */
-#include <string.h>
-
-#include "client/mflctl/map/change.h"
 #include "client/mflctl/map/commands.h"
+
+#include <string.h>
 
 #define SHOWN_REGIONS 8
 

@@ -1,7 +1,8 @@
 /* mflctl map list, show and verify */
+#include "client/mflctl/map/commands.h"
+
 #include <string.h>
 
-#include "client/mflctl/map/commands.h"
 #include "client/mflctl/show.h"
 
 static void add_list_row(struct columns *table, const json_t *version)

@@ -1,5 +1,6 @@
 /* mflctl map activate, remove, export and import */
 #include "client/mflctl/map/commands.h"
+
 #include "client/mflctl/show.h"
 
 static int run_activate(const struct mfl_args *args, struct mfl_err *err)

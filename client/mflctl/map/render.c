@@ -1,8 +1,8 @@
 /* mflctl map render */
+#include "client/mflctl/map/commands.h"
+
 #include <string.h>
 
-#include "client/mflctl/map/commands.h"
-#include "maps/draw/accuracy.h"
 #include "maps/draw/picture.h"
 #include "proto/base/memory.h"
 #include "proto/file/poses.h"

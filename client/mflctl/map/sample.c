@@ -1,5 +1,6 @@
 /* mflctl map sample */
 #include "client/mflctl/map/commands.h"
+
 #include "proto/base/memory.h"
 #include "proto/file/number.h"
 #include "proto/file/points.h"

@@ -1,6 +1,5 @@
-#include "client/mflctl/sim/drives.h"
+#include "client/mflctl/sim/scenario.h"
 
-#include "client/mflctl/sim/robot/route.h"
 #include "client/mflctl/sim/site/chance.h"
 #include "proto/base/memory.h"
 #include "proto/file/log.h"

@@ -1,4 +1,4 @@
-#include "client/mflctl/sim/folder.h"
+#include "client/mflctl/sim/scenario.h"
 
 #include <dirent.h>
 #include <fnmatch.h>

@@ -1,11 +1,6 @@
 #include "client/mflctl/sim/scenario.h"
 
-#include "client/mflctl/sim/drives.h"
-#include "client/mflctl/sim/folder.h"
-#include "client/mflctl/sim/robot/array.h"
-#include "client/mflctl/sim/robot/route.h"
 #include "client/mflctl/sim/site/chance.h"
-#include "client/mflctl/sim/site/steel.h"
 #include "proto/base/memory.h"
 #include "proto/file/output.h"
 #include "proto/file/rig.h"

@@ -1,12 +1,12 @@
 /* A site, a rig, a survey and some runs, written as the files that a real robot would give. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
+#include <stdio.h>
 
-#include "client/mflctl/sim/robot/device.h"
-#include "client/mflctl/sim/robot/imu.h"
-#include "client/mflctl/sim/robot/trouble.h"
-#include "client/mflctl/sim/site/plan.h"
+#include "client/mflctl/sim/robot/robot.h"
+#include "proto/base/error.h"
 
 struct sim_survey_options {
     bool wanted;
@@ -48,3 +48,30 @@ struct sim_scenario {
 void sim_scenario_init(struct sim_scenario *scenario, enum sim_kind kind);
 /* Makes the folder if need be. */
 int sim_scenario_write(const struct sim_scenario *scenario, const char *folder, struct mfl_err *err);
+
+/* ---- The ways of driving through a site. Each writes a log and its trajectory; write errors stay in the streams. */
+
+struct sim_drive {
+    const struct sim_plan *plan;
+    struct sim_field *field;
+    struct sim_device device;
+    struct sim_imu imu;
+    uint64_t seed;
+    FILE *log, *trajectory;
+    FILE *truth; /* Of a survey, whose trajectory has errors. */
+};
+
+/* Lane by lane through all that lies west of an edge, with poses as a SLAM system would give them. */
+void sim_drive_survey(struct sim_drive *drive, const struct sim_survey_options *options, double east_edge_m);
+/* The same lanes, all of them, in one drive. */
+void sim_drive_tour(struct sim_drive *drive, const struct sim_survey_options *options);
+/* On a route of its own, with the true pose at every frame. */
+void sim_drive_run(struct sim_drive *drive, const struct sim_run_options *options);
+
+/* ---- The simulator's files have the names that real recordings have, so it replaces only its own. */
+
+/* Makes the folder if need be, and marks it as simulated. Refuses one that is not so marked and holds a survey or a
+ * run, or a rig unless keeps_rig says that none will be written. */
+int sim_folder_claim(const char *folder, bool keeps_rig, struct mfl_err *err);
+/* Whether this path is the folder's own rig.conf. */
+bool sim_folder_has_rig(const char *folder, const char *rig_path);

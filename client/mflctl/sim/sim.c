@@ -1,9 +1,9 @@
 /* mflctl sim: from the command line to a scenario. */
+#include "client/mflctl/sim/scenario.h"
+
 #include <string.h>
 
 #include "client/mflctl/commands.h"
-#include "client/mflctl/sim/robot/array.h"
-#include "client/mflctl/sim/scenario.h"
 #include "proto/base/memory.h"
 #include "proto/file/rig.h"
 

@@ -1,17 +1,12 @@
 /* mflctl map build and map update */
-#include "client/mflctl/commands.h"
+#include "client/mflctl/survey/survey.h"
 
 #include <unistd.h>
 
+#include "client/mflctl/commands.h"
 #include "client/mflctl/map/commands.h"
 #include "client/mflctl/show.h"
-#include "client/mflctl/survey/inputs.h"
-#include "client/mflctl/survey/no_poses.h"
-#include "client/mflctl/survey/poses.h"
-#include "client/mflctl/survey/report.h"
-#include "client/mflctl/survey/text.h"
-#include "client/mflctl/survey/version.h"
-#include "maps/fit/survey/corrected.h"
+#include "proto/file/output.h"
 #include "proto/file/rig.h"
 
 struct build {
@@ -55,6 +50,25 @@ static int refuse_doubtful(const struct build *build, struct mfl_err *err)
         return 0;
     show_warnings(build->version.report, 1);
     return mfl_fail(err, -EDOM, "%s. The map is not stored; --force would keep it", build->doubt.text);
+}
+
+/* A row for each frame that has a pose, on the log's clock. Takes the logs from `first` up to `end`. */
+static int write_poses(const struct mfl_survey *survey, size_t first, size_t end, const char *path, struct mfl_err *err)
+{
+    struct mfl_output output = {0};
+    int rc = mfl_output_open(&output, path, err);
+    if (rc < 0)
+        return rc;
+    for (size_t index = first; index < end; index++) {
+        const struct mfl_survey_log *log = &survey->logs.items[index];
+        double offset_s = mfl_survey_clock_difference_s(survey, index);
+        struct transform body;
+        MFL_EACH (t_s, &log->times_s)
+            if ((t_s == log->times_s.items || *t_s != t_s[-1]) &&
+                mfl_trajectory_at(&log->trajectory, *t_s - offset_s, &body))
+                mfl_trajectory_write_row(output.stream, *t_s, body);
+    }
+    return mfl_output_commit(&output, err);
 }
 
 static int write_all_poses(const struct build *build, struct mfl_err *err)

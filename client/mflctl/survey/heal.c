@@ -1,12 +1,9 @@
 /* mflctl map heal */
+#include "client/mflctl/survey/survey.h"
+
 #include <unistd.h>
 
-#include "client/mflctl/map/change.h"
 #include "client/mflctl/map/commands.h"
-#include "client/mflctl/survey/inputs.h"
-#include "client/mflctl/survey/report.h"
-#include "client/mflctl/survey/text.h"
-#include "client/mflctl/survey/version.h"
 #include "maps/draw/picture.h"
 #include "maps/heal/heal.h"
 #include "proto/file/rig.h"

@@ -1,4 +1,5 @@
-#include "client/mflctl/survey/inputs.h"
+/* Reads the command line, and the files that it names. */
+#include "client/mflctl/survey/survey.h"
 
 #include <fcntl.h>
 #include <sched.h>
@@ -6,6 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "client/mflctl/show.h"
 #include "proto/file/rig.h"
 #include "proto/wire/checksum.h"
 
@@ -77,7 +79,7 @@ int read_fit_options(const struct mfl_args *args, struct mfl_fit_options *out, s
     if (rc == 0)
         rc = read_pair(args, "sigma", 0.01, 200, M_SQRT1_2, &scales[0].sigma_ut, &scales[1].sigma_ut, err);
     if (rc == 0)
-        rc = read_pair(args, "noise", 0.001, 50, M_SQRT1_2, &out->prior.stroke_ut, &out->prior.pass_ut, err);
+        rc = read_pair(args, "noise", 0.001, 50, M_SQRT1_2, &out->prior.segment_ut, &out->prior.pass_ut, err);
     if (rc == 0)
         rc = read_threads(args, &out->threads, err);
     out->trust_rig = mfl_arg(args, "trust-rig");
@@ -149,6 +151,86 @@ int read_survey(const struct mfl_args *args, const struct mfl_fit_options *optio
         rc = mfl_survey_add_points(survey, points, err);
         if (rc == 0)
             record_input(inputs, "points", points);
+    }
+    return rc;
+}
+
+/* ---- With no poses */
+
+#define KNOWN_SIGMA_M 0.02
+/* A trajectory gives a known place every so far, over which its errors become independent. */
+#define TRAJECTORY_STEP_M 2
+#define TRAJECTORY_SIGMA_M 0.05
+
+int read_no_poses(const struct mfl_args *args, struct mfl_fit_options *options, struct mfl_err *err)
+{
+    options->no_poses = mfl_arg(args, "no-poses");
+    if (options->no_poses && (mfl_arg(args, "points") || options->trust_poses))
+        return mfl_fail(err, -MFL_EUSAGE, "--no-poses goes with neither --points nor --trust-poses");
+    if (!options->no_poses && mfl_arg(args, "known"))
+        return mfl_fail(err, -MFL_EUSAGE, "--known goes with --no-poses");
+    if (count_given(args, "known") == 1 && !mfl_arg(args, "poses"))
+        return mfl_fail(err, -MFL_EUSAGE, "give --known twice or more: one place cannot say which way the site faces");
+    return 0;
+}
+
+static bool spans(const struct mfl_survey_log *log, double t_s)
+{
+    return t_s >= log->times_s.items[0] && t_s <= log->times_s.items[log->times_s.count - 1];
+}
+
+static int read_known(const char *text, const struct mfl_survey *survey, anchor_list *anchors, struct mfl_err *err)
+{
+    double values[4] = {[3] = 1};
+    if (mfl_parse_numbers(text, values, 4) < 3 ||
+        fmax(fabs(values[1]), fabs(values[2])) >= MFL_SURVEY_MAX_COORDINATE_M || values[3] < 1 ||
+        values[3] > (double)survey->logs.count || values[3] != floor(values[3]))
+        return mfl_fail(err, -MFL_EUSAGE, "--known is T,X,Y and perhaps a log's number, from 1 to %zu; not '%s'",
+                        survey->logs.count, text);
+    size_t index = (size_t)values[3] - 1;
+    const struct mfl_survey_log *log = &survey->logs.items[index];
+    if (!spans(log, values[0]))
+        return mfl_fail(err, -MFL_EUSAGE, "--known %s: %s spans %.3f to %.3f s", text, log->path, log->times_s.items[0],
+                        log->times_s.items[log->times_s.count - 1]);
+    *MFL_PUSH(anchors) = (struct mfl_anchor){index, values[0], {values[1], values[2], NAN}, KNOWN_SIGMA_M};
+    return 0;
+}
+
+/* Each pose goes with the first of the logs that spans its time. */
+static int read_partial(const char *path, const struct mfl_survey *survey, size_t first, size_t end,
+                        anchor_list *anchors, struct mfl_err *err)
+{
+    struct mfl_trajectory trajectory;
+    int rc = mfl_trajectory_read(path, &trajectory, err);
+    if (rc < 0)
+        return rc;
+    size_t before = anchors->count;
+    MFL_EACH (pose, &trajectory) {
+        size_t log = first;
+        while (log < end && !spans(&survey->logs.items[log], pose->t_s))
+            log++;
+        if (log < end && vec3_norm(pose->body.position_m) < MFL_SURVEY_MAX_COORDINATE_M &&
+            (anchors->count == before ||
+             vec3_distance(anchors->items[anchors->count - 1].position_m, pose->body.position_m) > TRAJECTORY_STEP_M))
+            *MFL_PUSH(anchors) = (struct mfl_anchor){log, pose->t_s, pose->body.position_m, TRAJECTORY_SIGMA_M};
+    }
+    mfl_trajectory_free(&trajectory);
+    return anchors->count > before
+               ? 0
+               : mfl_fail(err, -EINVAL, "%s has no pose within the log's time; are they on one clock?", path);
+}
+
+int read_anchors(const struct mfl_args *args, const struct mfl_survey *survey, json_t *inputs, anchor_list *anchors,
+                 struct mfl_err *err)
+{
+    int rc = 0;
+    size_t files = count_given(args, "poses");
+    for (size_t i = 0; rc == 0 && i < count_given(args, "known"); i++)
+        rc = read_known(mfl_arg_nth(args, "known", i), survey, anchors, err);
+    for (size_t i = 0; rc == 0 && i < files; i++) {
+        rc = read_partial(mfl_arg_nth(args, "poses", i), survey, i, files > 1 ? i + 1 : survey->logs.count, anchors,
+                          err);
+        record_input(inputs, "poses", mfl_arg_nth(args, "poses", i));
     }
     return rc;
 }

@@ -1,14 +1,15 @@
-#include "client/mflctl/survey/report.h"
+/* The report, as JSON. */
+#include "client/mflctl/survey/survey.h"
+
+#include <string.h>
 
 #include "client/mflctl/show.h"
-#include "client/mflctl/survey/inputs.h"
-#include "client/mflctl/survey/poses.h"
-#include "maps/fit/survey/corrected.h"
 
 #define ODD_TURN_DEG 5
 #define ODD_CLOCK_S 0.05
 #define ODD_MISFIT 3 /* Times the usual sensor's. */
 #define ODD_OUTLIER_SHARE 0.05
+#define NAMED_GLITCHES 10 /* In each file. */
 
 json_t *rounded(double value)
 {
@@ -25,11 +26,11 @@ json_t *describe_parameters(const struct mfl_fit_options *options, const struct 
     const struct mfl_scale *scales = fit->prior.scales;
     return json_pack("{s[oo] s[oo] s[oo] sb sb}", "length_m", rounded(scales[0].length_m), rounded(scales[1].length_m),
                      "sigma_ut", rounded(scales[0].sigma_ut), rounded(scales[1].sigma_ut), "noise_ut",
-                     rounded(fit->prior.stroke_ut), rounded(fit->prior.pass_ut), "trust_rig", options->trust_rig,
+                     rounded(fit->prior.segment_ut), rounded(fit->prior.pass_ut), "trust_rig", options->trust_rig,
                      "trust_poses", options->trust_poses);
 }
 
-static json_t *describe_regions(const struct mfl_regions *regions)
+static json_t *describe_regions(const struct mfl_map_regions *regions)
 {
     json_t *largest = json_array();
     for (size_t i = 0; i < MFL_MIN(regions->count, MFL_LISTED_REGIONS); i++)
@@ -39,12 +40,12 @@ static json_t *describe_regions(const struct mfl_regions *regions)
                      largest);
 }
 
-static size_t count_rejected(const struct mfl_tally *tally)
+static size_t count_rejected(const struct mfl_reading_counts *tally)
 {
     return tally->absurd + tally->spikes + tally->frozen + tally->outliers;
 }
 
-static json_t *describe_tally(const struct mfl_tally *tally)
+static json_t *describe_tally(const struct mfl_reading_counts *tally)
 {
     size_t unposed = tally->given - tally->missing - count_rejected(tally) - tally->used;
     return json_pack("{sI sI sI sI sI sI sI sI}", "given", (json_int_t)tally->given, "used", (json_int_t)tally->used,
@@ -138,8 +139,8 @@ static void warn_of_mounting(json_t *warnings, const struct mfl_sensor *given, c
                                        found->name, lround(rpy_deg.x), lround(rpy_deg.y), lround(rpy_deg.z), flip));
 }
 
-static void warn_of_readings(json_t *warnings, const char *name, const struct mfl_tally *tally, double misfit_ut,
-                             double usual_ut)
+static void warn_of_readings(json_t *warnings, const char *name, const struct mfl_reading_counts *tally,
+                             double misfit_ut, double usual_ut)
 {
     if (!tally->used)
         json_array_append_new(warnings, json_sprintf("sensor %s gave no usable reading", name));
@@ -172,6 +173,103 @@ static json_t *list_warnings(const struct mfl_survey *survey, const struct mfl_r
                                        json_string_value(path), fabs(offset_s), offset_s > 0 ? "ahead of" : "behind"));
     }
     return warnings;
+}
+
+static json_t *describe_tie(const struct mfl_survey *survey, const struct mfl_tie *tie, const char *size_key)
+{
+    json_t *out = json_pack("{so}", size_key, rounded(tie->size_m));
+    for (int i = 0; i < 2; i++) {
+        struct transform body = {0};
+        mfl_trajectory_at(&survey->logs.items[tie->ends[i].log].trajectory, tie->ends[i].t_s, &body);
+        json_object_set_new(out, i ? "to" : "from",
+                            json_pack("{sI so so}", "log", (json_int_t)tie->ends[i].log + 1, "t_s",
+                                      rounded(tie->ends[i].t_s), "place_m", rounded_vector(body.position_m)));
+    }
+    return out;
+}
+
+static void describe_loops(const struct mfl_survey *survey, const struct mfl_fit_report *fit, json_t *report)
+{
+    const struct mfl_slam_report *slam = &fit->slam;
+    json_t *warnings = json_object_get(report, "warnings"), *loops = json_array(), *weak = json_array(),
+           *unjoined = json_array();
+    for (size_t i = 0; i < slam->loop_count; i++)
+        json_array_append_new(loops, describe_tie(survey, &slam->loops[i], "drift_m"));
+    for (size_t i = 0; i < slam->weak_count; i++)
+        json_array_append_new(weak, describe_tie(survey, &slam->weak[i], "doubt_m"));
+    MFL_EACH (log, &survey->logs) {
+        if (log->trajectory.count)
+            continue;
+        json_t *path = json_path(log->path);
+        json_array_append_new(
+            warnings,
+            json_sprintf(
+                "%s is left out, as it cannot be joined to the first log; drive 15 m or more of the same floor in both",
+                json_string_value(path)));
+        json_array_append_new(unjoined, path);
+    }
+    if (!slam->closures)
+        json_array_append_new(warnings, json_string("no loop was closed, so the map's shape rests on the odometry; end "
+                                                    "a survey by driving its first 15 m again"));
+    json_object_set_new(report, "poses",
+                        json_pack("{ss so so sI sI so so so so}", "source", "found", "path_m", rounded(slam->path_m),
+                                  "untied_m", rounded(slam->untied_m), "closures", (json_int_t)slam->closures,
+                                  "refused_closures", (json_int_t)slam->refused, "loops", loops, "weak", weak,
+                                  "loosest", describe_tie(survey, &slam->loosest, "doubt_m"), "unjoined", unjoined));
+}
+
+static void describe_glitches(const struct mfl_survey_log *log, json_t *glitches, json_t *warnings)
+{
+    json_auto_t *path = log->glitches.count ? json_path(log->trajectory_path) : NULL;
+    for (size_t i = 0; i < MFL_MIN(log->glitches.count, NAMED_GLITCHES); i++) {
+        const struct mfl_glitch *glitch = &log->glitches.items[i];
+        json_array_append_new(glitches, json_pack("{sO sI sI sI}", "file", path, "line", (json_int_t)glitch->first_line,
+                                                  "last_line", (json_int_t)glitch->last_line, "poses",
+                                                  (json_int_t)glitch->count));
+        char which[64] = "it is";
+        if (glitch->count > 1)
+            snprintf(which, sizeof which, "those up to line %zu are", glitch->last_line);
+        json_array_append_new(warnings, json_sprintf("%s:%zu: the pose jumps by %.3g m and %.0f degrees; %s left out",
+                                                     json_string_value(path), glitch->first_line, glitch->jump_m,
+                                                     glitch->jump_rad / RAD_PER_DEG, which));
+    }
+    if (log->glitches.count > NAMED_GLITCHES)
+        json_array_append_new(warnings, json_sprintf("%s: %zu more such jumps are left out", json_string_value(path),
+                                                     log->glitches.count - NAMED_GLITCHES));
+}
+
+static void describe_poses(const struct mfl_survey *survey, const struct mfl_fit_report *fit, json_t *report)
+{
+    if (!survey->logs.count)
+        return;
+    if (fit->too_long)
+        json_array_append_new(json_object_get(report, "warnings"),
+                              json_string("the survey is over 25 km long, so its poses are levelled but not corrected; "
+                                          "build it in parts, with map update"));
+    struct vec3 at_m = fit->correction.conflict_at_m;
+    if (fit->correction.conflicts)
+        json_array_append_new(json_object_get(report, "warnings"),
+                              json_sprintf("no correction of the poses makes the passes agree near (%.1f, %.1f, %.1f); "
+                                           "did steel move there during the survey?",
+                                           at_m.x, at_m.y, at_m.z));
+    if (fit->without_poses) {
+        describe_loops(survey, fit, report);
+        return;
+    }
+    json_t *glitches = json_array(), *warnings = json_object_get(report, "warnings");
+    MFL_EACH (log, &survey->logs)
+        if (log == survey->logs.items || !log->glitches.count ||
+            strcmp(log->trajectory_path, log[-1].trajectory_path) != 0)
+            describe_glitches(log, glitches, warnings);
+    json_t *poses = json_pack("{ss so}", "source", fit->corrected ? "corrected" : "trusted", "glitches", glitches);
+    const struct mfl_pose_errors *moved = &fit->correction;
+    if (fit->corrected)
+        json_object_update_new(poses, json_pack("{so so so so so so}", "left_m", rounded(moved->left_m), "rms_m",
+                                                rounded(moved->rms_m), "largest_m", rounded(moved->largest_m),
+                                                "largest_at_m", rounded_vector(moved->largest_at_m), "heading_rms_deg",
+                                                rounded(moved->heading_rms_rad / RAD_PER_DEG), "levelled_rms_m",
+                                                rounded(fit->levelled_m)));
+    json_object_set_new(report, "poses", poses);
 }
 
 json_t *describe_fit(const struct mfl_survey *survey, const struct mfl_rig *given, const struct mfl_rig *found,

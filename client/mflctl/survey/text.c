@@ -1,13 +1,14 @@
-#include "client/mflctl/survey/text.h"
+/* The report and the progress, for a person. */
+#include "client/mflctl/survey/survey.h"
 
 #include <math.h>
 #include <string.h>
 
 #include "client/mflctl/show.h"
-#include "client/mflctl/survey/poses.h"
 #include "proto/base/memory.h"
 #include "proto/base/text.h"
 
+#define SHOWN_TIES 3
 #define BAR "########################################"
 
 void show_progress(const char *stage, size_t done, size_t total)
@@ -69,6 +70,50 @@ static void print_sensors(const json_t *sensors)
                    json_number_at(sensor, "turn_deg"), lround(1000 * json_number_at(sensor, "delay_s")));
         putchar('\n');
     }
+}
+
+static void print_place(const json_t *tie, const char *end)
+{
+    const json_t *place = json_object_get(json_object_get(tie, end), "place_m");
+    printf("(%.1f, %.1f, %.1f)", json_number_value(json_array_get(place, 0)),
+           json_number_value(json_array_get(place, 1)), json_number_value(json_array_get(place, 2)));
+}
+
+static void print_loops(const json_t *poses)
+{
+    const json_t *loops = json_object_get(poses, "loops"), *weak = json_object_get(poses, "weak"),
+                 *loosest = json_object_get(poses, "loosest");
+    printf("Loops:      %.0f closures tie %.0f of %.0f m of path\n", json_number_at(poses, "closures"),
+           json_number_at(poses, "path_m") - json_number_at(poses, "untied_m"), json_number_at(poses, "path_m"));
+    for (size_t i = 0; i < MFL_MIN(json_array_size(loops), SHOWN_TIES); i++) {
+        printf("            %.2f m of drift was taken out at ", json_number_at(json_array_get(loops, i), "drift_m"));
+        print_place(json_array_get(loops, i), "to");
+        putchar('\n');
+    }
+    printf("Loosest:    up to %.2f m as seen from the start, at ", json_number_at(loosest, "doubt_m"));
+    print_place(loosest, "to");
+    printf("\nWeak ties:  %s", json_array_size(weak) ? "" : "none\n");
+    for (size_t i = 0; i < MFL_MIN(json_array_size(weak), SHOWN_TIES); i++) {
+        printf("%*s%.2f m in doubt; if you can, drive from ", i ? 12 : 0, "",
+               json_number_at(json_array_get(weak, i), "doubt_m"));
+        print_place(json_array_get(weak, i), "from");
+        fputs(" to ", stdout);
+        print_place(json_array_get(weak, i), "to");
+        putchar('\n');
+    }
+}
+
+static void print_poses(const json_t *report)
+{
+    const json_t *poses = json_object_get(report, "poses");
+    if (json_object_get(poses, "loops"))
+        print_loops(poses);
+    else if (json_object_get(poses, "rms_m"))
+        printf("Poses:      corrected by %.3f m RMS (%.2f m at most), %.2f degrees, and %.3f m in height; about %.3f m "
+               "is left\n",
+               json_number_at(poses, "rms_m"), json_number_at(poses, "largest_m"),
+               json_number_at(poses, "heading_rms_deg"), json_number_at(poses, "levelled_rms_m"),
+               json_number_at(poses, "left_m"));
 }
 
 void print_report(const json_t *result)

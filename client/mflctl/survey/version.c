@@ -1,4 +1,5 @@
-#include "client/mflctl/survey/version.h"
+/* Storing a new version. */
+#include "client/mflctl/survey/survey.h"
 
 #include <string.h>
 #include <unistd.h>

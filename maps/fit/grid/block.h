@@ -2,7 +2,7 @@
  * reaches a little into its neighbours, where they are blended. */
 #pragma once
 
-#include "maps/fit/job.h"
+#include "maps/fit/grid/grid.h"
 
 #define MFL_BLOCK_SKIRT 2 /* Nodes beyond each face. */
 
@@ -12,7 +12,7 @@ struct mfl_block {
     int32_t low_layer;             /* Of the nodes that are held. */
     int32_t layer_count;           /* 0 if none is known. */
     struct mfl_node *nodes;        /* [layer][row][column], skirt included. Release with free(). */
-    struct mfl_selection outliers; /* The strokes in the block proper that it set aside. */
+    struct mfl_selection outliers; /* The segments in the block proper that it set aside. */
 };
 
 static inline int32_t mfl_block_width(const struct mfl_block *block)
@@ -26,17 +26,6 @@ struct vec3 mfl_block_reach_m(const struct mfl_job *job);
 void mfl_block_fit(const struct mfl_job *job, struct mfl_block *block);
 /* The block's share in a node, which falls smoothly across its faces. All blocks' shares add up to 1. */
 double mfl_block_share(const struct mfl_block *block, int axis, int32_t node);
-
-static inline int16_t mfl_node_steps(double value_ut)
-{
-    return (int16_t)(clamp(value_ut / MFL_NODE_UT, -INT16_MAX, INT16_MAX) + copysign(0.5, value_ut));
-}
-
-static inline struct mfl_node mfl_node_from(struct vec3 field_ut, double sigma_ut)
-{
-    return (struct mfl_node){{mfl_node_steps(field_ut.x), mfl_node_steps(field_ut.y), mfl_node_steps(field_ut.z)},
-                             mfl_node_steps(sigma_ut > MFL_NODE_UT ? sigma_ut : MFL_NODE_UT)};
-}
 
 /* Columns and rows count from the skirt's edge, layers from the lowest that is held. */
 static inline struct vec3 mfl_block_place(const struct mfl_job *job, const struct mfl_block *block, int column, int row,
@@ -54,7 +43,23 @@ static inline struct mfl_node *mfl_block_node(const struct mfl_block *block, int
     return &block->nodes[(layer * width + row) * width + column];
 }
 
-static inline struct vec3 mfl_node_field(struct mfl_node node)
-{
-    return vec3_scale((struct vec3){node.field[0], node.field[1], node.field[2]}, MFL_NODE_UT);
-}
+/* ---- The surface that was driven on, freed of the trajectory's noise, with storeys and ramps kept apart. */
+
+#define MFL_MOST_FLOORS 64 /* In one tile. */
+
+/* Where the body was, or for points the sensors, with the slope of the surface there. */
+struct mfl_floor_plane {
+    struct vec3 position_m;
+    double slope_x, slope_y;
+};
+
+struct mfl_floor_planes {
+    struct mfl_squares squares;
+    struct mfl_floor_plane *items; /* One for each square. */
+};
+
+struct mfl_floor_planes mfl_floor_planes_fit(const struct mfl_job *job);
+void mfl_floor_planes_free(struct mfl_floor_planes *planes);
+/* Returns the number of patches. */
+size_t mfl_floor_patches(const struct mfl_job *job, const struct mfl_floor_planes *planes, int32_t ix, int32_t iy,
+                         struct mfl_floor_patch patches[MFL_MOST_FLOORS]);

@@ -1,6 +1,6 @@
-#include "maps/fit/grid/floor.h"
-
+/* The floor's heights and slopes. */
 #include "maps/fit/grid/block.h"
+
 #include "proto/base/statistics.h"
 
 #define NEAR_M 0.5 /* The width of the fit that follows ramps. */
@@ -8,9 +8,9 @@
 #define BLEND_M 0.3
 #define LEAST_NOISE_M 0.008
 
-typedef MFL_ARRAY(const struct mfl_footing *) neighbour_list;
+typedef MFL_ARRAY(const struct mfl_floor_plane *) neighbour_list;
 
-/* ---- Footings */
+/* ---- Planes */
 
 static struct mfl_squares squares_driven_on(const struct mfl_survey *survey)
 {
@@ -31,32 +31,32 @@ static struct mfl_squares squares_driven_on(const struct mfl_survey *survey)
 }
 
 /* Of every storey. */
-static void find_neighbours(const struct mfl_footings *footings, struct vec3 place_m, double radius_m,
+static void find_neighbours(const struct mfl_floor_planes *planes, struct vec3 place_m, double radius_m,
                             neighbour_list *found)
 {
-    const struct mfl_squares *squares = &footings->squares;
+    const struct mfl_squares *squares = &planes->squares;
     struct mfl_square low = mfl_square_at(vec3_sub(place_m, (struct vec3){radius_m, radius_m}));
     struct mfl_square high = mfl_square_at(vec3_add(place_m, (struct vec3){radius_m, radius_m}));
     found->count = 0;
     for (int32_t row = low.row; row <= high.row; row++) {
         for (size_t i = mfl_squares_seek(squares, low.column, row);
              i < squares->count && squares->items[i].row == row && squares->items[i].column <= high.column; i++) {
-            struct vec3 p = footings->items[i].position_m;
+            struct vec3 p = planes->items[i].position_m;
             if (square(p.x - place_m.x) + square(p.y - place_m.y) < square(radius_m))
-                *MFL_PUSH(found) = &footings->items[i];
+                *MFL_PUSH(found) = &planes->items[i];
         }
     }
 }
 
-static double height_over(const struct mfl_footing *plane, struct vec3 place_m)
+static double height_over(const struct mfl_floor_plane *plane, struct vec3 place_m)
 {
     return plane->position_m.z + plane->slope_x * (place_m.x - plane->position_m.x) +
            plane->slope_y * (place_m.y - plane->position_m.y);
 }
 
 /* The plane through the neighbours that lie within tolerance of a guess. Across a lone track it comes out level. */
-static struct mfl_footing fit_plane(const struct mfl_footing *guess, const neighbour_list *neighbours, double width_m,
-                                    double tolerance_m)
+static struct mfl_floor_plane fit_plane(const struct mfl_floor_plane *guess, const neighbour_list *neighbours,
+                                        double width_m, double tolerance_m)
 {
     struct mat3 normal = {{{1e-9}, {0, 1e-9}, {0, 0, 1e-9}}};
     struct vec3 moments = {0};
@@ -74,44 +74,44 @@ static struct mfl_footing fit_plane(const struct mfl_footing *guess, const neigh
     }
     struct mat3 inverse = mat3_inverse(&normal);
     struct vec3 plane = mat3_apply(&inverse, moments);
-    return (struct mfl_footing){vec3_add(guess->position_m, (struct vec3){0, 0, plane.x}), plane.y, plane.z};
+    return (struct mfl_floor_plane){vec3_add(guess->position_m, (struct vec3){0, 0, plane.x}), plane.y, plane.z};
 }
 
 struct smoothing {
-    const struct mfl_footings *rough;
-    struct mfl_footing *near, *wide;
+    const struct mfl_floor_planes *rough;
+    struct mfl_floor_plane *near, *wide;
 };
 
-static void smooth_footing(void *context, size_t index)
+static void smooth_plane(void *context, size_t index)
 {
     const struct smoothing *smoothing = context;
-    const struct mfl_footing *rough = &smoothing->rough->items[index];
+    const struct mfl_floor_plane *rough = &smoothing->rough->items[index];
     neighbour_list neighbours = {0};
     find_neighbours(smoothing->rough, rough->position_m, 2.5 * WIDE_M, &neighbours);
     smoothing->near[index] = fit_plane(rough, &neighbours, NEAR_M, 1.5 * MFL_STOREY_GAP_M);
-    struct mfl_footing guess = fit_plane(&smoothing->near[index], &neighbours, 2 * NEAR_M, 0.3);
+    struct mfl_floor_plane guess = fit_plane(&smoothing->near[index], &neighbours, 2 * NEAR_M, 0.3);
     smoothing->wide[index] = fit_plane(&guess, &neighbours, WIDE_M, 0.15);
     free(neighbours.items);
 }
 
 /* The wide fit holds wherever the near one departs from it by no more than is usual, which is then taken for noise. */
-struct mfl_footings mfl_footings_find(const struct mfl_job *job)
+struct mfl_floor_planes mfl_floor_planes_fit(const struct mfl_job *job)
 {
     if (job->traits.surface == MFL_SURFACE_NONE)
-        return (struct mfl_footings){0};
-    struct mfl_footings footings = {squares_driven_on(job->survey)};
-    size_t count = footings.squares.count;
-    footings.items = mfl_alloc(count, sizeof *footings.items);
+        return (struct mfl_floor_planes){0};
+    struct mfl_floor_planes planes = {squares_driven_on(job->survey)};
+    size_t count = planes.squares.count;
+    planes.items = mfl_alloc(count, sizeof *planes.items);
     for (size_t i = 0; i < count; i++)
-        footings.items[i].position_m = footings.squares.items[i].mean_m;
-    struct smoothing fits = {&footings, mfl_alloc(count, sizeof *fits.near), mfl_alloc(count, sizeof *fits.wide)};
-    mfl_job_spread(job, "floor", count, smooth_footing, &fits);
+        planes.items[i].position_m = planes.squares.items[i].mean_m;
+    struct smoothing fits = {&planes, mfl_alloc(count, sizeof *fits.near), mfl_alloc(count, sizeof *fits.wide)};
+    mfl_job_parallel_for(job, "floor", count, smooth_plane, &fits);
     double *departures_m = mfl_alloc(count, sizeof *departures_m);
     for (size_t i = 0; i < count; i++)
         departures_m[i] = fabs(fits.near[i].position_m.z - fits.wide[i].position_m.z);
     double noise_m = fmax(LEAST_NOISE_M, 5 * mfl_median(departures_m, count));
     for (size_t i = 0; i < count; i++) {
-        struct mfl_footing near = fits.near[i], *smooth = &footings.items[i];
+        struct mfl_floor_plane near = fits.near[i], *smooth = &planes.items[i];
         *smooth = fits.wide[i];
         double rise_m = near.position_m.z - smooth->position_m.z;
         double tilt_m = NEAR_M / 2 * hypot(near.slope_x - smooth->slope_x, near.slope_y - smooth->slope_y);
@@ -123,13 +123,13 @@ struct mfl_footings mfl_footings_find(const struct mfl_job *job)
     free(departures_m);
     free(fits.near);
     free(fits.wide);
-    return footings;
+    return planes;
 }
 
-void mfl_footings_free(struct mfl_footings *footings)
+void mfl_floor_planes_free(struct mfl_floor_planes *planes)
 {
-    free(footings->squares.items);
-    free(footings->items);
+    free(planes->squares.items);
+    free(planes->items);
 }
 
 /* ---- Patches */
@@ -138,7 +138,7 @@ struct vote {
     double height_m, weight;
 };
 
-/* Blends the planes of the footings around a node into one height for each surface there, rising. */
+/* Blends the planes around a node into one height for each surface there, rising. */
 static size_t heights_over(struct vec3 place_m, const neighbour_list *neighbours, double reach_m,
                            double heights_m[MFL_MOST_FLOORS])
 {
@@ -198,7 +198,7 @@ static void place_height(struct mfl_floor_patch *patches, size_t *count, int i, 
     patches[chosen].height_m[j][i] = (float)(round(height_m * 4096) / 4096);
 }
 
-size_t mfl_floor_patches(const struct mfl_job *job, const struct mfl_footings *footings, int32_t ix, int32_t iy,
+size_t mfl_floor_patches(const struct mfl_job *job, const struct mfl_floor_planes *planes, int32_t ix, int32_t iy,
                          struct mfl_floor_patch patches[MFL_MOST_FLOORS])
 {
     double step_m = job->traits.spacing_m * MFL_TILE_CELLS / MFL_FLOOR_CELLS;
@@ -208,7 +208,7 @@ size_t mfl_floor_patches(const struct mfl_job *job, const struct mfl_footings *f
     for (int j = 0; j < MFL_FLOOR_NODES; j++) {
         for (int i = 0; i < MFL_FLOOR_NODES; i++) {
             struct vec3 place_m = {(ix * MFL_FLOOR_CELLS + i) * step_m, (iy * MFL_FLOOR_CELLS + j) * step_m};
-            find_neighbours(footings, place_m, reach_m, &neighbours);
+            find_neighbours(planes, place_m, reach_m, &neighbours);
             size_t found = heights_over(place_m, &neighbours, reach_m, heights_m);
             for (size_t k = 0; k < found; k++)
                 place_height(patches, &count, i, j, heights_m[k]);

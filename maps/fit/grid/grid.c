@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "maps/fit/grid/block.h"
-#include "maps/fit/grid/floor.h"
 
 #define MOST_BLOCKS 1000000 /* Some 4 km2 of floor, and more memory than a robot has. */
 #define NODES_PER_LENGTH 6.5
@@ -20,7 +19,7 @@ struct grid {
     int32_t cells;                      /* Of each block. */
     MFL_ARRAY(struct mfl_block) blocks; /* By row, column and layer. */
     MFL_ARRAY(struct column) columns;
-    struct mfl_footings footings;
+    struct mfl_floor_planes planes;
     struct mfl_tile **tiles; /* One for each column; NULL where nothing is known. */
 };
 
@@ -70,10 +69,10 @@ static void list_blocks(struct grid *grid)
     double skirt_m = MFL_BLOCK_SKIRT * job->traits.spacing_m;
     struct vec3 reach_m = vec3_add(mfl_block_reach_m(job), (struct vec3){skirt_m, skirt_m, skirt_m});
     size_t sorted = 0;
-    for (size_t i = 0; i < job->strokes.count && sorted <= MOST_BLOCKS; i++) {
+    for (size_t i = 0; i < job->segments.count && sorted <= MOST_BLOCKS; i++) {
         int32_t low[3], high[3];
         for (int axis = 0; axis < 3; axis++) {
-            double at_m = vec3_at(job->strokes.items[i].position_m, axis);
+            double at_m = vec3_at(job->segments.items[i].position_m, axis);
             low[axis] = corner_below(grid, axis, at_m - vec3_at(reach_m, axis));
             high[axis] = corner_below(grid, axis, at_m + vec3_at(reach_m, axis));
         }
@@ -81,7 +80,7 @@ static void list_blocks(struct grid *grid)
             for (int32_t x = low[0]; x <= high[0]; x += grid->cells) {
                 for (int32_t z = low[2]; z <= high[2]; z += grid->cells) {
                     struct mfl_block block = {{x, y, z}, grid->cells};
-                    /* Strokes come in order of place, so most blocks were added a moment ago. */
+                    /* Segments come in order of place, so most blocks were added a moment ago. */
                     size_t count = grid->blocks.count, back = 1;
                     while (back <= MFL_MIN(count, 16) && compare_blocks(&block, &grid->blocks.items[count - back]))
                         back++;
@@ -90,7 +89,7 @@ static void list_blocks(struct grid *grid)
                 }
             }
         }
-        if (grid->blocks.count > 2 * sorted + 100000 || i + 1 == job->strokes.count)
+        if (grid->blocks.count > 2 * sorted + 100000 || i + 1 == job->segments.count)
             sorted = grid->blocks.count =
                 sort_unique(grid->blocks.items, grid->blocks.count, sizeof(struct mfl_block), compare_blocks);
     }
@@ -219,7 +218,7 @@ static void blend_tile(void *context, size_t index)
     }
     if (sheets.count) {
         struct mfl_floor_patch floors[MFL_MOST_FLOORS];
-        size_t floor_count = mfl_floor_patches(grid->job, &grid->footings, column.ix, column.iy, floors);
+        size_t floor_count = mfl_floor_patches(grid->job, &grid->planes, column.ix, column.iy, floors);
         grid->tiles[index] = mfl_tile_copy(&(struct mfl_tile){column.ix, column.iy, (uint32_t)sheets.count,
                                                               (uint32_t)floor_count, sheets.items, floors});
     }
@@ -258,12 +257,12 @@ int mfl_grid_build(const struct mfl_job *job, struct mfl_map **out, struct mfl_e
         return mfl_fail(err, -EFBIG, "the survey covers too much for one map; are its positions in metres?");
     }
     list_columns(&grid);
-    mfl_job_spread(job, "field", grid.blocks.count, fit_block, &grid);
+    mfl_job_parallel_for(job, "field", grid.blocks.count, fit_block, &grid);
     for (size_t i = 0; i < grid.blocks.count; i++)
         reject(job->survey, &grid.blocks.items[i].outliers);
-    grid.footings = mfl_footings_find(job);
+    grid.planes = mfl_floor_planes_fit(job);
     grid.tiles = mfl_alloc(grid.columns.count, sizeof(struct mfl_tile *));
-    mfl_job_spread(job, "tiles", grid.columns.count, blend_tile, &grid);
+    mfl_job_parallel_for(job, "tiles", grid.columns.count, blend_tile, &grid);
     size_t count = 0;
     for (size_t i = 0; i < grid.columns.count; i++)
         if (grid.tiles[i])
@@ -272,6 +271,6 @@ int mfl_grid_build(const struct mfl_job *job, struct mfl_map **out, struct mfl_e
         free(grid.blocks.items[i].nodes);
     free(grid.blocks.items);
     free(grid.columns.items);
-    mfl_footings_free(&grid.footings);
+    mfl_floor_planes_free(&grid.planes);
     return mfl_map_create(&job->traits, grid.tiles, count, out, err);
 }

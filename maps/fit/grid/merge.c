@@ -1,7 +1,5 @@
-#include "maps/fit/grid/merge.h"
-
-#include "maps/fit/grid/block.h"
-#include "maps/fit/survey/squares.h"
+/* Lays an update over its parent. */
+#include "maps/fit/grid/grid.h"
 
 #define CHANGE_SIGMAS 2.0 /* Per axis. From here on a difference starts to count as a change. */
 #define LEAST_SHARE 0.05  /* A node in which the fresh map would have less is left as it was. */

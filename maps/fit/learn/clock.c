@@ -1,4 +1,5 @@
-#include "maps/fit/learn/clock.h"
+/* The offset between a log's clock and its trajectory's. */
+#include "maps/fit/learn/learn.h"
 
 #define STEP_S 0.05
 #define STEPS 40 /* Either way. */

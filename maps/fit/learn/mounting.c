@@ -1,10 +1,10 @@
-#include "maps/fit/learn/mounting.h"
+/* A greedy search over swaps, flips and turns of axes. */
+#include "maps/fit/learn/learn.h"
 
 #include <cblas.h>
 #include <lapacke.h>
 
-#include "maps/fit/learn/evidence.h"
-#include "maps/fit/survey/corrected.h"
+#include "maps/fit/learn/patches.h"
 
 #define PATCHES 32
 #define AXIS_ORDERS 48  /* The ways to swap and flip three axes. */
@@ -16,7 +16,7 @@
 #define BIAS_UT 30.0
 
 /* Turns for the sensors, and how badly the field would then suit the prior: t' matrix t, with their entries in t. */
-struct puzzle {
+struct problem {
     size_t sensors, size;
     double *matrix;
     struct mat3 turns[MFL_MAX_SENSORS];
@@ -45,84 +45,86 @@ static double trace(struct mat3 a)
     return a.m[0][0] + a.m[1][1] + a.m[2][2];
 }
 
-/* Takes the gains' part of the evidence, with whatever biases would fit each choice of them best. */
-static struct puzzle pose_puzzle(const struct mfl_job *job, bool assume_floor)
+/* Takes the gains' part of the equations, with whatever biases would fit each choice of them best. */
+static struct problem form_problem(const struct mfl_job *job, bool assume_floor)
 {
-    struct mfl_evidence evidence = mfl_evidence_gather(job, PATCHES, assume_floor);
-    size_t size = 9 * evidence.sensors, biases = 3 * evidence.sensors * evidence.logs, total = biases + size, count = 0;
+    struct mfl_equations equations = mfl_equations_gather(job, PATCHES, assume_floor);
+    size_t size = 9 * equations.sensors, biases = 3 * equations.sensors * equations.logs, total = biases + size,
+           count = 0;
     size_t *unknowns = mfl_alloc(total, sizeof *unknowns);
     for (size_t i = 0; i < biases; i++)
         unknowns[count++] =
-            mfl_unknown_bias(&evidence, i / 3 / evidence.sensors, i / 3 % evidence.sensors, (int)(i % 3));
+            mfl_unknown_bias(&equations, i / 3 / equations.sensors, i / 3 % equations.sensors, (int)(i % 3));
     for (size_t i = 0; i < size; i++)
         unknowns[count++] = mfl_unknown_gain(i / 9, (int)(i % 9 / 3), (int)(i % 3));
     double *factor = mfl_alloc(total * total, sizeof *factor);
     for (size_t j = 0; j < total; j++) {
         for (size_t i = j; i < total; i++)
-            factor[j * total + i] = evidence.matrix[unknowns[j] * evidence.size + unknowns[i]];
+            factor[j * total + i] = equations.matrix[unknowns[j] * equations.size + unknowns[i]];
         factor[j * total + j] += 1e-6 * factor[j * total + j] + 1 / square(BIAS_UT);
     }
-    struct puzzle puzzle = {evidence.sensors, size, mfl_alloc(size * size, sizeof(double))};
+    struct problem problem = {equations.sensors, size, mfl_alloc(size * size, sizeof(double))};
     /* The last block of a Cholesky factor is the factor of what is left once the first unknowns are solved for. */
     if (LAPACKE_dpotrf(LAPACK_COL_MAJOR, 'L', (int)total, factor, (int)total) == 0) {
         const double *last = factor + biases * (total + 1);
         cblas_dgemm(CblasColMajor, CblasNoTrans, CblasTrans, (int)size, (int)size, (int)size, 1, last, (int)total, last,
-                    (int)total, 0, puzzle.matrix, (int)size);
+                    (int)total, 0, problem.matrix, (int)size);
     } else {
         mfl_job_fail(job, "the sensors' mountings");
     }
-    for (size_t sensor = 0; sensor < puzzle.sensors; sensor++)
-        puzzle.turns[sensor] = MAT3_IDENTITY;
+    for (size_t sensor = 0; sensor < problem.sensors; sensor++)
+        problem.turns[sensor] = MAT3_IDENTITY;
     free(factor);
     free(unknowns);
-    mfl_evidence_free(&evidence);
-    return puzzle;
+    mfl_equations_free(&equations);
+    return problem;
 }
 
 /* The misfit as a function of a move's turn u, with a 1 after its nine entries: u' terms u. */
-struct outlook {
+struct quadratic {
     double terms[10][10];
 };
 
-static struct outlook outlook_for(const struct puzzle *puzzle, size_t first, size_t end)
+static struct quadratic quadratic_for(const struct problem *problem, size_t first, size_t end)
 {
-    int size = (int)puzzle->size;
-    double *basis = mfl_alloc(20 * puzzle->size, sizeof *basis), *product = basis + 10 * puzzle->size;
-    for (size_t i = 0; i < puzzle->size; i++) {
+    int size = (int)problem->size;
+    double *basis = mfl_alloc(20 * problem->size, sizeof *basis), *product = basis + 10 * problem->size;
+    for (size_t i = 0; i < problem->size; i++) {
         size_t sensor = i / 9, row = i % 9 / 3, column = i % 3;
         if (sensor < first || sensor >= end)
-            basis[9 * puzzle->size + i] = puzzle->turns[sensor].m[row][column];
+            basis[9 * problem->size + i] = problem->turns[sensor].m[row][column];
         else
             for (size_t k = 0; k < 3; k++)
-                basis[(3 * row + k) * puzzle->size + i] = puzzle->turns[sensor].m[k][column];
+                basis[(3 * row + k) * problem->size + i] = problem->turns[sensor].m[k][column];
     }
-    struct outlook outlook;
-    cblas_dsymm(CblasColMajor, CblasLeft, CblasLower, size, 10, 1, puzzle->matrix, size, basis, size, 0, product, size);
+    struct quadratic quadratic;
+    cblas_dsymm(CblasColMajor, CblasLeft, CblasLower, size, 10, 1, problem->matrix, size, basis, size, 0, product,
+                size);
     cblas_dgemm(CblasColMajor, CblasTrans, CblasNoTrans, 10, 10, size, 1, basis, size, product, size, 0,
-                (double *)&outlook, 10);
+                (double *)&quadratic, 10);
     free(basis);
-    return outlook;
+    return quadratic;
 }
 
-static double misfit_after(const struct outlook *outlook, struct mat3 turn)
+static double misfit_after(const struct quadratic *quadratic, struct mat3 turn)
 {
     double entries[10] = {[9] = 1}, sum = 0;
     for (int i = 0; i < 9; i++)
         entries[i] = turn.m[i / 3][i % 3];
     for (int i = 0; i < 10; i++)
         for (int j = 0; j < 10; j++)
-            sum += entries[i] * outlook->terms[i][j] * entries[j];
+            sum += entries[i] * quadratic->terms[i][j] * entries[j];
     return sum;
 }
 
 /* Replaces `best` if these sensors have a move that is worth making, and gains more. */
-static void offer_move(const struct puzzle *puzzle, size_t first, size_t end, struct move *best)
+static void offer_move(const struct problem *problem, size_t first, size_t end, struct move *best)
 {
-    struct outlook outlook = outlook_for(puzzle, first, end);
-    double present = misfit_after(&outlook, MAT3_IDENTITY), share = (double)(end - first) / (double)puzzle->sensors;
+    struct quadratic quadratic = quadratic_for(problem, first, end);
+    double present = misfit_after(&quadratic, MAT3_IDENTITY), share = (double)(end - first) / (double)problem->sensors;
     for (int index = 1; index < AXIS_ORDERS * YAW_STEPS; index++) {
         struct mat3 turn = candidate(index);
-        double left = misfit_after(&outlook, turn);
+        double left = misfit_after(&quadratic, turn);
         /* An odd angle has to earn its place over a plain swap. */
         double gain = present - left - (index < AXIS_ORDERS ? 0 : 0.1 * share * left);
         if (trace(turn) < SLIGHT_TRACE && gain > fmax(best->gain, LEAST_GAIN * share * present))
@@ -131,35 +133,35 @@ static void offer_move(const struct puzzle *puzzle, size_t first, size_t end, st
 }
 
 /* Returns whether any sensor was turned. */
-static bool solve(struct puzzle *puzzle)
+static bool solve(struct problem *problem)
 {
     size_t round = 0;
-    for (; round < 2 * puzzle->sensors + 1; round++) {
+    for (; round < 2 * problem->sensors + 1; round++) {
         struct move move = {0};
-        for (size_t sensor = 0; sensor < puzzle->sensors; sensor++)
-            offer_move(puzzle, sensor, sensor + 1, &move);
-        offer_move(puzzle, 0, puzzle->sensors, &move);
+        for (size_t sensor = 0; sensor < problem->sensors; sensor++)
+            offer_move(problem, sensor, sensor + 1, &move);
+        offer_move(problem, 0, problem->sensors, &move);
         if (move.end == 0)
             break;
         for (size_t sensor = move.first; sensor < move.end; sensor++)
-            puzzle->turns[sensor] = mat3_mul(&move.turn, &puzzle->turns[sensor]);
+            problem->turns[sensor] = mat3_mul(&move.turn, &problem->turns[sensor]);
     }
     return round > 0;
 }
 
 /* A field and its opposite suit a prior alike, and on a floor its mirror image may too. Prefers what leaves most
  * sensors as the rig had them, and then what puts the steel underfoot. */
-static struct mat3 likeliest_signs(const struct puzzle *puzzle)
+static struct mat3 likeliest_signs(const struct problem *problem)
 {
     static const int flips[] = {0, 3, 4, 7};
-    struct outlook outlook = outlook_for(puzzle, 0, puzzle->sensors);
+    struct quadratic quadratic = quadratic_for(problem, 0, problem->sensors);
     struct mat3 best = MAT3_IDENTITY;
     double best_odds = 0;
     for (size_t i = 0; i < COUNT(flips); i++) {
         struct mat3 flip = candidate(flips[i]);
         double odds = 0;
-        for (size_t sensor = 0; sensor < puzzle->sensors; sensor++)
-            odds += exp(trace(mat3_mul(&flip, &puzzle->turns[sensor]))) / misfit_after(&outlook, flip);
+        for (size_t sensor = 0; sensor < problem->sensors; sensor++)
+            odds += exp(trace(mat3_mul(&flip, &problem->turns[sensor]))) / misfit_after(&quadratic, flip);
         if (odds > best_odds) {
             best = flip;
             best_odds = odds;
@@ -170,15 +172,15 @@ static struct mat3 likeliest_signs(const struct puzzle *puzzle)
 
 void mfl_mounting_correct(struct mfl_job *job)
 {
-    struct puzzle puzzle = pose_puzzle(job, false);
-    if (solve(&puzzle)) {
-        free(puzzle.matrix);
-        puzzle.matrix = pose_puzzle(job, true).matrix;
-        struct mat3 signs = likeliest_signs(&puzzle);
-        for (size_t sensor = 0; sensor < puzzle.sensors; sensor++)
+    struct problem problem = form_problem(job, false);
+    if (solve(&problem)) {
+        free(problem.matrix);
+        problem.matrix = form_problem(job, true).matrix;
+        struct mat3 signs = likeliest_signs(&problem);
+        for (size_t sensor = 0; sensor < problem.sensors; sensor++)
             if (job->survey->tallies[sensor].missing < job->survey->tallies[sensor].given)
-                mfl_survey_remount(job->survey, sensor, mat3_mul(&signs, &puzzle.turns[sensor]));
+                mfl_survey_remount(job->survey, sensor, mat3_mul(&signs, &problem.turns[sensor]));
         mfl_job_recut(job);
     }
-    free(puzzle.matrix);
+    free(problem.matrix);
 }

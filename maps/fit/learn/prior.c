@@ -1,7 +1,10 @@
-#include "maps/fit/learn/prior.h"
+/* The model's hyperparameters, and how well it then foretells a pass. */
+#include "maps/fit/learn/learn.h"
 
-#include "maps/fit/gp/gp.h"
 #include "maps/fit/learn/patches.h"
+#include "proto/base/statistics.h"
+
+/* ---- The prior */
 
 #define PATCHES 32
 #define PATCH_BINS 80
@@ -19,23 +22,23 @@
 
 enum { NUMBERS = 2 * MFL_SCALES + 2 };
 
-static const struct mfl_prior usual = {{{4, 0.55}, {2, 1.1}}, 0.2, 0.2};
+static const struct mfl_gp_prior usual = {{{4, 0.55}, {2, 1.1}}, 0.2, 0.2};
 
-static double *number(struct mfl_prior *prior, int index)
+static double *number(struct mfl_gp_prior *prior, int index)
 {
     if (index >= 2 * MFL_SCALES)
-        return index % 2 ? &prior->pass_ut : &prior->stroke_ut;
+        return index % 2 ? &prior->pass_ut : &prior->segment_ut;
     return index % 2 ? &prior->scales[index / 2].length_m : &prior->scales[index / 2].sigma_ut;
 }
 
-static double number_of(struct mfl_prior prior, int index)
+static double number_of(struct mfl_gp_prior prior, int index)
 {
     return *number(&prior, index);
 }
 
-struct mfl_prior mfl_prior_first_guess(const struct mfl_prior *given)
+struct mfl_gp_prior mfl_prior_first_guess(const struct mfl_gp_prior *given)
 {
-    struct mfl_prior guess = *given;
+    struct mfl_gp_prior guess = *given;
     for (int i = 0; i < NUMBERS; i++)
         if (*number(&guess, i) == 0)
             *number(&guess, i) = number_of(usual, i);
@@ -43,20 +46,20 @@ struct mfl_prior mfl_prior_first_guess(const struct mfl_prior *given)
 }
 
 struct trial {
-    struct mfl_patch patch;
+    struct mfl_survey_patch patch;
     struct mfl_bins others; /* All passes but the centre's. */
-    double surprise;
+    double negative_log_likelihood;
 };
 
 struct search {
     const struct mfl_job *job;
-    struct mfl_prior prior;
+    struct mfl_gp_prior prior;
     struct trial *trials;
     size_t count;
 };
 
 /* The negative logarithm of the bins' probability, but for a constant. */
-static double surprise(const struct search *search, const struct mfl_bins *bins)
+static double negative_log_likelihood(const struct search *search, const struct mfl_bins *bins)
 {
     if (!bins->count)
         return 0;
@@ -71,23 +74,24 @@ static void run_trial(void *context, size_t index)
     struct search *search = context;
     struct trial *trial = &search->trials[index];
     /* The probability of one pass given the others is that of all over that of the others. */
-    trial->surprise = surprise(search, &trial->patch.bins) - (1 - OTHERS_SHARE) * surprise(search, &trial->others);
+    trial->negative_log_likelihood = negative_log_likelihood(search, &trial->patch.bins) -
+                                     (1 - OTHERS_SHARE) * negative_log_likelihood(search, &trial->others);
 }
 
-static double cost(struct search *search, struct mfl_prior prior)
+static double cost(struct search *search, struct mfl_gp_prior prior)
 {
     search->prior = prior;
-    mfl_job_spread(search->job, NULL, search->count, run_trial, search);
+    mfl_job_parallel_for(search->job, NULL, search->count, run_trial, search);
     double sum = 0;
     for (size_t i = 0; i < search->count; i++)
-        sum += search->trials[i].surprise;
+        sum += search->trials[i].negative_log_likelihood;
     for (int i = 0; i < NUMBERS; i++)
         sum += square(log(number_of(prior, i) / number_of(usual, i)) / GUESS_SPREAD) / 2;
     return sum;
 }
 
 /* Multiplies each number by exp(step * direction), within what single precision and the grid can bear. */
-static struct mfl_prior moved(struct mfl_prior prior, const double direction[NUMBERS], double step)
+static struct mfl_gp_prior moved(struct mfl_gp_prior prior, const double direction[NUMBERS], double step)
 {
     for (int i = 0; i < NUMBERS; i++)
         if (direction[i] != 0)
@@ -97,10 +101,10 @@ static struct mfl_prior moved(struct mfl_prior prior, const double direction[NUM
 }
 
 /* One step to the bottom of the parabola through three costs along a direction. */
-static void descend(struct search *search, struct mfl_prior *best, double *best_cost, const double direction[NUMBERS],
-                    double step)
+static void descend(struct search *search, struct mfl_gp_prior *best, double *best_cost,
+                    const double direction[NUMBERS], double step)
 {
-    struct mfl_prior tried[3] = {moved(*best, direction, -step), moved(*best, direction, step)};
+    struct mfl_gp_prior tried[3] = {moved(*best, direction, -step), moved(*best, direction, step)};
     double costs[3] = {cost(search, tried[0]), cost(search, tried[1])};
     double bend = fmax(costs[0] + costs[1] - 2 * *best_cost, 1e-9);
     tried[2] = moved(*best, direction, step * clamp((costs[0] - costs[1]) / (2 * bend), -3, 3));
@@ -114,15 +118,15 @@ static void descend(struct search *search, struct mfl_prior *best, double *best_
 }
 
 /* Along each number in turn, and then along the way that the whole round went, which follows a slanting valley. */
-static struct mfl_prior minimise(struct search *search, const struct mfl_prior *given)
+static struct mfl_gp_prior minimise(struct search *search, const struct mfl_gp_prior *given)
 {
-    struct mfl_prior best = search->job->prior;
+    struct mfl_gp_prior best = search->job->prior;
     double best_cost = cost(search, best), last_cost = INFINITY;
     for (int round = 0; round < ROUNDS && best_cost < last_cost - 0.1 * (double)search->count; round++) {
-        struct mfl_prior start = best;
+        struct mfl_gp_prior start = best;
         double went[NUMBERS];
         last_cost = best_cost;
-        mfl_job_tell(search->job, "model", (size_t)round, ROUNDS);
+        mfl_job_progress(search->job, "model", (size_t)round, ROUNDS);
         for (int i = NUMBERS - 1; i >= 0; i--) {
             double direction[NUMBERS] = {0};
             direction[i] = 1;
@@ -132,11 +136,11 @@ static struct mfl_prior minimise(struct search *search, const struct mfl_prior *
         }
         descend(search, &best, &best_cost, went, 0.4);
     }
-    mfl_job_tell(search->job, "model", ROUNDS, ROUNDS);
+    mfl_job_progress(search->job, "model", ROUNDS, ROUNDS);
     return best;
 }
 
-void mfl_prior_learn(struct mfl_job *job, const struct mfl_prior *given)
+void mfl_prior_learn(struct mfl_job *job, const struct mfl_gp_prior *given)
 {
     bool all_given = true;
     for (int i = 0; i < NUMBERS; i++)
@@ -158,7 +162,7 @@ void mfl_prior_learn(struct mfl_job *job, const struct mfl_prior *given)
     free(centres.items);
 }
 
-void mfl_prior_learn_from(struct mfl_job *job, const struct mfl_prior *given, const struct mfl_bins *patches,
+void mfl_prior_learn_from(struct mfl_job *job, const struct mfl_gp_prior *given, const struct mfl_bins *patches,
                           size_t count)
 {
     struct search search = {job, job->prior, mfl_alloc(count, sizeof *search.trials), count};
@@ -168,13 +172,77 @@ void mfl_prior_learn_from(struct mfl_job *job, const struct mfl_prior *given, co
     free(search.trials);
 }
 
+/* ---- Each sensor's noise */
+
+#define NOISE_PATCHES 48
+#define NOISE_BINS 100
+
+struct comparison {
+    const struct mfl_job *job;
+    struct mfl_selection centres;
+    double (*errors_ut2)[MFL_MAX_SENSORS]; /* For each patch; NaN for a sensor that is not in it. */
+};
+
+static void compare_patch(void *context, size_t index)
+{
+    const struct comparison *comparison = context;
+    struct mfl_survey_patch patch =
+        mfl_patch_around(comparison->job, comparison->centres.items[index], NOISE_BINS, MFL_POOL_ALL);
+    double sums_ut2[MFL_MAX_SENSORS] = {0}, counts[MFL_MAX_SENSORS] = {0};
+    struct mfl_gp gp =
+        patch.bins.count ? mfl_job_fit_gp(comparison->job, &comparison->job->prior, &patch.bins) : (struct mfl_gp){0};
+    for (size_t n = 0; n < patch.bins.count; n++) {
+        const struct mfl_bin *bin = &patch.bins.items[n];
+        for (size_t i = bin->first; i < bin->first + bin->count; i++) {
+            const struct mfl_segment *segment = patch.segments.items[i];
+            sums_ut2[segment->sensor] +=
+                square(vec3_distance(mfl_gp_field(&gp, segment->position_m), mfl_segment_field(segment)));
+            counts[segment->sensor]++;
+        }
+    }
+    for (size_t sensor = 0; sensor < MFL_MAX_SENSORS; sensor++)
+        comparison->errors_ut2[index][sensor] = counts[sensor] > 0 ? sums_ut2[sensor] / counts[sensor] : NAN;
+    mfl_gp_free(&gp);
+    mfl_patch_free(&patch);
+}
+
+void mfl_noise_learn_shares(struct mfl_job *job)
+{
+    size_t sensors = job->survey->rig.sensor_count, measured = 0;
+    if (sensors < 2)
+        return;
+    struct comparison comparison = {job, mfl_patch_centres(job, NOISE_PATCHES, NOISE_BINS)};
+    size_t patches = comparison.centres.count;
+    comparison.errors_ut2 = mfl_alloc(patches, sizeof *comparison.errors_ut2);
+    mfl_job_parallel_for(job, NULL, patches, compare_patch, &comparison);
+    double *column = mfl_alloc(patches, sizeof *column), typical_ut2[MFL_MAX_SENSORS], ranked_ut2[MFL_MAX_SENSORS];
+    for (size_t sensor = 0; sensor < sensors; sensor++) {
+        size_t count = 0;
+        for (size_t patch = 0; patch < patches; patch++)
+            if (comparison.errors_ut2[patch][sensor] > 0)
+                column[count++] = comparison.errors_ut2[patch][sensor];
+        typical_ut2[sensor] = mfl_median(column, count);
+        if (count)
+            ranked_ut2[measured++] = typical_ut2[sensor];
+    }
+    double middle_ut2 = mfl_median(ranked_ut2, measured);
+    for (size_t sensor = 0; sensor < sensors; sensor++)
+        if (!isnan(typical_ut2[sensor]))
+            job->survey->noise_shares[sensor] = clamp(typical_ut2[sensor] / middle_ut2, 0.25, 1e4);
+    free(column);
+    free(comparison.errors_ut2);
+    free(comparison.centres.items);
+}
+
+/* ---- The held-out error */
+
 struct check {
     const struct mfl_job *job;
     struct mfl_selection centres;
-    struct finding {
+    struct result {
         bool near; /* Whether another pass is; the rest is 0 if not. */
         double error_ut2, across_ut, along_ut;
-    } * findings;
+    } * results;
 };
 
 /* Of some bins, the one whose distance from a place is nearest to this. NULL if there are none. */
@@ -192,18 +260,18 @@ static const struct mfl_bin *bin_at(const struct mfl_bins *bins, size_t pass, st
 static void check_centre(void *context, size_t index)
 {
     const struct check *check = context;
-    const struct mfl_stroke *centre = check->centres.items[index];
-    struct vec3 place_m = centre->position_m, field_ut = mfl_stroke_field(centre);
-    struct mfl_patch patch = mfl_patch_around(check->job, centre, CHECK_BINS, MFL_POOL_EACH_PASS);
+    const struct mfl_segment *centre = check->centres.items[index];
+    struct vec3 place_m = centre->position_m, field_ut = mfl_segment_field(centre);
+    struct mfl_survey_patch patch = mfl_patch_around(check->job, centre, CHECK_BINS, MFL_POOL_EACH_PASS);
     struct mfl_bins others = mfl_patch_other_passes(&patch);
     const struct mfl_bin *across = bin_at(&others, SIZE_MAX, place_m, 0);
     if (across && vec3_distance(across->position_m, place_m) < CHECK_NEAR_M) {
         const struct mfl_bin *along = bin_at(&patch.bins, mfl_patch_own_pass(&patch), place_m,
                                              vec3_distance(across->position_m, place_m) + mfl_job_bin_m(check->job));
         struct mfl_gp gp = mfl_job_fit_gp(check->job, &check->job->prior, &others);
-        check->findings[index] =
-            (struct finding){true, square(vec3_distance(mfl_gp_field(&gp, place_m), field_ut)) / 3,
-                             vec3_distance(across->field_ut, field_ut), vec3_distance(along->field_ut, field_ut)};
+        check->results[index] =
+            (struct result){true, square(vec3_distance(mfl_gp_field(&gp, place_m), field_ut)) / 3,
+                            vec3_distance(across->field_ut, field_ut), vec3_distance(along->field_ut, field_ut)};
         mfl_gp_free(&gp);
     }
     free(others.items);
@@ -213,16 +281,16 @@ static void check_centre(void *context, size_t index)
 struct mfl_held_out mfl_prior_held_out(const struct mfl_job *job)
 {
     struct check check = {job, mfl_patch_centres(job, CHECK_PATCHES, 10)};
-    check.findings = mfl_alloc(check.centres.count, sizeof *check.findings);
-    mfl_job_spread(job, NULL, check.centres.count, check_centre, &check);
+    check.results = mfl_alloc(check.centres.count, sizeof *check.results);
+    mfl_job_parallel_for(job, NULL, check.centres.count, check_centre, &check);
     double sum_ut2 = 0, across_ut = 0, along_ut = 0, count = 0;
-    for (const struct finding *finding = check.findings; finding < check.findings + check.centres.count; finding++) {
-        sum_ut2 += finding->error_ut2;
-        across_ut += finding->across_ut;
-        along_ut += finding->along_ut;
-        count += finding->near;
+    for (const struct result *result = check.results; result < check.results + check.centres.count; result++) {
+        sum_ut2 += result->error_ut2;
+        across_ut += result->across_ut;
+        along_ut += result->along_ut;
+        count += result->near;
     }
-    free(check.findings);
+    free(check.results);
     free(check.centres.items);
     return count > 0 ? (struct mfl_held_out){sqrt(sum_ut2 / count), across_ut / along_ut}
                      : (struct mfl_held_out){NAN, NAN};

@@ -1,7 +1,6 @@
-#include "maps/fit/poses/correct.h"
+/* The joint solve. */
+#include "maps/fit/poses/poses.h"
 
-#include "maps/fit/poses/field.h"
-#include "maps/fit/poses/motion.h"
 #include "proto/base/statistics.h"
 
 #define MOST_STEPS 6
@@ -11,7 +10,8 @@
 #define ERROR_DRAWS 8
 #define WIDE_M 0.2
 
-bool mfl_rig_is_wide(const struct mfl_rig *rig)
+/* Whether an array is wide enough for one sensor to pass measurably later than another, which shows the scale. */
+static bool is_wide(const struct mfl_rig *rig)
 {
     for (size_t i = 0; i < rig->sensor_count; i++)
         for (size_t j = 0; j < i; j++)
@@ -27,7 +27,7 @@ static size_t keyframe_at(const struct mfl_graph *graph, size_t log, double t_s)
     size_t low = 0, high = graph->keyframes.count;
     while (high - low > 1) {
         size_t middle = (low + high) / 2;
-        const struct mfl_keyframe *keyframe = &graph->keyframes.items[middle];
+        const struct mfl_graph_keyframe *keyframe = &graph->keyframes.items[middle];
         if (keyframe->log < log || (keyframe->log == log && (keyframe->t_s <= t_s || keyframe[-1].log < log)))
             low = middle;
         else
@@ -46,8 +46,8 @@ static void add_anchor(const struct mfl_graph *graph, const struct mfl_anchor *a
     struct vec3 arm_m = mfl_yawed(vec3_sub(body.position_m, (struct vec3){written[MFL_X], written[MFL_Y]}),
                                   pose[MFL_YAW] - written[MFL_YAW]);
     for (int axis = MFL_X; axis <= MFL_Y; axis++)
-        mfl_system_add_row(system,
-                           (struct mfl_row){NULL,
+        mfl_system_add_row(
+            system, (struct mfl_system_row){NULL,
                                             pose[axis] + vec3_at(arm_m, axis) - vec3_at(anchor->position_m, axis),
                                             anchor->sigma_m,
                                             {{mfl_graph_unknown(graph, k, axis), 1},
@@ -57,7 +57,7 @@ static void add_anchor(const struct mfl_graph *graph, const struct mfl_anchor *a
 static void add_rows(struct mfl_graph *graph, const struct mfl_constraints *constraints, struct mfl_system *system)
 {
     bool tied = constraints->given || constraints->anchor_count;
-    mfl_motion_add_odometry(graph, tied || mfl_rig_is_wide(&graph->job->survey->rig), system);
+    mfl_motion_add_odometry(graph, tied || is_wide(&graph->job->survey->rig), system);
     (constraints->given ? mfl_motion_add_given : mfl_motion_add_compass)(graph, system);
     for (size_t i = 0; i < constraints->anchor_count; i++)
         add_anchor(graph, &constraints->anchors[i], system);

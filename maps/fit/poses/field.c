@@ -1,14 +1,15 @@
-#include "maps/fit/poses/field.h"
+/* The pose graph's blocks from the field. */
+#include "maps/fit/poses/graph.h"
 
 #include <cblas.h>
 #include <string.h>
 
 #include "proto/base/statistics.h"
 
-#define STROKES_PER_SAMPLE 2 /* What a sample is worth; its strokes' errors are not quite independent. */
-#define PASS_GAP 4           /* Keyframes of one patch that are further apart than this are separate passes. */
-#define STOREY_STRETCH 3     /* Heights count this many times when patches are cut, which parts storeys first. */
-#define TRUST 0.7            /* No prior is quite true. */
+#define SEGMENTS_PER_SAMPLE 2 /* What a sample is worth; its segments' errors are not quite independent. */
+#define PASS_GAP 4            /* Keyframes of one patch that are further apart than this are separate passes. */
+#define STOREY_STRETCH 3      /* Heights count this many times when patches are cut, which parts storeys first. */
+#define TRUST 0.7             /* No prior is quite true. */
 #define BATCH 256
 /* The prior's error of a pass is mostly one of pose, which is an unknown here. Counted twice, it makes an array's
  * sensors seem further apart than they are, and so the path shorter. */
@@ -97,7 +98,7 @@ struct mfl_partition mfl_partition_by_time(const struct mfl_graph *graph, const 
     struct mfl_partition partition = {.map = map};
     size_t most = MFL_MIN(20 * graph->job->survey->rig.sensor_count, 80), held = 0;
     for (size_t k = 0; k < graph->keyframes.count; k++) {
-        const struct mfl_keyframe *keyframe = &graph->keyframes.items[k];
+        const struct mfl_graph_keyframe *keyframe = &graph->keyframes.items[k];
         for (size_t i = 0; i < keyframe->sample_count; i++, held++)
             *MFL_PUSH(&partition.samples) = (uint32_t)(keyframe->first_sample + i);
         if (held && (held >= most || k + 1 == graph->keyframes.count || !keyframe[1].follows)) {
@@ -129,7 +130,7 @@ struct mfl_bins mfl_partition_bins(const struct mfl_graph *graph, const struct m
         struct mfl_bin *bin = MFL_PUSH(&bins);
         *bin = (struct mfl_bin){mfl_graph_place(graph, sample),
                                 mfl_graph_field(graph, sample),
-                                .weight = STROKES_PER_SAMPLE *
+                                .weight = SEGMENTS_PER_SAMPLE *
                                           (partition->map ? 1 : graph->keyframes.items[sample->keyframe].weight) /
                                           graph->job->survey->noise_shares[sample->sensor],
                                 .pass = pass,
@@ -157,7 +158,7 @@ struct linearisation {
 
 /* Turns the bins that are on the map into their differences from it, and drops the rest. Returns the prior for those
  * differences, and gives the map's gradient at each. */
-static struct mfl_prior subtract_map(const struct mfl_map *map, struct mfl_bins *bins, struct mat3 *gradients)
+static struct mfl_gp_prior subtract_map(const struct mfl_map *map, struct mfl_bins *bins, struct mat3 *gradients)
 {
     double noise_ut = mfl_map_traits(map)->noise_ut, map_ut2 = 0, sum_ut2 = 0;
     struct vec3 sum_ut = {0};
@@ -177,7 +178,7 @@ static struct mfl_prior subtract_map(const struct mfl_map *map, struct mfl_bins 
     bins->count = kept;
     double n = (double)MFL_MAX(kept, 1), spread_ut2 = (sum_ut2 - vec3_dot(sum_ut, sum_ut) / n) / (3 * n);
     double change_ut = sqrt(fmax(2 * (spread_ut2 - square(noise_ut)), square(LEAST_CHANGE_UT)));
-    return (struct mfl_prior){
+    return (struct mfl_gp_prior){
         {{sqrt(map_ut2 / n), MAP_ERROR_LENGTH_M}, {change_ut, CHANGE_LENGTH_M}}, 0.6 * noise_ut, noise_ut / 2};
 }
 
@@ -209,7 +210,7 @@ enum { PATCH_SCALE = MFL_AXES, PATCH_UNKNOWNS };
 /* The Jacobian of reading less field: columns for the block's unknowns, the patch's own, and last the bins' values.
  * Also starts the gradient with the determinant's part. Release with free(). */
 static float *jacobian(const struct mfl_graph *graph, const struct mfl_bins *bins, struct vec3 centre_m,
-                       const struct mat3 *gradients, const struct vec3 *slopes, struct block *block)
+                       const struct mat3 *gradients, const struct vec3 *determinant_gradients, struct block *block)
 {
     size_t n = bins->count;
     size_t(*firsts)[2] = mfl_alloc(n, sizeof *firsts);
@@ -231,7 +232,7 @@ static float *jacobian(const struct mfl_graph *graph, const struct mfl_bins *bin
                 size_t column = (whole ? own : firsts[i][0]) + axis;
                 struct vec3 reading_ut = axis == MFL_YAW ? turning(mfl_graph_field(graph, sample)) : (struct vec3){0};
                 put(columns, n, column, i, vec3_sub(reading_ut, mat3_apply(&gradients[i], moves_m[axis])));
-                block->gradient[column] += vec3_dot(slopes[i], moves_m[axis]);
+                block->gradient[column] += vec3_dot(determinant_gradients[i], moves_m[axis]);
             }
         }
         struct mat3 attitude = quat_to_mat3(mfl_graph_attitude(graph, sample->keyframe));
@@ -258,14 +259,14 @@ static double fill_block(const struct mfl_graph *graph, const struct mfl_partiti
                          struct mat3 *gradients, struct block *block)
 {
     const struct mfl_map *map = partition->map;
-    struct mfl_prior prior = map ? subtract_map(map, bins, gradients) : graph->job->prior;
+    struct mfl_gp_prior prior = map ? subtract_map(map, bins, gradients) : graph->job->prior;
     prior.pass_ut *= partition->aligned ? ALIGNED_PASS_SHARE : 1;
     if (bins->count < 3)
         return NAN;
     struct mfl_gp gp = mfl_job_fit_gp(graph->job, &prior, bins);
-    struct vec3 *slopes = mfl_alloc(bins->count, sizeof *slopes);
-    mfl_gp_differentiate(&gp, bins, graph->axes - 1, gradients, map ? NULL : slopes);
-    float *columns = jacobian(graph, bins, gp.origin_m, gradients, slopes, block);
+    struct vec3 *determinant_gradients = mfl_alloc(bins->count, sizeof *determinant_gradients);
+    mfl_gp_differentiate(&gp, bins, graph->axes - 1, gradients, map ? NULL : determinant_gradients);
+    float *columns = jacobian(graph, bins, gp.origin_m, gradients, determinant_gradients, block);
     int kept = (int)block->unknowns.count, count = kept + PATCH_UNKNOWNS, rows = gp.size;
     mfl_gp_whiten(&gp, columns, (size_t)count + 1);
     double *whitened = mfl_alloc((size_t)rows * (count + 1), sizeof *whitened);
@@ -282,7 +283,7 @@ static double fill_block(const struct mfl_graph *graph, const struct mfl_partiti
         memmove(block->products + j * kept, block->products + j * count, kept * sizeof(double));
     free(whitened);
     free(columns);
-    free(slopes);
+    free(determinant_gradients);
     mfl_gp_free(&gp);
     return roughness;
 }
@@ -304,7 +305,7 @@ void mfl_partition_add(const struct mfl_graph *graph, struct mfl_partition *part
     struct linearisation work = {graph, partition};
     for (; work.first < partition->ends.count; work.first += BATCH) {
         size_t count = MFL_MIN(partition->ends.count - work.first, BATCH);
-        mfl_job_spread(graph->job, NULL, count, linearise_patch, &work);
+        mfl_job_parallel_for(graph->job, NULL, count, linearise_patch, &work);
         for (struct block *block = work.blocks; block < work.blocks + count; block++) {
             mfl_system_add_block(system, block->unknowns.items, block->unknowns.count, block->products,
                                  block->gradient);
@@ -313,6 +314,6 @@ void mfl_partition_add(const struct mfl_graph *graph, struct mfl_partition *part
             free(block->gradient);
             *block = (struct block){0};
         }
-        mfl_job_tell(graph->job, "poses", work.first + count, partition->ends.count);
+        mfl_job_progress(graph->job, "poses", work.first + count, partition->ends.count);
     }
 }

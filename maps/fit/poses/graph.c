@@ -2,10 +2,10 @@
 
 #include <string.h>
 
-#include "maps/fit/poses/motion.h"
 #include "proto/base/statistics.h"
 
 #define KEYFRAME_RAD 0.45
+#define GYRO_SPAN_S 20 /* Each has a bias of its own. */
 #define LOCAL_KEYFRAMES 32
 #define SHARP 2               /* Times the usual bend. */
 #define SHARPENING (1.0 / 16) /* Of the second difference: undoes the mean of waves down to three keyframes long. */
@@ -23,7 +23,7 @@ static size_t keyframe_end(const struct mfl_survey *survey, const struct mfl_sur
                            struct mfl_stamped_pose start)
 {
     size_t end = first + 1;
-    for (struct mfl_stamped_pose pose; end < log->times_s.count && end - first < MFL_STROKE_MAX_FRAMES; end++)
+    for (struct mfl_stamped_pose pose; end < log->times_s.count && end - first < MFL_SEGMENT_MAX_FRAMES; end++)
         if (!pose_of_frame(survey, log, end, &pose) || mfl_survey_breaks_at(log, end) ||
             vec3_distance(pose.body.position_m, start.body.position_m) > MFL_KEYFRAME_M ||
             fabs(quat_mul(quat_inverse(start.body.attitude), pose.body.attitude).w) < cos(KEYFRAME_RAD / 2))
@@ -46,17 +46,78 @@ static void cut_log(struct mfl_graph *graph, uint32_t index)
         end = keyframe_end(survey, log, first, pose);
         pose_of_frame(survey, log, first + (end - first) / 2, &pose);
         struct vec3 p = pose.body.position_m;
-        struct mfl_keyframe *keyframe = MFL_PUSH(&graph->keyframes);
-        *keyframe = (struct mfl_keyframe){index,
-                                          (uint32_t)first,
-                                          (uint32_t)(end - first),
-                                          follows && !mfl_survey_breaks_at(log, first),
-                                          .t_s = pose.t_s,
-                                          .given = {p.x, p.y, quat_yaw(pose.body.attitude), p.z},
-                                          .attitude = pose.body.attitude};
+        struct mfl_graph_keyframe *keyframe = MFL_PUSH(&graph->keyframes);
+        *keyframe = (struct mfl_graph_keyframe){index,
+                                                (uint32_t)first,
+                                                (uint32_t)(end - first),
+                                                follows && !mfl_survey_breaks_at(log, first),
+                                                .t_s = pose.t_s,
+                                                .given = {p.x, p.y, quat_yaw(pose.body.attitude), p.z},
+                                                .attitude = pose.body.attitude};
         memcpy(keyframe->written, keyframe->given, sizeof keyframe->given);
         follows = true;
     }
+}
+
+static struct mfl_increment integrate(const struct mfl_survey_log *log, const struct mfl_graph_keyframe *from,
+                                      const struct mfl_graph_keyframe *to)
+{
+    size_t first = from->first_frame + from->frame_count / 2, last = to->first_frame + to->frame_count / 2;
+    const struct mfl_aids *aids = log->aids.items;
+    struct quat attitude = transform_interpolate((struct transform){.attitude = from->attitude},
+                                                 (struct transform){.attitude = to->attitude}, 0.5)
+                               .attitude;
+    struct vec3 up = quat_rotate(quat_inverse(attitude), (struct vec3){0, 0, 1}), rolled_m = {0}, slid_m = {0};
+    struct mfl_increment sum = {0};
+    double heading_rad = 0;
+    for (size_t frame = first; frame < last; frame++) {
+        const struct mfl_aids *a = &aids[frame], *b = a + 1;
+        double dt_s = log->times_s.items[frame + 1] - log->times_s.items[frame], half_s = dt_s / 2;
+        double wheels_rad = (a->turn_radps + b->turn_radps) * half_s;
+        double gyro_rad = vec3_dot(up, vec3_add(mfl_aids_rate(a), mfl_aids_rate(b))) * half_s;
+        double turn_rad = isnan(gyro_rad) ? wheels_rad : gyro_rad,
+               forward_m = (a->forward_mps + b->forward_mps) * half_s;
+        double sideways_m = (a->sideways_mps + b->sideways_mps) * half_s;
+        rolled_m = vec3_add(rolled_m, mfl_yawed((struct vec3){forward_m}, heading_rad + turn_rad / 2));
+        slid_m = vec3_add(slid_m, mfl_yawed((struct vec3){0, sideways_m}, heading_rad + turn_rad / 2));
+        heading_rad += turn_rad;
+        sum.duration_s += dt_s;
+        sum.travel_m += fabs(forward_m);
+        sum.wheel_turn_rad += wheels_rad;
+        sum.gyro_turn_rad += gyro_rad;
+    }
+    rolled_m = mfl_yawed(rolled_m, -heading_rad / 2);
+    slid_m = mfl_yawed(slid_m, -heading_rad / 2);
+    sum.forward_m = (rolled_m.x + (isnan(slid_m.x) ? 0 : slid_m.x)) * sqrt(1 - square(up.x));
+    sum.left_m = rolled_m.y;
+    sum.sideways_m = slid_m.y;
+    sum.speed_change_mps = aids[last].forward_mps - aids[first].forward_mps;
+    sum.rate_change_radps = isnan(sum.gyro_turn_rad)
+                                ? aids[last].turn_radps - aids[first].turn_radps
+                                : vec3_dot(up, vec3_sub(mfl_aids_rate(&aids[last]), mfl_aids_rate(&aids[first])));
+    return sum;
+}
+
+/* Sums the aids between keyframes, adds the gyroscope's unknowns, and sets the noises. */
+static void prepare_motion(struct mfl_graph *graph)
+{
+    double span_start_s = 0;
+    for (size_t k = 0; k < graph->keyframes.count; k++) {
+        struct mfl_graph_keyframe *keyframe = &graph->keyframes.items[k];
+        const struct mfl_survey_log *log = &graph->job->survey->logs.items[keyframe->log];
+        keyframe->motion = (struct mfl_increment){.forward_m = NAN, .wheel_turn_rad = NAN, .gyro_turn_rad = NAN};
+        if (keyframe->follows && log->aids.count && graph->axes == MFL_Z)
+            keyframe->motion = integrate(log, keyframe - 1, keyframe);
+        if (!k || keyframe->log != keyframe[-1].log || fabs(keyframe->t_s - span_start_s) > GYRO_SPAN_S) {
+            span_start_s = keyframe->t_s;
+            graph->size++;
+        }
+        keyframe->gyro_bias = (int)graph->size - 1;
+    }
+    for (int kind = 0; kind < MFL_NOISES; kind++)
+        graph->noises[kind] = (struct mfl_noise){1, 1, true};
+    graph->noises[MFL_NOISE_POSITION] = (struct mfl_noise){0.05, 0.002};
+    graph->noises[MFL_NOISE_HEADING] = (struct mfl_noise){0.01, 0.0003};
 }
 
 struct mfl_graph mfl_graph_create(const struct mfl_job *job)
@@ -66,7 +127,7 @@ struct mfl_graph mfl_graph_create(const struct mfl_job *job)
         cut_log(&graph, log);
     graph.mean_field = mfl_graph_parameter(&graph, job->survey->logs.count, 0);
     graph.size = (size_t)graph.mean_field + 2;
-    mfl_motion_prepare(&graph);
+    prepare_motion(&graph);
     graph.values = mfl_alloc(graph.size, sizeof *graph.values);
     for (size_t k = 0; k < graph.keyframes.count; k++)
         memcpy(mfl_graph_pose(&graph, k), graph.keyframes.items[k].given, graph.axes * sizeof(double));
@@ -101,7 +162,8 @@ static struct bend *find_bends(const struct mfl_graph *graph, size_t stride)
 {
     struct bend *bends = mfl_alloc(graph->samples.count, sizeof *bends);
     for (size_t k = stride; k + stride < graph->keyframes.count; k++) {
-        const struct mfl_keyframe *here = &graph->keyframes.items[k], *before = here - stride, *after = here + stride;
+        const struct mfl_graph_keyframe *here = &graph->keyframes.items[k], *before = here - stride,
+                                        *after = here + stride;
         bool alike = before->sample_count == here->sample_count && after->sample_count == here->sample_count;
         for (size_t i = 0; alike && here->follows && after->follows && i < here->sample_count; i++) {
             const struct mfl_sample *samples = graph->samples.items + i, *a = &samples[before->first_sample],
@@ -151,20 +213,20 @@ void mfl_graph_measure(struct mfl_graph *graph)
     size_t stride = (survey->rig.sensor_count + MOST_SAMPLES - 1) / MOST_SAMPLES;
     graph->samples.count = 0;
     for (uint32_t k = 0; k < graph->keyframes.count; k++) {
-        struct mfl_keyframe *keyframe = &graph->keyframes.items[k];
+        struct mfl_graph_keyframe *keyframe = &graph->keyframes.items[k];
         double back_rad = -keyframe->written[MFL_YAW];
         keyframe->first_sample = graph->samples.count;
         for (size_t sensor = k % stride; sensor < survey->rig.sensor_count; sensor += stride) {
-            struct mfl_stroke stroke = {.first_frame = keyframe->first_frame,
-                                        .frame_count = (uint16_t)keyframe->frame_count,
-                                        .log = (uint16_t)keyframe->log,
-                                        .sensor = (uint8_t)sensor};
-            mfl_stroke_measure(survey, &stroke, NULL);
-            if (stroke.reading_count)
+            struct mfl_segment segment = {.first_frame = keyframe->first_frame,
+                                          .frame_count = (uint16_t)keyframe->frame_count,
+                                          .log = (uint16_t)keyframe->log,
+                                          .sensor = (uint8_t)sensor};
+            mfl_segment_measure(survey, &segment, NULL);
+            if (segment.reading_count)
                 *MFL_PUSH(&graph->samples) = (struct mfl_sample){
                     k, (uint32_t)sensor,
-                    mfl_yawed(vec3_sub(stroke.position_m, position_of(keyframe->written)), back_rad),
-                    mfl_yawed(mfl_stroke_field(&stroke), back_rad)};
+                    mfl_yawed(vec3_sub(segment.position_m, position_of(keyframe->written)), back_rad),
+                    mfl_yawed(mfl_segment_field(&segment), back_rad)};
         }
         keyframe->sample_count = graph->samples.count - keyframe->first_sample;
     }
@@ -228,7 +290,7 @@ static struct transform carried(const struct mfl_graph *graph, size_t keyframe, 
 
 static void bend_trajectory(const struct mfl_graph *graph, size_t first, size_t end, struct mfl_trajectory *trajectory)
 {
-    const struct mfl_keyframe *keyframes = graph->keyframes.items;
+    const struct mfl_graph_keyframe *keyframes = graph->keyframes.items;
     for (size_t i = 0, k = first; i < trajectory->count; i++) {
         struct mfl_stamped_pose *pose = &trajectory->items[i];
         while (k + 1 < end && keyframes[k + 1].t_s <= pose->t_s)
@@ -244,7 +306,7 @@ static void bend_trajectory(const struct mfl_graph *graph, size_t first, size_t 
 void mfl_graph_write(struct mfl_graph *graph)
 {
     struct mfl_survey *survey = graph->job->survey;
-    struct mfl_keyframe *keyframes = graph->keyframes.items;
+    struct mfl_graph_keyframe *keyframes = graph->keyframes.items;
     for (size_t first = 0, end; first < graph->keyframes.count; first = end) {
         for (end = first; end < graph->keyframes.count && keyframes[end].log == keyframes[first].log; end++)
             ;

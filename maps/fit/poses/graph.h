@@ -2,13 +2,13 @@
  * read there. The unknowns are the keyframes' poses, and for each log the errors of its wheels, gyroscope and bias. */
 #pragma once
 
-#include "maps/fit/job.h"
-#include "maps/fit/poses/system.h"
+#include "maps/fit/algebra/sparse.h"
+#include "maps/fit/model/job.h"
 
 #define MFL_KEYFRAME_M 0.3
 #define MFL_MOST_KEYFRAMES 80000 /* Some 25 km of path, which takes about 2 GiB to solve. */
 
-/* A keyframe's unknowns. Only a free rig has the last: a ground rig's heights are the floor's (see heights.h). */
+/* A keyframe's unknowns. Only a free rig has the last: a ground rig's heights are the floor's (see heights.c). */
 enum mfl_axis { MFL_X, MFL_Y, MFL_YAW, MFL_Z, MFL_AXES };
 
 /* A log's unknowns, all 0 for perfect instruments. */
@@ -34,7 +34,7 @@ struct mfl_increment {
     double speed_change_mps, rate_change_radps;
 };
 
-struct mfl_keyframe {
+struct mfl_graph_keyframe {
     uint32_t log, first_frame, frame_count;
     bool follows;                /* The keyframe before it, with no break. */
     struct mfl_increment motion; /* Since then. */
@@ -66,10 +66,10 @@ enum mfl_noise_kind {
 
 struct mfl_graph {
     const struct mfl_job *job;
-    MFL_ARRAY(struct mfl_keyframe) keyframes; /* By log, then time. */
-    MFL_ARRAY(struct mfl_sample) samples;     /* By keyframe. */
-    int axes;                                 /* Of each keyframe. */
-    int mean_field;                           /* The first of two unknowns: the site's level field. */
+    MFL_ARRAY(struct mfl_graph_keyframe) keyframes; /* By log, then time. */
+    MFL_ARRAY(struct mfl_sample) samples;           /* By keyframe. */
+    int axes;                                       /* Of each keyframe. */
+    int mean_field;                                 /* The first of two unknowns: the site's level field. */
     size_t size;
     double *values; /* Of the unknowns. */
     struct mfl_noise noises[MFL_NOISES];
@@ -116,3 +116,38 @@ static inline struct vec3 mfl_yawed(struct vec3 v, double yaw_rad)
     double c = cos(yaw_rad), s = sin(yaw_rad);
     return (struct vec3){c * v.x - s * v.y, s * v.x + c * v.y, v.z};
 }
+
+/* ---- What is known of a trajectory apart from the shape of the field: the rows of a pose graph. */
+
+/* The wheels and the gyroscope, and what is believed of each log's parameters. Unless something else gives the scale,
+ * the first log's wheels are taken at their word. */
+void mfl_motion_add_odometry(struct mfl_graph *graph, bool scale_is_seen, struct mfl_system *system);
+/* The given poses, whose error wanders about zero along the way. */
+void mfl_motion_add_given(struct mfl_graph *graph, struct mfl_system *system);
+/* In their place: the field as a rough compass, and a loose hold across breaks and on each log's start. */
+void mfl_motion_add_compass(struct mfl_graph *graph, struct mfl_system *system);
+/* Holds a keyframe where it is. */
+void mfl_motion_add_pin(const struct mfl_graph *graph, size_t keyframe, struct mfl_system *system);
+
+/* ---- What the field says of a pose graph. Samples are taken in patches, each under a Gaussian process of its own. The
+ * field is integrated out there, which leaves a dense block over the patch's keyframes: the Schur complement of the
+ * joint problem in field and poses. */
+
+/* Indices of a graph's samples, patch after patch. */
+struct mfl_partition {
+    MFL_ARRAY(uint32_t) samples;
+    MFL_ARRAY(size_t) ends;
+    const struct mfl_map *map; /* If set, the process stands for how the field differs from this. */
+    bool aligned;              /* Passes agree to centimetres already, and need not be drawn together from afar. */
+    double *roughnesses;       /* Of each patch when it was last added: about 1 where the prior holds. */
+};
+
+/* Samples that lie together, whichever pass took them. */
+struct mfl_partition mfl_partition_by_place(const struct mfl_graph *graph);
+/* Samples that were taken one after another. map may be NULL. */
+struct mfl_partition mfl_partition_by_time(const struct mfl_graph *graph, const struct mfl_map *map);
+void mfl_partition_free(struct mfl_partition *partition);
+
+/* A patch's samples as bins, one for each. Release with free(items). */
+struct mfl_bins mfl_partition_bins(const struct mfl_graph *graph, const struct mfl_partition *partition, size_t patch);
+void mfl_partition_add(const struct mfl_graph *graph, struct mfl_partition *partition, struct mfl_system *system);

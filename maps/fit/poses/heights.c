@@ -1,7 +1,6 @@
-#include "maps/fit/poses/heights.h"
+/* Levels a ground rig's floor. */
+#include "maps/fit/poses/poses.h"
 
-#include "maps/fit/poses/system.h"
-#include "maps/fit/survey/squares.h"
 #include "proto/base/statistics.h"
 
 #define STEP_M 0.3
@@ -118,32 +117,32 @@ static struct mfl_system *pose_problem(const station_list *stations, const struc
     mfl_squares_merge(&squares);
     struct mfl_system *system = mfl_system_create(stations->count + squares.count);
     for (int i = 0; i < (int)(stations->count + squares.count); i++)
-        mfl_system_add_row(system, (struct mfl_row){.sigma = GIVEN_M, .terms = {{i, 1}}});
+        mfl_system_add_row(system, (struct mfl_system_row){.sigma = GIVEN_M, .terms = {{i, 1}}});
     for (int i = 0; i < (int)stations->count; i++) {
         const struct station *station = &stations->items[i];
         struct transform body = station->pose->body;
         if (station->follows)
-            mfl_system_add_row(system, (struct mfl_row){NULL,
-                                                        station->slopes ? 0 : station->rise_m,
-                                                        (station->slopes ? SLOPING_M : LEVEL_M) *
-                                                            fmax(1, square(station->length_m / STEP_M)),
-                                                        {{i, 1}, {i - 1, -1}}});
+            mfl_system_add_row(system, (struct mfl_system_row){NULL,
+                                                               station->slopes ? 0 : station->rise_m,
+                                                               (station->slopes ? SLOPING_M : LEVEL_M) *
+                                                                   fmax(1, square(station->length_m / STEP_M)),
+                                                               {{i, 1}, {i - 1, -1}}});
         struct mfl_square own = square_of(station);
         const struct mfl_square *met = mfl_squares_find(&squares, own.column, own.row, body.position_m.z);
         if (met) {
             struct vec3 middle_m = {met->mean_m.x / SHRINK, met->mean_m.y / SHRINK, met->mean_m.z};
-            mfl_system_add_row(
-                system,
-                (struct mfl_row){robust,
-                                 body.position_m.z + climb_m(body.attitude, body.position_m, middle_m) - middle_m.z,
-                                 MEETING_M * (station->steep ? 5 : 1),
-                                 {{i, 1}, {(int)stations->count + (int)(met - squares.items), -1}}});
+            mfl_system_add_row(system,
+                               (struct mfl_system_row){
+                                   robust,
+                                   body.position_m.z + climb_m(body.attitude, body.position_m, middle_m) - middle_m.z,
+                                   MEETING_M * (station->steep ? 5 : 1),
+                                   {{i, 1}, {(int)stations->count + (int)(met - squares.items), -1}}});
         }
         struct mfl_floor floor;
         if (map && mfl_map_traits(map)->surface == MFL_SURFACE_BODY && mfl_map_floor(map, body.position_m, &floor) &&
             fabs(body.position_m.z - floor.height_m) < MFL_STOREY_GAP_M)
-            mfl_system_add_row(system,
-                               (struct mfl_row){robust, body.position_m.z - floor.height_m, MEETING_M / 2, {{i, 1}}});
+            mfl_system_add_row(
+                system, (struct mfl_system_row){robust, body.position_m.z - floor.height_m, MEETING_M / 2, {{i, 1}}});
     }
     free(squares.items);
     return system;

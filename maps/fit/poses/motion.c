@@ -1,4 +1,5 @@
-#include "maps/fit/poses/motion.h"
+/* The pose graph's rows from wheels, gyroscope, compass and given poses. */
+#include "maps/fit/poses/graph.h"
 
 /* The errors of good instruments. Those of worse ones are estimated from the residuals. */
 #define FORWARD_M 0.02 /* These three are per root metre or radian of travel. */
@@ -10,7 +11,6 @@
 #define GYRO_SHARE 0.002
 #define GYRO_BIAS_RADPS 0.02
 #define GYRO_WANDER_RADPS 0.0002 /* From one span to the next. */
-#define GYRO_SPAN_S 20
 
 /* A given pose's error follows a second-order autoregression over keyframes, with these poles. */
 #define SLOW_POLE 0.92
@@ -26,68 +26,8 @@ static const double parameter_sigmas[MFL_PARAMETERS] = {
     [MFL_GYRO_SCALE] = 0.02,     [MFL_BIAS_UT] = 3,          [MFL_BIAS_UT + 1] = 3,  [MFL_BIAS_UT + 2] = 3,
 };
 
-static struct mfl_increment integrate(const struct mfl_survey_log *log, const struct mfl_keyframe *from,
-                                      const struct mfl_keyframe *to)
-{
-    size_t first = from->first_frame + from->frame_count / 2, last = to->first_frame + to->frame_count / 2;
-    const struct mfl_aids *aids = log->aids.items;
-    struct quat attitude = transform_interpolate((struct transform){.attitude = from->attitude},
-                                                 (struct transform){.attitude = to->attitude}, 0.5)
-                               .attitude;
-    struct vec3 up = quat_rotate(quat_inverse(attitude), (struct vec3){0, 0, 1}), rolled_m = {0}, slid_m = {0};
-    struct mfl_increment sum = {0};
-    double heading_rad = 0;
-    for (size_t frame = first; frame < last; frame++) {
-        const struct mfl_aids *a = &aids[frame], *b = a + 1;
-        double dt_s = log->times_s.items[frame + 1] - log->times_s.items[frame], half_s = dt_s / 2;
-        double wheels_rad = (a->turn_radps + b->turn_radps) * half_s;
-        double gyro_rad = vec3_dot(up, vec3_add(mfl_aids_rate(a), mfl_aids_rate(b))) * half_s;
-        double turn_rad = isnan(gyro_rad) ? wheels_rad : gyro_rad,
-               forward_m = (a->forward_mps + b->forward_mps) * half_s;
-        double sideways_m = (a->sideways_mps + b->sideways_mps) * half_s;
-        rolled_m = vec3_add(rolled_m, mfl_yawed((struct vec3){forward_m}, heading_rad + turn_rad / 2));
-        slid_m = vec3_add(slid_m, mfl_yawed((struct vec3){0, sideways_m}, heading_rad + turn_rad / 2));
-        heading_rad += turn_rad;
-        sum.duration_s += dt_s;
-        sum.travel_m += fabs(forward_m);
-        sum.wheel_turn_rad += wheels_rad;
-        sum.gyro_turn_rad += gyro_rad;
-    }
-    rolled_m = mfl_yawed(rolled_m, -heading_rad / 2);
-    slid_m = mfl_yawed(slid_m, -heading_rad / 2);
-    sum.forward_m = (rolled_m.x + (isnan(slid_m.x) ? 0 : slid_m.x)) * sqrt(1 - square(up.x));
-    sum.left_m = rolled_m.y;
-    sum.sideways_m = slid_m.y;
-    sum.speed_change_mps = aids[last].forward_mps - aids[first].forward_mps;
-    sum.rate_change_radps = isnan(sum.gyro_turn_rad)
-                                ? aids[last].turn_radps - aids[first].turn_radps
-                                : vec3_dot(up, vec3_sub(mfl_aids_rate(&aids[last]), mfl_aids_rate(&aids[first])));
-    return sum;
-}
-
-void mfl_motion_prepare(struct mfl_graph *graph)
-{
-    double span_start_s = 0;
-    for (size_t k = 0; k < graph->keyframes.count; k++) {
-        struct mfl_keyframe *keyframe = &graph->keyframes.items[k];
-        const struct mfl_survey_log *log = &graph->job->survey->logs.items[keyframe->log];
-        keyframe->motion = (struct mfl_increment){.forward_m = NAN, .wheel_turn_rad = NAN, .gyro_turn_rad = NAN};
-        if (keyframe->follows && log->aids.count && graph->axes == MFL_Z)
-            keyframe->motion = integrate(log, keyframe - 1, keyframe);
-        if (!k || keyframe->log != keyframe[-1].log || fabs(keyframe->t_s - span_start_s) > GYRO_SPAN_S) {
-            span_start_s = keyframe->t_s;
-            graph->size++;
-        }
-        keyframe->gyro_bias = (int)graph->size - 1;
-    }
-    for (int kind = 0; kind < MFL_NOISES; kind++)
-        graph->noises[kind] = (struct mfl_noise){1, 1, true};
-    graph->noises[MFL_NOISE_POSITION] = (struct mfl_noise){0.05, 0.002};
-    graph->noises[MFL_NOISE_HEADING] = (struct mfl_noise){0.01, 0.0003};
-}
-
 /* Adds a row whose residual lacks the terms from `linear` on, which are linear in their unknowns. */
-static void add_row(const struct mfl_graph *graph, struct mfl_system *system, int linear, struct mfl_row row)
+static void add_row(const struct mfl_graph *graph, struct mfl_system *system, int linear, struct mfl_system_row row)
 {
     for (int k = linear; k < MFL_ROW_TERMS; k++)
         row.residual += row.terms[k].factor * graph->values[row.terms[k].unknown];
@@ -96,7 +36,8 @@ static void add_row(const struct mfl_graph *graph, struct mfl_system *system, in
 
 /* The same for a distance. The wheels' error counts in their own metres, since in the map's a smaller map would fit
  * better; the row's last term is free for this. */
-static void add_distance_row(const struct mfl_graph *graph, struct mfl_system *system, size_t log, struct mfl_row row)
+static void add_distance_row(const struct mfl_graph *graph, struct mfl_system *system, size_t log,
+                             struct mfl_system_row row)
 {
     int scale = mfl_graph_parameter(graph, log, MFL_WHEEL_SCALE);
     for (int k = 6; k < MFL_ROW_TERMS; k++)
@@ -112,7 +53,7 @@ static double turn_since_last_rad(const struct mfl_graph *graph, size_t k)
 
 static void add_wheels(struct mfl_graph *graph, size_t k, struct mfl_system *system)
 {
-    const struct mfl_keyframe *keyframe = &graph->keyframes.items[k];
+    const struct mfl_graph_keyframe *keyframe = &graph->keyframes.items[k];
     const struct mfl_increment *motion = &keyframe->motion;
     int a = mfl_graph_unknown(graph, k - 1, 0), b = mfl_graph_unknown(graph, k, 0);
     int p = mfl_graph_parameter(graph, keyframe->log, 0);
@@ -126,84 +67,85 @@ static void add_wheels(struct mfl_graph *graph, size_t k, struct mfl_system *sys
                     : graph->job->survey->rig.motion == MFL_MOTION_DIFFERENTIAL ? SKID_M
                                                                                 : UNMEASURED_M;
     add_distance_row(graph, system, keyframe->log,
-                     (struct mfl_row){&graph->noises[MFL_NOISE_FORWARD],
-                                      went_m.x - motion->forward_m,
-                                      forward_m * root,
-                                      {{a + MFL_X, -c},
-                                       {a + MFL_Y, -s},
-                                       {a + MFL_YAW, went_m.y / 2},
-                                       {b + MFL_X, c},
-                                       {b + MFL_Y, s},
-                                       {b + MFL_YAW, went_m.y / 2},
-                                       {p + MFL_WHEEL_SCALE, -motion->forward_m},
-                                       {p + MFL_LAG_S, -motion->speed_change_mps}}});
+                     (struct mfl_system_row){&graph->noises[MFL_NOISE_FORWARD],
+                                             went_m.x - motion->forward_m,
+                                             forward_m * root,
+                                             {{a + MFL_X, -c},
+                                              {a + MFL_Y, -s},
+                                              {a + MFL_YAW, went_m.y / 2},
+                                              {b + MFL_X, c},
+                                              {b + MFL_Y, s},
+                                              {b + MFL_YAW, went_m.y / 2},
+                                              {p + MFL_WHEEL_SCALE, -motion->forward_m},
+                                              {p + MFL_LAG_S, -motion->speed_change_mps}}});
     add_distance_row(graph, system, keyframe->log,
-                     (struct mfl_row){&graph->noises[MFL_NOISE_LEFT],
-                                      went_m.y - motion->left_m - sideways_m,
-                                      left_m * root,
-                                      {{a + MFL_X, s},
-                                       {a + MFL_Y, -c},
-                                       {a + MFL_YAW, -went_m.x / 2},
-                                       {b + MFL_X, -s},
-                                       {b + MFL_Y, c},
-                                       {b + MFL_YAW, -went_m.x / 2},
-                                       {p + MFL_SIDEWAYS_SCALE, -sideways_m},
-                                       {p + MFL_AXLE_M, -turn_rad},
-                                       {p + MFL_CRAB_RAD, -motion->forward_m}}});
+                     (struct mfl_system_row){&graph->noises[MFL_NOISE_LEFT],
+                                             went_m.y - motion->left_m - sideways_m,
+                                             left_m * root,
+                                             {{a + MFL_X, s},
+                                              {a + MFL_Y, -c},
+                                              {a + MFL_YAW, -went_m.x / 2},
+                                              {b + MFL_X, -s},
+                                              {b + MFL_Y, c},
+                                              {b + MFL_YAW, -went_m.x / 2},
+                                              {p + MFL_SIDEWAYS_SCALE, -sideways_m},
+                                              {p + MFL_AXLE_M, -turn_rad},
+                                              {p + MFL_CRAB_RAD, -motion->forward_m}}});
     if (!isnan(motion->wheel_turn_rad))
         add_row(graph, system, 2,
-                (struct mfl_row){&graph->noises[MFL_NOISE_WHEEL_TURN],
-                                 wrap_angle(turn_rad - motion->wheel_turn_rad),
-                                 WHEEL_TURN_RAD * root,
-                                 {{a + MFL_YAW, -1},
-                                  {b + MFL_YAW, 1},
-                                  {p + MFL_TURN_SCALE, -motion->wheel_turn_rad},
-                                  {p + MFL_TURN_RAD_PER_M, -motion->forward_m},
-                                  {p + MFL_TURN_RAD_PER_S, -fmin(motion->duration_s, 1)},
-                                  {p + MFL_LAG_S, -motion->rate_change_radps}}});
+                (struct mfl_system_row){&graph->noises[MFL_NOISE_WHEEL_TURN],
+                                        wrap_angle(turn_rad - motion->wheel_turn_rad),
+                                        WHEEL_TURN_RAD * root,
+                                        {{a + MFL_YAW, -1},
+                                         {b + MFL_YAW, 1},
+                                         {p + MFL_TURN_SCALE, -motion->wheel_turn_rad},
+                                         {p + MFL_TURN_RAD_PER_M, -motion->forward_m},
+                                         {p + MFL_TURN_RAD_PER_S, -fmin(motion->duration_s, 1)},
+                                         {p + MFL_LAG_S, -motion->rate_change_radps}}});
 }
 
 static void add_gyro(struct mfl_graph *graph, size_t k, struct mfl_system *system)
 {
-    const struct mfl_keyframe *keyframe = &graph->keyframes.items[k];
+    const struct mfl_graph_keyframe *keyframe = &graph->keyframes.items[k];
     const struct mfl_increment *motion = &keyframe->motion;
     int p = mfl_graph_parameter(graph, keyframe->log, 0);
-    add_row(graph, system, 2,
-            (struct mfl_row){&graph->noises[MFL_NOISE_GYRO],
-                             turn_since_last_rad(graph, k) - motion->gyro_turn_rad,
-                             hypot(GYRO_RAD * sqrt(motion->duration_s + 0.01), GYRO_SHARE * motion->gyro_turn_rad),
-                             {{mfl_graph_unknown(graph, k - 1, MFL_YAW), -1},
-                              {mfl_graph_unknown(graph, k, MFL_YAW), 1},
-                              {p + MFL_GYRO_SCALE, -motion->gyro_turn_rad},
-                              {keyframe->gyro_bias, motion->duration_s},
-                              {p + MFL_LAG_S, -motion->rate_change_radps}}});
+    add_row(
+        graph, system, 2,
+        (struct mfl_system_row){&graph->noises[MFL_NOISE_GYRO],
+                                turn_since_last_rad(graph, k) - motion->gyro_turn_rad,
+                                hypot(GYRO_RAD * sqrt(motion->duration_s + 0.01), GYRO_SHARE * motion->gyro_turn_rad),
+                                {{mfl_graph_unknown(graph, k - 1, MFL_YAW), -1},
+                                 {mfl_graph_unknown(graph, k, MFL_YAW), 1},
+                                 {p + MFL_GYRO_SCALE, -motion->gyro_turn_rad},
+                                 {keyframe->gyro_bias, motion->duration_s},
+                                 {p + MFL_LAG_S, -motion->rate_change_radps}}});
 }
 
 void mfl_motion_add_odometry(struct mfl_graph *graph, bool scale_is_seen, struct mfl_system *system)
 {
     for (size_t k = 0; k < graph->keyframes.count; k++) {
-        const struct mfl_keyframe *keyframe = &graph->keyframes.items[k];
+        const struct mfl_graph_keyframe *keyframe = &graph->keyframes.items[k];
         int bias = keyframe->gyro_bias;
         if (!isnan(keyframe->motion.forward_m))
             add_wheels(graph, k, system);
         if (!isnan(keyframe->motion.gyro_turn_rad))
             add_gyro(graph, k, system);
         if (!k || keyframe->log != keyframe[-1].log)
-            add_row(graph, system, 0, (struct mfl_row){.sigma = GYRO_BIAS_RADPS, .terms = {{bias, 1}}});
+            add_row(graph, system, 0, (struct mfl_system_row){.sigma = GYRO_BIAS_RADPS, .terms = {{bias, 1}}});
         else if (bias != keyframe[-1].gyro_bias)
             add_row(graph, system, 0,
-                    (struct mfl_row){.sigma = GYRO_WANDER_RADPS, .terms = {{bias, 1}, {bias - 1, -1}}});
+                    (struct mfl_system_row){.sigma = GYRO_WANDER_RADPS, .terms = {{bias, 1}, {bias - 1, -1}}});
     }
     for (size_t log = 0; log < graph->job->survey->logs.count; log++) {
         for (int i = 0; i < MFL_PARAMETERS; i++) {
             bool held = i == MFL_WHEEL_SCALE && !log && !scale_is_seen;
             add_row(graph, system, 0,
-                    (struct mfl_row){.sigma = parameter_sigmas[i] * (held ? 1e-3 : 1),
-                                     .terms = {{mfl_graph_parameter(graph, log, i), 1}}});
+                    (struct mfl_system_row){.sigma = parameter_sigmas[i] * (held ? 1e-3 : 1),
+                                            .terms = {{mfl_graph_parameter(graph, log, i), 1}}});
         }
     }
     for (int axis = 0; axis < 2; axis++)
-        add_row(graph, system, 0, (struct mfl_row){.sigma = LOOSE_M, .terms = {{graph->mean_field + axis, 1}}});
+        add_row(graph, system, 0, (struct mfl_system_row){.sigma = LOOSE_M, .terms = {{graph->mean_field + axis, 1}}});
 }
 
 void mfl_motion_add_given(struct mfl_graph *graph, struct mfl_system *system)
@@ -215,8 +157,8 @@ void mfl_motion_add_given(struct mfl_graph *graph, struct mfl_system *system)
     for (size_t k = 0, run = 0; k < graph->keyframes.count; k++) {
         run = graph->keyframes.items[k].follows ? MFL_MIN(run + 1, 2) : 0;
         for (int axis = 0; axis < graph->axes; axis++) {
-            struct mfl_row row = {&graph->noises[axis == MFL_YAW ? MFL_NOISE_HEADING : MFL_NOISE_POSITION], 0,
-                                  sqrt(shares[run])};
+            struct mfl_system_row row = {&graph->noises[axis == MFL_YAW ? MFL_NOISE_HEADING : MFL_NOISE_POSITION], 0,
+                                         sqrt(shares[run])};
             for (size_t back = 0; back <= run; back++) {
                 int unknown = mfl_graph_unknown(graph, k - back, axis);
                 row.terms[back] = (struct mfl_term){unknown, factors[run][back]};
@@ -230,23 +172,23 @@ void mfl_motion_add_given(struct mfl_graph *graph, struct mfl_system *system)
 
 static void add_bearing(struct mfl_graph *graph, size_t k, struct mfl_system *system)
 {
-    const struct mfl_keyframe *keyframe = &graph->keyframes.items[k];
+    const struct mfl_graph_keyframe *keyframe = &graph->keyframes.items[k];
     struct vec3 field_ut = mfl_graph_field(graph, &graph->samples.items[keyframe->first_sample]);
     const double *mean_ut = &graph->values[graph->mean_field];
     /* Turning is judged at the mean field, not at the reading: or it would pay to turn towards a weak reading. */
     const double turning_ut[2] = {-mean_ut[1], mean_ut[0]};
     for (int axis = 0; axis < 2; axis++)
-        mfl_system_add_row(system, (struct mfl_row){&graph->noises[MFL_NOISE_COMPASS],
-                                                    vec3_at(field_ut, axis) - mean_ut[axis],
-                                                    COMPASS_UT,
-                                                    {{mfl_graph_unknown(graph, k, MFL_YAW), turning_ut[axis]},
-                                                     {graph->mean_field + axis, -1}}});
+        mfl_system_add_row(system, (struct mfl_system_row){&graph->noises[MFL_NOISE_COMPASS],
+                                                           vec3_at(field_ut, axis) - mean_ut[axis],
+                                                           COMPASS_UT,
+                                                           {{mfl_graph_unknown(graph, k, MFL_YAW), turning_ut[axis]},
+                                                            {graph->mean_field + axis, -1}}});
 }
 
 void mfl_motion_add_compass(struct mfl_graph *graph, struct mfl_system *system)
 {
     for (size_t k = 0; k < graph->keyframes.count; k++) {
-        const struct mfl_keyframe *keyframe = &graph->keyframes.items[k];
+        const struct mfl_graph_keyframe *keyframe = &graph->keyframes.items[k];
         if (k % COMPASS_STRIDE == 0 && keyframe->sample_count)
             add_bearing(graph, k, system);
         if (!isnan(keyframe->motion.forward_m))
@@ -255,7 +197,7 @@ void mfl_motion_add_compass(struct mfl_graph *graph, struct mfl_system *system)
         bool starts = !k || keyframe->log != keyframe[-1].log;
         for (int axis = 0; axis < graph->axes; axis++) {
             int unknown = mfl_graph_unknown(graph, k, axis);
-            struct mfl_row row = {.sigma = axis == MFL_YAW ? M_PI : LOOSE_M, .terms = {{unknown, 1}}};
+            struct mfl_system_row row = {.sigma = axis == MFL_YAW ? M_PI : LOOSE_M, .terms = {{unknown, 1}}};
             if (!starts) {
                 row.sigma = fmin(row.sigma, 0.1 + fabs(keyframe->t_s - keyframe[-1].t_s));
                 row.terms[1] = (struct mfl_term){unknown - graph->axes, -1};
@@ -268,6 +210,6 @@ void mfl_motion_add_compass(struct mfl_graph *graph, struct mfl_system *system)
 void mfl_motion_add_pin(const struct mfl_graph *graph, size_t keyframe, struct mfl_system *system)
 {
     for (int axis = 0; axis < graph->axes; axis++)
-        mfl_system_add_row(system,
-                           (struct mfl_row){.sigma = 1e-3, .terms = {{mfl_graph_unknown(graph, keyframe, axis), 1}}});
+        mfl_system_add_row(
+            system, (struct mfl_system_row){.sigma = 1e-3, .terms = {{mfl_graph_unknown(graph, keyframe, axis), 1}}});
 }

@@ -1,14 +1,12 @@
 #include "maps/fit/slam/loops.h"
 
-#include "maps/fit/poses/motion.h"
-
 #define SUBMAP_KEYFRAMES 16
 #define MOST_STEPS 12
 #define SETTLED_M 0.02
 #define CLOSURE_SCALE 9 /* Of Cauchy's loss, on a closure's squared error in sigmas. */
 #define REFUSED_ERROR 36
 
-/* Doubts about a pair's offset. */
+/* Standard deviations of a pair's offset. */
 #define TIED_M 0.12
 #define FIRST_LIMIT_M 0.6
 #define LAST_LIMIT_M 20 /* After this, anything goes: logs that are not yet joined. */
@@ -25,8 +23,8 @@
 #define AGREE_M 0.3
 #define AGREE_SIGMAS 2.5
 #define AGREE_RAD 0.04
-#define SUPPORT_M 1.0 /* A looser agreement could be that of neighbouring racks. */
-#define LEAST_SUPPORT 8
+#define SUPPORT_M 1.0   /* A looser agreement could be that of neighbouring racks. */
+#define LEAST_SUPPORT 8 /* Log-likelihood ratios, summed over the voters. */
 #define LOOSE_SUPPORT 25
 #define RIVAL_SHARE 0.6
 
@@ -43,7 +41,7 @@ struct candidate {
     struct pair *pair;
     struct mfl_closure closure;
     struct vec3 shift; /* Of the query in the map frame: x, y and yaw. */
-    double doubt_m, support;
+    double sigma_m, support;
     struct mfl_drift drift;
     bool seconded; /* By another query. */
 };
@@ -81,15 +79,16 @@ static void add_closure(const struct mfl_loops *loops, const struct mfl_closure 
     int b = mfl_graph_unknown(loops->graph, loops->submaps.items[closure->query].middle, 0);
     for (int i = 0; i < 3; i++) {
         struct vec3 row = vec3_from(closure->match.whitening.m[i]), turned = mfl_yawed(row, from.yaw_rad);
-        mfl_system_add_row(system, (struct mfl_row){NULL,
-                                                    vec3_at(error, i),
-                                                    sqrt(1 + vec3_dot(error, error) / CLOSURE_SCALE),
-                                                    {{a + MFL_X, -turned.x},
-                                                     {a + MFL_Y, -turned.y},
-                                                     {a + MFL_YAW, row.x * offset_m.y - row.y * offset_m.x - row.z},
-                                                     {b + MFL_X, turned.x},
-                                                     {b + MFL_Y, turned.y},
-                                                     {b + MFL_YAW, row.z}}});
+        mfl_system_add_row(system,
+                           (struct mfl_system_row){NULL,
+                                                   vec3_at(error, i),
+                                                   sqrt(1 + vec3_dot(error, error) / CLOSURE_SCALE),
+                                                   {{a + MFL_X, -turned.x},
+                                                    {a + MFL_Y, -turned.y},
+                                                    {a + MFL_YAW, row.x * offset_m.y - row.y * offset_m.x - row.z},
+                                                    {b + MFL_X, turned.x},
+                                                    {b + MFL_Y, turned.y},
+                                                    {b + MFL_YAW, row.z}}});
     }
 }
 
@@ -159,7 +158,7 @@ static struct vec3 arm_between_m(const struct mfl_loops *loops, size_t from, siz
     return vec3_sub(pose_of(loops, to).position_m, pose_of(loops, from).position_m);
 }
 
-double mfl_loops_doubt_m(const struct mfl_loops *loops, size_t reference, size_t query)
+double mfl_loops_sigma_m(const struct mfl_loops *loops, size_t reference, size_t query)
 {
     struct mfl_drift drift;
     return drift_between_m(&loops->drifts[reference], &loops->drifts[query], arm_between_m(loops, reference, query),
@@ -174,21 +173,21 @@ static bool open_window(const struct search *search, struct candidate *candidate
     const struct mfl_loops *loops = search->loops;
     size_t a = candidate->closure.reference, b = candidate->closure.query;
     const struct mfl_submap *reference = &loops->submaps.items[a], *query = &loops->submaps.items[b];
-    const struct mfl_keyframe *from = &loops->graph->keyframes.items[reference->middle],
-                              *to = &loops->graph->keyframes.items[query->middle];
+    const struct mfl_graph_keyframe *from = &loops->graph->keyframes.items[reference->middle],
+                                    *to = &loops->graph->keyframes.items[query->middle];
     struct vec3 arm_m = arm_between_m(loops, a, b);
     double gap_m = vec3_norm(arm_m) - reference->radius_m - query->radius_m, sum_rad2 = 0;
     if (gap_m > WINDOW_SIGMAS * 2 * search->limit_m || !reference->cells || !query->cells ||
         (from->log == to->log && fabs(from->written[MFL_Z] - to->written[MFL_Z]) > STOREY_M))
         return false;
-    candidate->doubt_m = drift_between_m(&loops->drifts[a], &loops->drifts[b], arm_m, &candidate->drift);
+    candidate->sigma_m = drift_between_m(&loops->drifts[a], &loops->drifts[b], arm_m, &candidate->drift);
     for (int draw = 0; draw < MFL_ERROR_DRAWS; draw++)
         sum_rad2 += square(candidate->drift.draws[draw].z) / MFL_ERROR_DRAWS;
     *window = (struct mfl_window){mfl_pose2_between(pose_of(loops, a), pose_of(loops, b)),
-                                  WINDOW_M + WINDOW_SIGMAS * candidate->doubt_m, fmin(2 * sqrt(sum_rad2), WIDEST_RAD),
+                                  WINDOW_M + WINDOW_SIGMAS * candidate->sigma_m, fmin(2 * sqrt(sum_rad2), WIDEST_RAD),
                                   from->log == to->log ? 0 : OTHER_LOG_UT};
     /* Those somewhat beyond the limit are wanted as rivals. */
-    return candidate->doubt_m > TIED_M && candidate->doubt_m < 2 * search->limit_m && gap_m < window->radius_m;
+    return candidate->sigma_m > TIED_M && candidate->sigma_m < 2 * search->limit_m && gap_m < window->radius_m;
 }
 
 static bool covers(const struct mfl_window *wide, const struct mfl_window *window)
@@ -244,10 +243,11 @@ static void find_candidates(void *context, size_t index)
 
 /* ---- Voting */
 
-enum stance { UNRELATED, SUPPORTS, OPPOSES };
+enum relation { UNRELATED, SUPPORTS, OPPOSES };
 
 /* If one is right, it foretells the other's shift, but for how far the two pairs may have drifted apart. */
-static enum stance stance_of(const struct mfl_loops *loops, const struct candidate *one, const struct candidate *other)
+static enum relation relation_of(const struct mfl_loops *loops, const struct candidate *one,
+                                 const struct candidate *other)
 {
     if (one->pair == other->pair)
         return one == other ? SUPPORTS : OPPOSES;
@@ -275,13 +275,13 @@ static void gather_support(void *context, size_t index)
     voters_of(search, index, &first, &end);
     for (size_t i = 0; i < search->queries[index].candidates.count; i++) {
         struct candidate *one = &search->queries[index].candidates.items[i];
-        one->support = -square(one->closure.drift_m) / (2 * square(one->doubt_m) + square(WINDOW_M));
+        one->support = -square(one->closure.drift_m) / (2 * square(one->sigma_m) + square(WINDOW_M));
         for (size_t voter = first; voter < end; voter++) {
             double best = 0;
             for (size_t k = 0; k < search->queries[voter].candidates.count; k++) {
                 const struct candidate *other = &search->queries[voter].candidates.items[k];
-                if (other->closure.match.evidence > best && stance_of(search->loops, one, other) == SUPPORTS)
-                    best = other->closure.match.evidence;
+                if (other->closure.match.log_ratio > best && relation_of(search->loops, one, other) == SUPPORTS)
+                    best = other->closure.match.log_ratio;
             }
             one->support += best;
             one->seconded |= voter != index && best > LEAST_SUPPORT / 2.0;
@@ -291,10 +291,10 @@ static void gather_support(void *context, size_t index)
 
 static bool wins(const struct search *search, const struct candidate *one)
 {
-    bool loose = one->doubt_m > LOOSE_M;
+    bool loose = one->sigma_m > LOOSE_M;
     /* The odds of a chance match grow with the area in doubt. */
-    double needed = loose ? LOOSE_SUPPORT + 2 * log(one->doubt_m / LOOSE_M) : LEAST_SUPPORT;
-    if (one->doubt_m > search->limit_m || one->closure.match.evidence < LEAST_SUPPORT / 2.0 || one->support < needed ||
+    double needed = loose ? LOOSE_SUPPORT + 2 * log(one->sigma_m / LOOSE_M) : LEAST_SUPPORT;
+    if (one->sigma_m > search->limit_m || one->closure.match.log_ratio < LEAST_SUPPORT / 2.0 || one->support < needed ||
         (loose && !one->seconded))
         return false;
     size_t first, end;
@@ -302,7 +302,7 @@ static bool wins(const struct search *search, const struct candidate *one)
     for (size_t voter = first; voter < end; voter++) {
         for (size_t k = 0; k < search->queries[voter].candidates.count; k++) {
             const struct candidate *other = &search->queries[voter].candidates.items[k];
-            if (other->support > RIVAL_SHARE * one->support && stance_of(search->loops, one, other) == OPPOSES)
+            if (other->support > RIVAL_SHARE * one->support && relation_of(search->loops, one, other) == OPPOSES)
                 return false;
         }
     }
@@ -314,8 +314,8 @@ static bool run_round(struct search *search)
 {
     struct mfl_loops *loops = search->loops;
     size_t before = loops->closures.count;
-    mfl_job_spread(loops->graph->job, "loops", loops->submaps.count, find_candidates, search);
-    mfl_job_spread(loops->graph->job, NULL, loops->submaps.count, gather_support, search);
+    mfl_job_parallel_for(loops->graph->job, "loops", loops->submaps.count, find_candidates, search);
+    mfl_job_parallel_for(loops->graph->job, NULL, loops->submaps.count, gather_support, search);
     for (const struct query *query = search->queries; query < search->queries + loops->submaps.count; query++) {
         MFL_EACH (one, &query->candidates) {
             if (wins(search, one)) {
@@ -353,7 +353,7 @@ struct mfl_loops mfl_loops_close(struct mfl_graph *graph)
     struct mfl_loops loops = {graph};
     cut_submaps(&loops);
     solve(&loops);
-    mfl_job_spread(graph->job, "submaps", loops.submaps.count, build_submap, &loops);
+    mfl_job_parallel_for(graph->job, "submaps", loops.submaps.count, build_submap, &loops);
     struct search search = {&loops, FIRST_LIMIT_M, mfl_alloc(loops.submaps.count, sizeof *search.queries)};
     for (int round = 0; round < MOST_ROUNDS; round++) {
         if (run_round(&search)) {

@@ -1,4 +1,5 @@
-#include "maps/fit/slam/match.h"
+/* Submaps, and the search for where one lies over another. */
+#include "maps/fit/slam/loops.h"
 
 #define POINT_M 0.2 /* Between those that are kept. */
 #define MOST_POINTS 80
@@ -18,7 +19,7 @@
 #define FINE_M 0.06
 #define FINE_RAD 0.025
 #define FINE_STEPS 4 /* Either way, and half as many in yaw. */
-#define LEAST_EVIDENCE 2
+#define LEAST_LOG_RATIO 2
 #define MOST_MATCHES 4
 #define APART_M 0.5 /* Between matches. */
 #define LEAST_SIGMA_M 0.05
@@ -30,7 +31,7 @@ enum { VARIANCE = 3 }; /* Its place in a cell. */
 
 static void take_points(const struct mfl_graph *graph, struct mfl_submap *submap)
 {
-    const struct mfl_keyframe *keyframes = graph->keyframes.items;
+    const struct mfl_graph_keyframe *keyframes = graph->keyframes.items;
     struct mfl_pose2 frame = mfl_pose2_of(graph, submap->middle);
     struct mfl_bins *points = &submap->points;
     for (size_t i = keyframes[submap->first].first_sample;
@@ -117,8 +118,8 @@ void mfl_submap_build(const struct mfl_graph *graph, struct mfl_submap *submap)
         submap->variance_ut2 +=
             square(vec3_distance(points->items[i].field_ut, submap->mean_ut)) / 3 / (double)points->count;
     /* Its shape is bent by a few centimetres, which counts for more where the field is steeper. */
-    const struct mfl_prior *prior = &graph->job->prior;
-    submap->noise_ut2 = square(prior->stroke_ut) + square(prior->pass_ut) +
+    const struct mfl_gp_prior *prior = &graph->job->prior;
+    submap->noise_ut2 = square(prior->segment_ut) + square(prior->pass_ut) +
                         submap->variance_ut2 * square(LEAST_SIGMA_M / mfl_prior_length_m(prior));
     box = mfl_box_grown(box, (struct vec3){REACH_M, REACH_M});
     submap->corner_m = box.low_m;
@@ -192,7 +193,7 @@ static bool look_up(const struct mfl_submap *submap, float column, float row, mf
     return !isnan((*out)[VARIANCE]);
 }
 
-static double evidence_at(const struct probe *probe, struct vec3 shift_m)
+static double log_ratio_at(const struct probe *probe, struct vec3 shift_m)
 {
     mfl_cell errors[MOST_POINTS], offsets_ut = {0};
     float columns = (float)(shift_m.x / CELL_M), rows = (float)(shift_m.y / CELL_M), weight = 0;
@@ -247,24 +248,24 @@ static struct mfl_match refined(struct probe *probe, const struct mfl_submap *qu
 {
     enum { SIDE = 2 * FINE_STEPS + 1, COUNT = SIDE * SIDE * (FINE_STEPS + 1) };
     struct vec3 offsets[COUNT], mean = {0};
-    double evidences[COUNT], best = -INFINITY, total = 0;
+    double log_ratios[COUNT], best = -INFINITY, total = 0;
     for (int n = 0; n < COUNT; n++) {
         int row = n / SIDE % SIDE, turn = n / (SIDE * SIDE);
         offsets[n] = (struct vec3){(n % SIDE - FINE_STEPS) * FINE_M, (row - FINE_STEPS) * FINE_M,
                                    (turn - FINE_STEPS / 2.0) * FINE_RAD};
         if (n % (SIDE * SIDE) == 0)
             aim(probe, query, window, coarse.yaw_rad + offsets[n].z, false);
-        best = fmax(best, evidences[n] = evidence_at(probe, vec3_add(coarse.position_m, offsets[n])));
+        best = fmax(best, log_ratios[n] = log_ratio_at(probe, vec3_add(coarse.position_m, offsets[n])));
     }
     for (int n = 0; n < COUNT; n++) {
-        total += evidences[n] = exp(evidences[n] - best);
-        mean = vec3_add_scaled(mean, offsets[n], evidences[n]);
+        total += log_ratios[n] = exp(log_ratios[n] - best);
+        mean = vec3_add_scaled(mean, offsets[n], log_ratios[n]);
     }
     mean = vec3_scale(mean, 1 / total);
     struct mat3 covariance = {{{square(LEAST_SIGMA_M)}, {0, square(LEAST_SIGMA_M)}, {0, 0, square(LEAST_SIGMA_RAD)}}};
     for (int n = 0; n < COUNT; n++)
         for (int i = 0; i < 9; i++)
-            covariance.m[i / 3][i % 3] += evidences[n] / total * vec3_at(vec3_sub(offsets[n], mean), i / 3) *
+            covariance.m[i / 3][i % 3] += log_ratios[n] / total * vec3_at(vec3_sub(offsets[n], mean), i / 3) *
                                           vec3_at(vec3_sub(offsets[n], mean), i % 3);
     return (struct mfl_match){{vec3_add(coarse.position_m, (struct vec3){mean.x, mean.y}), coarse.yaw_rad + mean.z},
                               whitening_of(covariance),
@@ -285,9 +286,9 @@ static void scan(const struct probe *probe, const struct mfl_window *window, dou
     for (long row = bottom; row <= top; row++) {
         for (long column = left; column <= right; column++) {
             struct vec3 shift_m = {(double)column * CELL_M, (double)row * CELL_M};
-            double evidence = evidence_at(probe, shift_m);
-            if (evidence > LEAST_EVIDENCE)
-                *MFL_PUSH(found) = (struct mfl_match){{shift_m, yaw_rad}, .evidence = evidence};
+            double log_ratio = log_ratio_at(probe, shift_m);
+            if (log_ratio > LEAST_LOG_RATIO)
+                *MFL_PUSH(found) = (struct mfl_match){{shift_m, yaw_rad}, .log_ratio = log_ratio};
         }
     }
 }
@@ -313,13 +314,13 @@ mfl_match_list mfl_submaps_match(const struct mfl_submap *reference, const struc
     for (int tries = 0; tries < MOST_MATCHES; tries++) {
         struct mfl_match *best = NULL;
         MFL_EACH (match, &coarse)
-            if (match->evidence > (best ? best->evidence : 0) && is_apart(&matches, match->pose))
+            if (match->log_ratio > (best ? best->log_ratio : 0) && is_apart(&matches, match->pose))
                 best = match;
         if (!best)
             break;
         struct mfl_match match = refined(&probe, query, window, best->pose);
-        best->evidence = 0;
-        if (match.evidence > LEAST_EVIDENCE && is_apart(&matches, match.pose))
+        best->log_ratio = 0;
+        if (match.log_ratio > LEAST_LOG_RATIO && is_apart(&matches, match.pose))
             *MFL_PUSH(&matches) = match;
     }
     free(coarse.items);

@@ -1,6 +1,6 @@
 #include "maps/fit/slam/reckon.h"
 
-#include "maps/fit/poses/correct.h"
+#include "maps/fit/poses/poses.h"
 #include "proto/base/memory.h"
 #include "proto/base/statistics.h"
 

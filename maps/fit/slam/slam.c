@@ -1,11 +1,8 @@
 #include "maps/fit/slam/slam.h"
 
-#include "maps/fit/learn/prior.h"
-#include "maps/fit/poses/field.h"
+#include "maps/fit/learn/learn.h"
 #include "maps/fit/slam/loops.h"
 #include "maps/fit/slam/reckon.h"
-#include "maps/fit/survey/screen.h"
-#include "maps/fit/survey/squares.h"
 
 #define LEAST_KEYFRAMES 8
 #define PRIOR_PATCHES 32
@@ -17,7 +14,7 @@
 #define WORST_SCALE 0.15
 
 /* Before the loops are closed, each pass can only speak for itself. */
-static void learn_prior(struct mfl_job *job, const struct mfl_graph *graph, const struct mfl_prior *given)
+static void learn_prior(struct mfl_job *job, const struct mfl_graph *graph, const struct mfl_gp_prior *given)
 {
     struct mfl_partition passes = mfl_partition_by_time(graph, NULL);
     struct mfl_bins patches[PRIOR_PATCHES];
@@ -39,7 +36,7 @@ static void move_trajectory(struct mfl_trajectory *trajectory, struct transform 
     }
 }
 
-static const struct mfl_keyframe *middle_of(const struct mfl_loops *loops, size_t submap)
+static const struct mfl_graph_keyframe *middle_of(const struct mfl_loops *loops, size_t submap)
 {
     return &loops->graph->keyframes.items[loops->submaps.items[submap].middle];
 }
@@ -54,10 +51,11 @@ static void join_logs(const struct mfl_loops *loops)
         lifts_m[log] = NAN;
     for (size_t i = 0; i < loops->closures.count; i++) {
         const struct mfl_closure *closure = &loops->closures.items[i];
-        const struct mfl_keyframe *a = middle_of(loops, closure->reference), *b = middle_of(loops, closure->query);
+        const struct mfl_graph_keyframe *a = middle_of(loops, closure->reference),
+                                        *b = middle_of(loops, closure->query);
         if (closure->refused || isnan(lifts_m[a->log]) == isnan(lifts_m[b->log]))
             continue;
-        const struct mfl_keyframe *placed = isnan(lifts_m[a->log]) ? b : a, *other = placed == a ? b : a;
+        const struct mfl_graph_keyframe *placed = isnan(lifts_m[a->log]) ? b : a, *other = placed == a ? b : a;
         lifts_m[other->log] = lifts_m[placed->log] + placed->written[MFL_Z] - other->written[MFL_Z];
         i = SIZE_MAX; /* An earlier closure may lead on from the log that has just been placed. */
     }
@@ -91,7 +89,7 @@ typedef MFL_ARRAY(struct link) link_list;
 
 static struct mfl_tie tie_of(const struct mfl_loops *loops, struct link link)
 {
-    const struct mfl_keyframe *a = middle_of(loops, link.from), *b = middle_of(loops, link.to);
+    const struct mfl_graph_keyframe *a = middle_of(loops, link.from), *b = middle_of(loops, link.to);
     return (struct mfl_tie){{{a->log, a->t_s}, {b->log, b->t_s}}, link.size_m};
 }
 
@@ -139,13 +137,13 @@ static void describe(const struct mfl_loops *loops, struct mfl_slam_report *repo
             report->path_m += step_m;
             report->untied_m += tied[to] ? 0 : step_m;
         }
-        if (mfl_loops_doubt_m(loops, 0, to) >= report->loosest.size_m)
-            report->loosest = tie_of(loops, (struct link){0, to, mfl_loops_doubt_m(loops, 0, to)});
+        if (mfl_loops_sigma_m(loops, 0, to) >= report->loosest.size_m)
+            report->loosest = tie_of(loops, (struct link){0, to, mfl_loops_sigma_m(loops, 0, to)});
         for (size_t from = 0; from < to; from++) {
             struct vec3 apart_m = vec3_sub(place_of(loops, from), place_of(loops, to));
             if (vec3_norm(apart_m) < NEAR_M && fabs(apart_m.z) < MFL_STOREY_GAP_M && is_joined(loops, from) &&
-                mfl_loops_doubt_m(loops, from, to) > WEAK_M * fmax(1, vec3_norm(apart_m) / 3))
-                *MFL_PUSH(&weak) = (struct link){from, to, mfl_loops_doubt_m(loops, from, to)};
+                mfl_loops_sigma_m(loops, from, to) > WEAK_M * fmax(1, vec3_norm(apart_m) / 3))
+                *MFL_PUSH(&weak) = (struct link){from, to, mfl_loops_sigma_m(loops, from, to)};
         }
     }
     free(tied);
@@ -181,7 +179,7 @@ static int check_length(const struct mfl_graph *graph, struct mfl_err *err)
     return 0;
 }
 
-int mfl_slam_solve(struct mfl_job *job, const struct mfl_prior *given, struct mfl_slam_report *report,
+int mfl_slam_solve(struct mfl_job *job, const struct mfl_gp_prior *given, struct mfl_slam_report *report,
                    struct mfl_err *err)
 {
     struct mfl_survey *survey = job->survey;

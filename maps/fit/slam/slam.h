@@ -2,7 +2,7 @@
  * decimetre between neighbouring passes, from where the joint solve takes over. The method is in docs/no-poses.md. */
 #pragma once
 
-#include "maps/fit/poses/correct.h"
+#include "maps/fit/poses/poses.h"
 
 #define MFL_LISTED_LOOPS 8
 
@@ -29,7 +29,7 @@ struct mfl_slam_report {
 
 /* Gives each log a trajectory, in one frame; one that cannot be joined to the first is left with none. Also starts the
  * job's prior, which takes what is `given` as mfl_prior_learn does. */
-int mfl_slam_solve(struct mfl_job *job, const struct mfl_prior *given, struct mfl_slam_report *report,
+int mfl_slam_solve(struct mfl_job *job, const struct mfl_gp_prior *given, struct mfl_slam_report *report,
                    struct mfl_err *err);
 /* Moves, turns and scales all trajectories onto two or more anchors. */
 int mfl_slam_align(struct mfl_survey *survey, const struct mfl_anchor *anchors, size_t count, struct mfl_err *err);

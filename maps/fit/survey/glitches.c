@@ -1,4 +1,5 @@
-#include "maps/fit/survey/glitches.h"
+/* Finds bad poses. */
+#include "maps/fit/survey/survey.h"
 
 #include "proto/base/statistics.h"
 

@@ -1,4 +1,5 @@
-#include "maps/fit/survey/screen.h"
+/* Finds bad readings. */
+#include "maps/fit/survey/survey.h"
 
 #include "proto/base/statistics.h"
 
@@ -102,7 +103,7 @@ void mfl_screen_log(struct mfl_survey *survey, struct mfl_survey_log *log)
     size_t *frames = mfl_alloc(log->times_s.count, sizeof *frames);
     for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++) {
         struct channel channel = {survey, log, sensor};
-        struct mfl_tally *tally = &survey->tallies[sensor];
+        struct mfl_reading_counts *tally = &survey->tallies[sensor];
         size_t count = list_usable(&channel, frames);
         tally->given += log->times_s.count;
         tally->missing += log->times_s.count - count;

@@ -1,4 +1,4 @@
-#include "maps/fit/survey/squares.h"
+#include "maps/fit/survey/segments.h"
 
 #include "proto/base/statistics.h"
 
@@ -40,15 +40,15 @@ void mfl_squares_merge(struct mfl_squares *squares)
     squares->count = kept;
 }
 
-/* One row of strokes at a time, so that there never is a square for each of them. */
-struct mfl_squares mfl_squares_of_strokes(const struct mfl_strokes *strokes)
+/* One row of segments at a time, so that there never is a square for each of them. */
+struct mfl_squares mfl_squares_of_segments(const struct mfl_segments *segments)
 {
     struct mfl_squares squares = {0}, row = {0};
-    for (size_t i = 0; i < strokes->count; i++) {
-        const struct mfl_stroke *stroke = &strokes->items[i];
-        if (stroke->reading_count)
-            *MFL_PUSH(&row) = mfl_square_at(stroke->position_m);
-        if (i + 1 < strokes->count && mfl_stroke_row(stroke[1].position_m) == mfl_stroke_row(stroke->position_m))
+    for (size_t i = 0; i < segments->count; i++) {
+        const struct mfl_segment *segment = &segments->items[i];
+        if (segment->reading_count)
+            *MFL_PUSH(&row) = mfl_square_at(segment->position_m);
+        if (i + 1 < segments->count && mfl_segment_row(segment[1].position_m) == mfl_segment_row(segment->position_m))
             continue;
         mfl_squares_merge(&row);
         for (size_t k = 0; k < row.count; k++)

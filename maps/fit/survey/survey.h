@@ -41,7 +41,7 @@ struct mfl_survey_log {
 };
 
 /* What became of one sensor's readings. */
-struct mfl_tally {
+struct mfl_reading_counts {
     size_t given, missing, absurd, spikes, frozen;
     size_t outliers, used; /* Of those that had a pose. */
 };
@@ -52,7 +52,7 @@ struct mfl_survey {
     bool without_aids; /* Saves reading them. */
     MFL_ARRAY(struct mfl_survey_log) logs;
     struct mfl_points points;
-    struct mfl_tally tallies[MFL_MAX_SENSORS];
+    struct mfl_reading_counts tallies[MFL_MAX_SENSORS];
     double noise_shares[MFL_MAX_SENSORS]; /* Each sensor's error variance, relative to the others'. */
 };
 
@@ -98,3 +98,45 @@ static inline struct vec3 mfl_survey_reading(const struct mfl_survey *survey, co
     const float *slot = mfl_survey_slot(survey, log, frame, sensor);
     return (struct vec3){slot[0], slot[1], slot[2]};
 }
+
+/* ---- Readings and poses that are bad on their own evidence, before there is a map to compare them with. */
+
+/* Blanks and tallies absurd readings, spikes, and those of a sensor that froze while the body moved. */
+void mfl_screen_log(struct mfl_survey *survey, struct mfl_survey_log *log);
+/* The last of those again, for a log that had no trajectory then. */
+void mfl_screen_frozen(struct mfl_survey *survey, struct mfl_survey_log *log);
+/* Whether a reading could be a building's field, and fits into a map's node. */
+bool mfl_screen_plausible(struct vec3 field_ut);
+
+/* Takes out each short run of poses that the trajectory jumps to and back from, and lists it in the log. */
+void mfl_glitches_remove(struct mfl_survey_log *log);
+/* Whether the quaternions make sense only when they are read as w, x, y, z. */
+bool mfl_glitches_w_first(const struct mfl_survey *survey, const struct mfl_survey_log *log);
+
+/* ---- A survey's corrections in the terms of a rig. */
+
+/* Mounting times gain. */
+struct mat3 mfl_sensor_matrix(const struct mfl_sensor *sensor);
+/* Turns, and perhaps mirrors, a sensor's readings and its entry in the survey's rig. Takes an uncorrected survey. */
+void mfl_survey_remount(struct mfl_survey *survey, size_t sensor, struct mat3 turn);
+/* How much later than its trajectory a log's usual sensor is stamped, beyond its delay in the rig. */
+double mfl_survey_clock_offset_s(const struct mfl_survey *survey, size_t log);
+/* The same if it is too long to be the sensors' own latency, or else 0. */
+double mfl_survey_clock_difference_s(const struct mfl_survey *survey, size_t log);
+/* The rig with the corrections, and each sensor's bias in the latest log. */
+struct mfl_rig mfl_survey_corrected_rig(const struct mfl_survey *survey);
+
+/* ---- What a survey cannot show. An error that all sensors share is seen only because it turns with the body. If it
+ * looks the same in the map frame in every attitude that the body took, it cannot be told from the field. */
+
+struct mfl_gauge {
+    /* Directions that hardly turned, such as up for a ground robot: a bias along them does not show. */
+    int axis_count;
+    struct vec3 axes[3], axes_in_map[3];
+    /* Changes of gain that do not show. Scale never does, nor a turn about a still axis. */
+    int gain_count;
+    struct mat3 gains[9];
+};
+
+/* A count is negative if it could not be solved for. */
+struct mfl_gauge mfl_gauge_of(const struct mfl_survey *survey);

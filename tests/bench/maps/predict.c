@@ -1,4 +1,4 @@
-/* predict SURVEY.csv CHECKS.csv L1 L2 SIGMA1 SIGMA2 STROKE PASS
+/* predict SURVEY.csv CHECKS.csv L1 L2 SIGMA1 SIGMA2 SEGMENT PASS
  * Fits a map to points and looks it up at others. Prints the seconds that took, without the files, and the mean
  * squared error. */
 #include <stdio.h>

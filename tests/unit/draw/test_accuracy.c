@@ -1,6 +1,6 @@
 #include "tests/unit/unit.h"
 
-#include "maps/draw/accuracy.h"
+#include "maps/draw/layer.h"
 #include "proto/base/memory.h"
 
 #define SLOPE_UT_PER_M 4.0

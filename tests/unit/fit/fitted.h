@@ -9,7 +9,7 @@ static inline void add_point(struct mfl_survey *survey, struct vec3 position_m, 
     survey->noise_shares[0] = 1;
 }
 
-static inline struct mfl_map *fitted(struct mfl_survey *survey, struct mfl_prior prior, const struct mfl_map *parent)
+static inline struct mfl_map *fitted(struct mfl_survey *survey, struct mfl_gp_prior prior, const struct mfl_map *parent)
 {
     struct mfl_fit_options options = {prior, .parent = parent, .threads = 2};
     struct mfl_fit_report report;

@@ -9,7 +9,7 @@ enum { SIDE = 19, POINTS = SIDE * SIDE, SIZE = 3 * POINTS, SOURCES = 60, PROBES 
 #define NOISE_UT 0.1
 #define TILE_M (0.125 * MFL_TILE_CELLS)
 
-static const struct mfl_prior prior = {{{4, 0.7}, {1, 1.2}}, NOISE_UT, 0.001};
+static const struct mfl_gp_prior prior = {{{4, 0.7}, {1, 1.2}}, NOISE_UT, 0.001};
 static struct mfl_survey survey;
 static struct mfl_map *map;
 

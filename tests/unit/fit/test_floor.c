@@ -6,7 +6,7 @@
 #define SLOPE 0.15
 #define RAMP_FROM_M 8.0
 
-static const struct mfl_prior prior = {{{3, 0.8}, {2, 1.5}}, 0.2, 0.2};
+static const struct mfl_gp_prior prior = {{{3, 0.8}, {2, 1.5}}, 0.2, 0.2};
 
 /* The lower storey leads onto a ramp at its east end, which climbs to the height of the upper one. */
 static double lower_height_m(double x_m)

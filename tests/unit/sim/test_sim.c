@@ -1,9 +1,9 @@
 /* The simulator's physics and geometry, on which every simulated figure rests. */
 #include "tests/unit/unit.h"
 
-#include "client/mflctl/sim/robot/route.h"
+#include "client/mflctl/sim/robot/robot.h"
 #include "client/mflctl/sim/site/chance.h"
-#include "client/mflctl/sim/site/steel.h"
+#include "client/mflctl/sim/site/site.h"
 #include "proto/base/memory.h"
 
 #define FRAME_S 0.02

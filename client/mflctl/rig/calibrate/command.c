@@ -1,11 +1,9 @@
-#include "client/mflctl/commands.h"
+#include "client/mflctl/rig/calibrate/calibrate.h"
 
 #include <string.h>
 #include <sys/stat.h>
 
-#include "client/mflctl/rig/calibrate/drive.h"
-#include "client/mflctl/rig/calibrate/report.h"
-#include "client/mflctl/rig/calibrate/tumble.h"
+#include "client/mflctl/commands.h"
 #include "client/mflctl/show.h"
 #include "maps/store/store.h"
 #include "proto/base/memory.h"
@@ -49,7 +47,7 @@ static int run_drive(const struct mfl_args *args, struct mfl_rig *rig, json_t *r
     if (rc < 0)
         return rc;
     char *beside = mfl_trajectory_path_for(args->operands[0]);
-    struct drive drive = {args->operands[0], mfl_arg(args, "poses") ? mfl_arg(args, "poses") : beside, map};
+    struct posed_drive drive = {args->operands[0], mfl_arg(args, "poses") ? mfl_arg(args, "poses") : beside, map};
     rc = calibrate_from_drive(&drive, rig, report, err);
     free(beside);
     mfl_map_release(&map);

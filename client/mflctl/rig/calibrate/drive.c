@@ -1,8 +1,7 @@
-#include "client/mflctl/rig/calibrate/drive.h"
+#include "client/mflctl/rig/calibrate/calibrate.h"
 
-#include "client/mflctl/rig/calibrate/axes.h"
 #include "client/mflctl/rig/calibrate/matching.h"
-#include "client/mflctl/rig/calibrate/report.h"
+#include "maps/fit/algebra/dense.h"
 #include "proto/base/memory.h"
 #include "proto/base/statistics.h"
 #include "proto/cli/cli.h"
@@ -30,7 +29,7 @@ struct sample {
 };
 
 struct recording {
-    const struct drive *drive;
+    const struct posed_drive *drive;
     const struct mfl_rig *rig;
     struct mfl_trajectory trajectory;
     MFL_ARRAY(struct sample) samples[MFL_MAX_SENSORS];
@@ -142,7 +141,7 @@ static double explain(const char *name, const struct correction *correction)
                  "through every heading",
                  name);
     struct mat3 turn, stretch;
-    split_turn_and_stretch(&correction->matrix, &turn, &stretch);
+    mfl_polar_decompose(&correction->matrix, &turn, &stretch);
     if (mat3_determinant(&turn) < 0) {
         mfl_warn(
             "sensor %s: its axes are mirrored, as when one is flipped or two are swapped; the gain now undoes that",
@@ -187,7 +186,7 @@ static int calibrate_sensors(const struct recording *recording, struct mfl_rig *
     return 0;
 }
 
-int calibrate_from_drive(const struct drive *drive, struct mfl_rig *rig, json_t *report, struct mfl_err *err)
+int calibrate_from_drive(const struct posed_drive *drive, struct mfl_rig *rig, json_t *report, struct mfl_err *err)
 {
     struct recording recording = {drive, rig};
     struct mfl_log *log = NULL;

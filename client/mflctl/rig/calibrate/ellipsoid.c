@@ -1,9 +1,7 @@
-#include "client/mflctl/rig/calibrate/ellipsoid.h"
+#include "client/mflctl/rig/calibrate/calibrate.h"
 
-#include "client/mflctl/rig/calibrate/axes.h"
-#include "client/mflctl/rig/calibrate/regression.h"
-#include "client/mflctl/rig/calibrate/thinning.h"
 #include "client/mflctl/rig/middle.h"
+#include "maps/fit/algebra/dense.h"
 #include "proto/base/statistics.h"
 
 #define FEWEST_PLACES 20
@@ -29,18 +27,18 @@ struct frame {
 /* (p - centre)' * squared * (p - centre) = 1, over the first two or all three of a frame's axes. */
 struct quadric {
     int dimensions;
-    struct regression fit;
+    struct mfl_regression fit;
     double weight; /* Of all rows together. */
     struct vec3 centre;
-    struct axes axes; /* Of `squared`. */
+    struct mfl_principal_axes axes; /* Of `squared`. */
 };
 
 /* The terms that may stand beside |p|^2 in a quadric of fixed trace, which no shift or turn of the readings changes.
  * An ellipse takes the first five. */
-static struct regression_row row_of(struct vec3 p, int dimensions)
+static struct mfl_regression_row row_of(struct vec3 p, int dimensions)
 {
     double x = p.x, y = p.y, z = dimensions == 3 ? p.z : 0;
-    return (struct regression_row){
+    return (struct mfl_regression_row){
         .terms = {1, 2 * x, 2 * y, x * x - y * y, 2 * x * y, 2 * z, x * x + y * y - 2 * z * z, 2 * x * z, 2 * y * z},
         .value = x * x + y * y + z * z};
 }
@@ -49,12 +47,12 @@ static struct regression_row row_of(struct vec3 p, int dimensions)
 static struct quadric fit_quadric(const struct readings *readings, const struct frame *frame, int dimensions,
                                   struct readings *agreeing)
 {
-    struct regression_row *rows = mfl_alloc(readings->count, sizeof *rows);
+    struct mfl_regression_row *rows = mfl_alloc(readings->count, sizeof *rows);
     for (size_t i = 0; i < readings->count; i++) {
         struct vec3 p = mat3_apply(&frame->directions, vec3_sub(readings->items[i], frame->origin_ut));
         rows[i] = row_of(vec3_scale(p, 1 / frame->size_ut), dimensions);
     }
-    struct quadric q = {dimensions, regression_fit(rows, readings->count, dimensions == 3 ? 9 : 5)};
+    struct quadric q = {dimensions, mfl_regression_fit(rows, readings->count, dimensions == 3 ? 9 : 5)};
     agreeing->count = 0;
     for (size_t i = 0; i < readings->count; i++) {
         q.weight += rows[i].weight;
@@ -71,8 +69,8 @@ static struct quadric fit_quadric(const struct readings *readings, const struct 
     struct mat3 inverse = mat3_inverse(&squared);
     struct vec3 linear = {c[1], c[2], c[5]};
     q.centre = mat3_apply(&inverse, linear);
-    squared = scale_matrix(&squared, 1 / (c[0] + vec3_dot(linear, q.centre)));
-    q.axes = axes_of_matrix(&squared);
+    squared = mfl_mat3_scaled(&squared, 1 / (c[0] + vec3_dot(linear, q.centre)));
+    q.axes = mfl_principal_axes(&squared);
     return q;
 }
 
@@ -86,12 +84,12 @@ static struct vec3 probe_direction(int index, int dimensions)
 /* How much less sure the fit is in its worst direction than a single reading is, and which direction that is. */
 static double worst_dilution(const struct quadric *q, struct vec3 *direction)
 {
-    struct mat3 to_sphere = axes_stretch(&q->axes), from_sphere = mat3_inverse(&to_sphere);
+    struct mat3 to_sphere = mfl_principal_stretch(&q->axes), from_sphere = mat3_inverse(&to_sphere);
     double worst = 0;
     for (int i = 0; i < PROBES; i++) {
         struct vec3 probe = probe_direction(i, q->dimensions);
-        struct regression_row row = row_of(vec3_add(q->centre, mat3_apply(&from_sphere, probe)), q->dimensions);
-        double leverage = regression_leverage(&q->fit, row.terms);
+        struct mfl_regression_row row = row_of(vec3_add(q->centre, mat3_apply(&from_sphere, probe)), q->dimensions);
+        double leverage = mfl_regression_leverage(&q->fit, row.terms);
         if (leverage > worst) {
             worst = leverage;
             *direction = probe;
@@ -119,16 +117,16 @@ static int describe(const struct quadric *q, const struct frame *frame, const st
                         "the readings lie on no ellipsoid: turn the sensor to face every way, on one spot and away "
                         "from steel");
     double radius = 1 / cbrt(sizes[0] * sizes[1] * sizes[2]);
-    struct axes stretch = {mat3_mul(&q->axes.directions, &frame->directions),
-                           {sizes[0] * radius, sizes[1] * radius, sizes[2] * radius}};
+    struct mfl_principal_axes stretch = {mat3_mul(&q->axes.directions, &frame->directions),
+                                         {sizes[0] * radius, sizes[1] * radius, sizes[2] * radius}};
     struct vec3 unseen = vec3_from(frame->directions.m[2]);
     struct vec3 centre_ut =
         vec3_add_scaled(frame->origin_ut, mat3_apply_transposed(&frame->directions, q->centre), frame->size_ut);
     if (q->dimensions == 2)
         centre_ut = vec3_add_scaled(centre_ut, unseen, -vec3_dot(centre_ut, unseen));
-    *out =
-        (struct ellipsoid){{centre_ut, axes_stretch(&stretch), .determined_axes = q->dimensions, .unseen_axis = unseen},
-                           radius * frame->size_ut};
+    *out = (struct ellipsoid){
+        {centre_ut, mfl_principal_stretch(&stretch), .determined_axes = q->dimensions, .unseen_axis = unseen},
+        radius * frame->size_ut};
     for (size_t i = 0; i < agreeing->count; i++)
         out->spread = hypot(out->spread, relative_error(out, agreeing->items[i]) / sqrt((double)agreeing->count));
     if (!(out->spread <= MAX_SPREAD))
@@ -167,17 +165,17 @@ static struct readings nearest_to_plane(const struct readings *readings, const s
 {
     size_t count = readings->count;
     struct readings nearest = {0};
-    struct regression_row *rows = mfl_alloc(count, sizeof *rows);
+    struct mfl_regression_row *rows = mfl_alloc(count, sizeof *rows);
     double *distances = mfl_alloc(2 * count, sizeof *distances), *sorted = distances + count, least = INFINITY;
     for (int axis = 0; axis < 3; axis++) {
         for (size_t i = 0; i < count; i++) {
             struct vec3 p = vec3_scale(vec3_sub(readings->items[i], frame->origin_ut), 1 / frame->size_ut);
-            rows[i] =
-                (struct regression_row){{1, vec3_at(p, (axis + 1) % 3), vec3_at(p, (axis + 2) % 3)}, vec3_at(p, axis)};
+            rows[i] = (struct mfl_regression_row){{1, vec3_at(p, (axis + 1) % 3), vec3_at(p, (axis + 2) % 3)},
+                                                  vec3_at(p, axis)};
         }
-        struct regression plane = regression_fit(rows, count, 3);
+        struct mfl_regression plane = mfl_regression_fit(rows, count, 3);
         for (size_t i = 0; plane.sigma < least && i < count; i++)
-            distances[i] = sorted[i] = fabs(rows[i].value - regression_predict(&plane, rows[i].terms));
+            distances[i] = sorted[i] = fabs(rows[i].value - mfl_regression_predict(&plane, rows[i].terms));
         least = fmin(least, plane.sigma);
     }
     qsort(sorted, count, sizeof *sorted, mfl_compare_doubles);
@@ -194,7 +192,7 @@ static bool is_flat(const struct readings *readings, struct frame *frame)
 {
     struct readings nearest = nearest_to_plane(readings, frame);
     struct vec3 mean_ut;
-    struct axes cloud = axes_of_points(nearest.items, nearest.count, &mean_ut);
+    struct mfl_principal_axes cloud = mfl_principal_axes_of_points(nearest.items, nearest.count, &mean_ut);
     free(nearest.items);
     if (!(cloud.sizes[2] < FLAT_THICKNESS * cloud.sizes[1]))
         return false;

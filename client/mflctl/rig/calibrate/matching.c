@@ -1,7 +1,6 @@
 #include "client/mflctl/rig/calibrate/matching.h"
 
-#include "client/mflctl/rig/calibrate/axes.h"
-#include "client/mflctl/rig/calibrate/regression.h"
+#include "maps/fit/algebra/dense.h"
 #include "proto/base/memory.h"
 #include "proto/base/statistics.h"
 
@@ -16,22 +15,22 @@
 /* read = at_mean + sum over k of slopes[k] * (true - mean) . direction k */
 struct response {
     struct vec3 mean_ut, at_mean_ut, slopes[3];
-    struct axes variation;
+    struct mfl_principal_axes variation;
     double sigma_ut;
 };
 
 static struct response fit_response(const struct field_pairs *pairs)
 {
     struct response response = {0};
-    response.variation = axes_of_points(pairs->true_ut, pairs->count, &response.mean_ut);
-    struct regression_row *rows = mfl_alloc(pairs->count, sizeof *rows);
-    struct regression fits[3];
+    response.variation = mfl_principal_axes_of_points(pairs->true_ut, pairs->count, &response.mean_ut);
+    struct mfl_regression_row *rows = mfl_alloc(pairs->count, sizeof *rows);
+    struct mfl_regression fits[3];
     for (int axis = 0; axis < 3; axis++) {
         for (size_t i = 0; i < pairs->count; i++) {
             struct vec3 p = mat3_apply(&response.variation.directions, vec3_sub(pairs->true_ut[i], response.mean_ut));
-            rows[i] = (struct regression_row){{p.x, p.y, p.z, 1}, vec3_at(pairs->read_ut[i], axis)};
+            rows[i] = (struct mfl_regression_row){{p.x, p.y, p.z, 1}, vec3_at(pairs->read_ut[i], axis)};
         }
-        fits[axis] = regression_fit(rows, pairs->count, 4);
+        fits[axis] = mfl_regression_fit(rows, pairs->count, 4);
         response.sigma_ut = hypot(response.sigma_ut, fits[axis].sigma / sqrt(3));
     }
     for (int k = 0; k < 4; k++)

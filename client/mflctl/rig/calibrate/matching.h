@@ -1,7 +1,7 @@
 /* Hard and soft iron from readings whose true field is known. */
 #pragma once
 
-#include "client/mflctl/rig/calibrate/correction.h"
+#include "client/mflctl/rig/calibrate/calibrate.h"
 
 /* In the sensor's frame. Release with free() on both. */
 struct field_pairs {

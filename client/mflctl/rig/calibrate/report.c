@@ -1,7 +1,7 @@
-#include "client/mflctl/rig/calibrate/report.h"
+#include "client/mflctl/rig/calibrate/calibrate.h"
 
-#include "client/mflctl/rig/calibrate/axes.h"
 #include "client/mflctl/show.h"
+#include "maps/fit/algebra/dense.h"
 #include "proto/base/memory.h"
 
 static const struct {
@@ -17,6 +17,12 @@ static const struct {
     {"misfit_ut", "misfit now", " uT", 1},
     {"turn_deg", "turned by", " degrees", 1},
 };
+
+char nearest_axis(struct vec3 direction)
+{
+    double x = fabs(direction.x), y = fabs(direction.y), z = fabs(direction.z);
+    return (char)(z >= x && z >= y ? 'z' : y >= x ? 'y' : 'x');
+}
 
 static json_t *array_of(const double *values, size_t count)
 {

@@ -1,4 +1,4 @@
-#include "client/mflctl/rig/calibrate/thinning.h"
+#include "client/mflctl/rig/calibrate/calibrate.h"
 
 #include <stdint.h>
 

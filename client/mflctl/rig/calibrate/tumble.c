@@ -1,12 +1,9 @@
-#include "client/mflctl/rig/calibrate/tumble.h"
+#include "client/mflctl/rig/calibrate/calibrate.h"
 
 #include <sys/stat.h>
 
 #include "client/mflctl/bag/import/tumble.h"
-#include "client/mflctl/rig/calibrate/axes.h"
-#include "client/mflctl/rig/calibrate/ellipsoid.h"
-#include "client/mflctl/rig/calibrate/report.h"
-#include "client/mflctl/rig/calibrate/thinning.h"
+#include "maps/fit/algebra/dense.h"
 #include "proto/base/statistics.h"
 #include "proto/cli/cli.h"
 #include "proto/file/table.h"
@@ -127,10 +124,10 @@ static double choose_strength(const struct tumble *tumble, const struct mfl_rig 
 static void apply_whole(struct mfl_rig *rig, size_t index, struct ellipsoid *fit, double strength_ut)
 {
     struct mat3 *gain = &rig->sensors[index].gain, turn, stretch, stray_turn;
-    split_turn_and_stretch(gain, &turn, &stretch);
-    fit->correction.matrix = scale_matrix(&fit->correction.matrix, strength_ut / fit->radius_ut);
+    mfl_polar_decompose(gain, &turn, &stretch);
+    fit->correction.matrix = mfl_mat3_scaled(&fit->correction.matrix, strength_ut / fit->radius_ut);
     correct_sensor(rig, index, &fit->correction);
-    split_turn_and_stretch(gain, &stray_turn, &stretch);
+    mfl_polar_decompose(gain, &stray_turn, &stretch);
     *gain = mat3_mul(&turn, &stretch);
 }
 

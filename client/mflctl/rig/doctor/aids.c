@@ -1,5 +1,5 @@
 /* Judges a few samples of odometry and of an IMU: what can be told of them with no map, even at rest. */
-#include "client/mflctl/rig/doctor/frames.h"
+#include "client/mflctl/rig/doctor/doctor.h"
 
 #include "client/mflctl/rig/middle.h"
 

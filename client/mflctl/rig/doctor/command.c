@@ -1,9 +1,9 @@
-#include "client/mflctl/commands.h"
+#include "client/mflctl/rig/doctor/doctor.h"
 
 #include <pwd.h>
 
+#include "client/mflctl/commands.h"
 #include "client/mflctl/live/remote.h"
-#include "client/mflctl/rig/doctor/checks.h"
 #include "client/mflctl/show.h"
 
 #define DEFAULT_LISTEN_S 3

@@ -1,5 +1,5 @@
 /* What a running daemon says of itself and its robots. */
-#include "client/mflctl/rig/doctor/checks.h"
+#include "client/mflctl/rig/doctor/doctor.h"
 
 #include "client/libmfl/link.h"
 #include "client/mflctl/live/remote.h"

@@ -1,4 +1,4 @@
-#include "client/mflctl/rig/doctor/findings.h"
+#include "client/mflctl/rig/doctor/doctor.h"
 
 #include <stdarg.h>
 

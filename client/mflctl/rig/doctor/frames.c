@@ -1,4 +1,5 @@
-#include "client/mflctl/rig/doctor/frames.h"
+/* Judges live frames against the rig. */
+#include "client/mflctl/rig/doctor/doctor.h"
 
 #include "client/mflctl/rig/middle.h"
 #include "proto/file/units.h"

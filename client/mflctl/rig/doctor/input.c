@@ -1,9 +1,8 @@
 /* Listens to a robot's input, as the daemon would. */
-#include "client/mflctl/rig/doctor/checks.h"
+#include "client/mflctl/rig/doctor/doctor.h"
 
 #include <poll.h>
 
-#include "client/mflctl/rig/doctor/frames.h"
 #include "proto/base/clock.h"
 #include "proto/serial/decoder.h"
 #include "proto/serial/tty.h"

@@ -1,5 +1,5 @@
 /* Whether a robot's map loads, and suits its rig. */
-#include "client/mflctl/rig/doctor/checks.h"
+#include "client/mflctl/rig/doctor/doctor.h"
 
 #include <unistd.h>
 

@@ -1,5 +1,5 @@
 /* Who else has a serial port open. A claim on it keeps out neither root nor those who came earlier. */
-#include "client/mflctl/rig/doctor/checks.h"
+#include "client/mflctl/rig/doctor/doctor.h"
 
 #include <dirent.h>
 #include <string.h>

@@ -1,5 +1,5 @@
 /* Whether a rig can be read, and describes a sensible array. */
-#include "client/mflctl/rig/doctor/checks.h"
+#include "client/mflctl/rig/doctor/doctor.h"
 
 #include "proto/file/rig.h"
 #include "proto/file/units.h"

@@ -1,4 +1,4 @@
-#include "client/mflctl/sim/demo/child.h"
+#include "client/mflctl/sim/demo/demo.h"
 
 #include <fcntl.h>
 #include <poll.h>

@@ -1,4 +1,6 @@
 /* mflctl demo: the whole job, from a survey to live poses, on a simulated site. */
+#include "client/mflctl/sim/demo/demo.h"
+
 #include <dirent.h>
 #include <signal.h>
 #include <string.h>
@@ -7,9 +9,6 @@
 
 #include "client/mflctl/commands.h"
 #include "client/mflctl/eval/evaluation.h"
-#include "client/mflctl/sim/demo/drive.h"
-#include "client/mflctl/sim/demo/fleet.h"
-#include "client/mflctl/sim/demo/stage.h"
 #include "maps/store/store.h"
 #include "proto/base/interrupt.h"
 #include "proto/base/memory.h"

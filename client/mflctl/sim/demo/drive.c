@@ -1,9 +1,36 @@
-#include "client/mflctl/sim/demo/drive.h"
+#include "client/mflctl/sim/demo/demo.h"
+
+#include <unistd.h>
 
 #include "client/libmfl/link.h"
-#include "client/mflctl/sim/demo/stage.h"
-#include "client/mflctl/sim/demo/table.h"
 #include "proto/wire/bus.h"
+
+#define POSES_PER_ROW 400
+#define POSES_PER_REFRESH 20
+
+static void show_heading(void)
+{
+    printf("\n%7s  %-9s  %9s  %9s  %8s  %9s  %8s\n", "time", "state", "x", "y", "heading", "speed", "error");
+    fflush(stdout);
+}
+
+/* A row every few seconds, and on a terminal a last row that keeps changing. seq counts from 1. */
+static void show_pose(const struct mfl_pose *pose, uint64_t seq, const struct mfl_trajectory *truth)
+{
+    bool stays = seq == 1 || seq % POSES_PER_ROW == 0;
+    if (!stays && (seq % POSES_PER_REFRESH != 0 || !isatty(STDOUT_FILENO)))
+        return;
+    printf("%5.1f s  %-9s", pose->t_s - truth->items[0].t_s, mfl_state_name(pose->state));
+    struct transform true_body;
+    if (pose->has_estimate && mfl_trajectory_at(truth, pose->t_s, &true_body))
+        printf("  %7.2f m  %7.2f m  %4.0f deg  %5.2f m/s  %6.3f m", pose->body.position_m.x, pose->body.position_m.y,
+               quat_yaw(pose->body.attitude) / RAD_PER_DEG, vec3_norm(pose->velocity_mps),
+               vec3_distance(pose->body.position_m, true_body.position_m));
+    else
+        printf("%53s", "");
+    putchar(stays ? '\n' : '\r');
+    fflush(stdout);
+}
 
 #define ROBOT "r1"
 #define GLANCE_S 0.05 /* Between looks at the children. */
@@ -35,7 +62,7 @@ static int play(struct drive *drive, const char *speed, const struct mfl_traject
     const char *argv[] = {"mflctl", "play", "run1.csv", "-c",        DEMO_CONFIG, "--speed",
                           speed,    "-o",   DEMO_POSES, "--timeout", "30",        NULL};
     int status = demo_child_start(&drive->player, argv, NULL, err);
-    demo_table_heading();
+    show_heading();
     while (status == 0 && (status = demo_stage_check(&drive->stage, err)) == 0) {
         struct mfl_message message;
         struct mfl_pose_message decoded;
@@ -43,7 +70,7 @@ static int play(struct drive *drive, const char *speed, const struct mfl_traject
             if (!demo_child_runs(&drive->player))
                 return demo_child_finish(&drive->player, err);
         } else if (message.kind == MFL_TOPIC_POSE && (status = mfl_pose_decode(message.payload, &decoded, err)) == 0) {
-            demo_table_show(&decoded.pose, decoded.seq, truth);
+            show_pose(&decoded.pose, decoded.seq, truth);
         }
     }
     return status;

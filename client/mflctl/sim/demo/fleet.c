@@ -1,11 +1,10 @@
-#include "client/mflctl/sim/demo/fleet.h"
+#include "client/mflctl/sim/demo/demo.h"
 
 #include <poll.h>
 #include <sodium.h>
 
 #include "client/libmfl/feed.h"
-#include "client/mflctl/sim/demo/stage.h"
-#include "client/mflctl/sim/site/plan.h"
+#include "client/mflctl/sim/site/site.h"
 #include "proto/base/clock.h"
 #include "proto/base/interrupt.h"
 #include "proto/file/log.h"

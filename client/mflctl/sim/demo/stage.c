@@ -1,4 +1,4 @@
-#include "client/mflctl/sim/demo/stage.h"
+#include "client/mflctl/sim/demo/demo.h"
 
 #include <ftw.h>
 #include <stdlib.h>

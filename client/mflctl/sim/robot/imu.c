@@ -1,4 +1,4 @@
-#include "client/mflctl/sim/robot/imu.h"
+#include "client/mflctl/sim/robot/robot.h"
 
 #include "client/mflctl/sim/site/chance.h"
 

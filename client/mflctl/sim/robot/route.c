@@ -1,4 +1,4 @@
-#include "client/mflctl/sim/robot/route.h"
+#include "client/mflctl/sim/robot/robot.h"
 
 #include "client/mflctl/sim/site/chance.h"
 #include "proto/base/memory.h"

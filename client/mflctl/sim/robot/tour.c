@@ -1,4 +1,4 @@
-#include "client/mflctl/sim/robot/tour.h"
+#include "client/mflctl/sim/robot/robot.h"
 
 #include <stdint.h>
 

@@ -1,4 +1,4 @@
-#include "client/mflctl/sim/site/field.h"
+#include "client/mflctl/sim/site/site.h"
 
 #include "proto/base/memory.h"
 

@@ -1,4 +1,4 @@
-#include "client/mflctl/sim/site/plan.h"
+#include "client/mflctl/sim/site/site.h"
 
 #include <string.h>
 

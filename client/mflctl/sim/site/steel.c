@@ -1,4 +1,4 @@
-#include "client/mflctl/sim/site/steel.h"
+#include "client/mflctl/sim/site/site.h"
 
 #include "client/mflctl/sim/site/chance.h"
 #include "proto/base/memory.h"
