@@ -26,7 +26,7 @@ commands_dep = declare_dependency(dependencies: commands_deps, link_with: static
   'live/fleet/rollout.c', 'live/fleet/roster.c', 'live/fleet/top.c',
   'map/change.c', 'map/commands.c', 'map/database.c', 'map/diff.c', 'map/inspect.c', 'map/manage.c', 'map/render.c',
   'map/sample.c',
-  'rig/calibrate/command.c', 'rig/calibrate/drive.c', 'rig/calibrate/ellipsoid.c', 'rig/calibrate/matching.c',
+  'rig/calibrate/command.c', 'rig/calibrate/drive.c', 'rig/calibrate/ellipsoid.c', 'rig/calibrate/regression.c',
   'rig/calibrate/report.c', 'rig/calibrate/thinning.c', 'rig/calibrate/tumble.c',
   'rig/doctor/aids.c', 'rig/doctor/command.c', 'rig/doctor/daemon.c', 'rig/doctor/findings.c', 'rig/doctor/frames.c',
   'rig/doctor/input.c', 'rig/doctor/map.c', 'rig/doctor/permissions.c', 'rig/doctor/port.c', 'rig/doctor/rig.c',

@@ -1,10 +1,10 @@
 /* Lays one drive over a map. */
 #include "maps/heal/heal.h"
 
-#include <lapacke.h>
 #include <string.h>
 
 #include "maps/estimator/estimator.h"
+#include "maps/fit/learn/learn.h"
 #include "maps/fit/poses/poses.h"
 #include "proto/base/statistics.h"
 
@@ -13,12 +13,9 @@
 #define TRACKED_M 0.05 /* A tracker's poses are taken to be no better than this, since they jitter. */
 #define TRACKED_RAD 0.2
 #define GAIN_SIGMA 0.02
-#define BIAS_SIGMA_UT 100
-#define CALIBRATION_ROUNDS 10
-#define SEGMENTS_PER_ERROR 5 /* So many in a row share the map's error. */
-#define FAULTY 2.5           /* Times the usual sensor's misfit. */
-#define POOR 3               /* Times the misfit to be expected, in the best quarter of a drive. */
-#define KEPT_SEGMENTS 3      /* One in so many, since changes are broad. */
+#define FAULTY 2.5      /* Times the usual sensor's misfit. */
+#define POOR 3          /* Times the misfit to be expected, in the best quarter of a drive. */
+#define KEPT_SEGMENTS 3 /* One in so many, since changes are broad. */
 #define REPEAT_FRAMES 20
 
 /* ---- Tracking */
@@ -118,88 +115,18 @@ double mfl_drive_tracking(const struct mfl_drive *drive, struct mfl_map *map)
 
 /* ---- Calibration against the map */
 
-/* A segment in the body frame. */
-struct comparison {
-    struct vec3 mapped_ut, difference_ut;
-};
-
-typedef MFL_ARRAY(struct comparison) comparison_list;
-
-static comparison_list compare_sensor(const struct mfl_job *job, const struct mfl_map *map, size_t sensor)
-{
-    comparison_list list = {0};
-    for (size_t i = 0; i < job->segments.count; i++) {
-        struct mfl_segment segment = job->segments.items[i];
-        struct mfl_segment_jacobian jacobian;
-        struct mfl_field field;
-        if (segment.sensor != sensor || !mfl_map_field(map, segment.position_m, &field))
-            continue;
-        mfl_segment_measure(job->survey, &segment, &jacobian);
-        struct vec3 mapped_ut = {-vec3_dot(jacobian.by_bias[0], field.field_ut),
-                                 -vec3_dot(jacobian.by_bias[1], field.field_ut),
-                                 -vec3_dot(jacobian.by_bias[2], field.field_ut)};
-        *MFL_PUSH(&list) = (struct comparison){mapped_ut, vec3_sub(jacobian.body_field_ut, mapped_ut)};
-    }
-    return list;
-}
-
-/* difference = excess * mapped + offset */
-struct affine {
-    struct mat3 excess;
-    struct vec3 offset_ut;
-};
-
-/* One round of reweighted least squares. The loss gives up on large errors, so that the unchanged field decides. */
-static bool refit(const comparison_list *list, double noise_ut, struct affine *fit)
-{
-    double *errors_ut2 = mfl_alloc(2 * list->count, sizeof(double)), *ranked_ut2 = errors_ut2 + list->count;
-    for (size_t i = 0; i < list->count; i++)
-        ranked_ut2[i] = errors_ut2[i] =
-            square(vec3_distance(list->items[i].difference_ut,
-                                 vec3_add(mat3_apply(&fit->excess, list->items[i].mapped_ut), fit->offset_ut)));
-    qsort(ranked_ut2, list->count, sizeof(double), mfl_compare_doubles);
-    double scale_ut2 = 2 * ranked_ut2[list->count / 4] + square(noise_ut), normal[4][4] = {0}, right[3][4] = {0};
-    for (size_t i = 0; i < list->count; i++) {
-        const struct comparison *c = &list->items[i];
-        const double terms[4] = {c->mapped_ut.x, c->mapped_ut.y, c->mapped_ut.z, 1};
-        double weight = 1 / square(1 + errors_ut2[i] / scale_ut2) / (SEGMENTS_PER_ERROR * square(noise_ut));
-        for (int a = 0; a < 4; a++) {
-            for (int b = 0; b < 4; b++)
-                normal[a][b] += weight * terms[a] * terms[b];
-            for (int axis = 0; axis < 3; axis++)
-                right[axis][a] += weight * terms[a] * vec3_at(c->difference_ut, axis);
-        }
-    }
-    free(errors_ut2);
-    for (int a = 0; a < 4; a++)
-        normal[a][a] += 1 / square(a < 3 ? GAIN_SIGMA : BIAS_SIGMA_UT);
-    if (LAPACKE_dposv(LAPACK_COL_MAJOR, 'L', 4, 3, (double *)normal, 4, (double *)right, 4) != 0)
-        return false;
-    for (int axis = 0; axis < 3; axis++)
-        memcpy(fit->excess.m[axis], right[axis], sizeof fit->excess.m[axis]);
-    fit->offset_ut = (struct vec3){right[0][3], right[1][3], right[2][3]};
-    return true;
-}
-
 static void calibrate(struct mfl_job *job, const struct mfl_map *map)
 {
-    mfl_job_recut(job);
     for (size_t sensor = 0; sensor < job->survey->rig.sensor_count; sensor++) {
-        comparison_list list = compare_sensor(job, map, sensor);
-        struct affine fit = {0};
-        for (int round = 0; round < CALIBRATION_ROUNDS && list.count; round++)
-            if (!refit(&list, mfl_map_traits(map)->noise_ut, &fit))
-                mfl_job_fail(job, "the calibration");
-        free(list.items);
-        for (int a = 0; a < 3; a++)
-            fit.excess.m[a][a] += 1;
+        struct mfl_sensor_fit fit = mfl_sensor_fit_to_map(job->survey, sensor, map, GAIN_SIGMA);
+        if (fit.readings && !fit.determined_axes)
+            mfl_job_fail(job, "the calibration");
         /* A dead axis cannot be undone. Left as it is, its sensor fits poorly and is set aside. */
-        if (fabs(mat3_determinant(&fit.excess)) < 0.2)
+        if (!(fabs(mat3_determinant(&fit.matrix)) < 5))
             continue;
-        struct mat3 undo = mat3_inverse(&fit.excess);
         struct mfl_correction *correction = &job->survey->logs.items->corrections[sensor];
-        correction->gain = mat3_mul(&undo, &correction->gain);
-        correction->bias_ut = mat3_apply(&undo, vec3_add(correction->bias_ut, fit.offset_ut));
+        correction->gain = mat3_mul(&fit.matrix, &correction->gain);
+        correction->bias_ut = mat3_apply(&fit.matrix, vec3_add(correction->bias_ut, fit.centre_ut));
     }
     mfl_job_recut(job);
 }
@@ -262,7 +189,6 @@ void mfl_drive_place(struct mfl_drive *drive, struct mfl_map *map, const struct 
     struct mfl_survey_log *log = drive->survey.logs.items;
     struct mfl_job job = {&drive->survey, .unsolved = common->unsolved};
     drive->tracking = track(&drive->survey, map, &log->trajectory);
-    mfl_screen_frozen(&drive->survey, log);
     struct mfl_graph graph = mfl_graph_create(&job);
     drive->placed_m = length_m(&graph);
     drive->use = MFL_DRIVE_NOT_FOUND;

@@ -128,6 +128,14 @@ def test_bad_readings_are_rejected_and_counted(survey):
     assert rms(survey.errors()) < ACCURATE_UT and abs(survey.errors()).max() < 2
 
 
+def test_a_clipped_axis_and_a_coarse_sensor_that_freezes_are_rejected(survey):
+    survey.readings[200:260, 0, 2] = survey.readings[200, 0, 2]
+    survey.readings[:, 1] = np.round(survey.readings[:, 1] / 1.5) * 1.5
+    survey.readings[300:360, 1] = survey.readings[300, 1]
+    counts = [sensor["readings"] for sensor in survey.build()["sensors"]]
+    assert 40 <= counts[0]["absurd"] < 60 and 59 <= counts[1]["frozen"] < 70
+
+
 def test_a_noisy_sensor_is_named_and_counts_for_little(survey):
     survey.readings[:, 1] += np.random.default_rng(1).normal(0, 3, (len(survey.times), 3))
     assert "sensor m1 fits poorly" in survey.build()["said"]

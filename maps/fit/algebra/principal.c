@@ -1,5 +1,4 @@
-/* Eigenvectors of 3 by 3 matrices. */
-#include "maps/fit/algebra/dense.h"
+#include "maps/fit/algebra/principal.h"
 
 #include <lapacke.h>
 

@@ -3,7 +3,35 @@
 
 #include "maps/fit/model/job.h"
 
-/* ---- Calibration, in the order of a fit. */
+/* How badly a log fits if its readings were taken this much before their stamps. NaN where that cannot be told. */
+typedef double mfl_misfit_fn(const void *context, double offset_s);
+/* The offset of least misfit, within 2 s and to 0.01 s; or 0 unless it leaves less than `share` of the misfit at 0. */
+double mfl_clock_search_s(mfl_misfit_fn *misfit, const void *context, double share);
+
+/* ---- Calibration against a map that exists. */
+
+#define MFL_FEWEST_READINGS 50 /* For a gain that may be anything. */
+
+/* field = matrix * (reading - centre) */
+struct mfl_sensor_fit {
+    struct vec3 centre_ut;
+    struct mat3 matrix;
+    size_t readings, rejected;
+    int determined_axes;                /* Those along which the gain is known: 3, 2 or 0. */
+    struct vec3 unseen_axis;            /* Where there are 2. */
+    double misfit_before_ut, misfit_ut; /* Per axis, wild readings aside. */
+};
+
+/* Fits what a sensor read in the survey's first log, corrected and in the body frame, to what the map says that it
+ * should have. Its gain is right to within gain_sigma; with INFINITY it may be anything, and is fitted only along
+ * directions in which the field varied enough. With too few readings in motion on the map, or if the solve fails, no
+ * axis is determined and the misfit is infinite. */
+struct mfl_sensor_fit mfl_sensor_fit_to_map(const struct mfl_survey *survey, size_t sensor, const struct mfl_map *map,
+                                            double gain_sigma);
+/* What to add to that sensor's delay for the best such fit. */
+double mfl_sensor_delay_on_map_s(const struct mfl_survey *survey, size_t sensor, const struct mfl_map *map);
+
+/* ---- Calibration with no map, in the order of a fit. */
 
 /* Finds a log's clock against its trajectory's to within what the calibration can refine, and adds it to the log's
  * delays. It needs no map: with a wrong clock, the field in the map frame swings about whenever the body turns. */

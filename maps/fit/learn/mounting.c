@@ -10,9 +10,8 @@
 #define AXIS_ORDERS 48  /* The ways to swap and flip three axes. */
 #define YAW_STEPS 18    /* In a quarter turn. */
 #define LEAST_GAIN 0.25 /* A turn must remove this much of its sensors' share of the misfit. */
-#define SLIGHT_TRACE                                                                                                   \
-    2.85 /* That of a turn by 22 degrees. The calibration finds smaller ones, and finds them better.                   \
-          */
+/* That of a turn by 22 degrees. The calibration finds smaller ones, and finds them better. */
+#define SLIGHT_TRACE 2.85
 #define BIAS_UT 30.0
 
 /* Turns for the sensors, and how badly the field would then suit the prior: t' matrix t, with their entries in t. */

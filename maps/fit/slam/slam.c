@@ -191,7 +191,6 @@ int mfl_slam_solve(struct mfl_job *job, const struct mfl_gp_prior *given, struct
         if (status)
             return status;
         any_inferred |= survey->logs.items[log].speeds_inferred;
-        mfl_screen_frozen(survey, &survey->logs.items[log]);
     }
     struct mfl_graph graph = mfl_graph_create(job);
     int status = check_length(&graph, err);

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "maps/estimator/input/screen.h"
 #include "proto/base/statistics.h"
 #include "proto/file/log.h"
 #include "proto/file/units.h"
@@ -13,8 +14,8 @@
 #define FASTEST_RADPS 40
 #define HARDEST_MPS2 200
 #define STALE_AID_S 0.5
-#define DEGREES_SPAN                                                                                                   \
-    0.05 /* No site spans more in latitude and longitude, and no field changes much within as many metres. */
+/* No site spans more in latitude and longitude, and no field changes much within as many metres. */
+#define DEGREES_SPAN 0.05
 #define CHANGE_UT 2
 
 static void add_frame(const struct mfl_rig *rig, const struct mfl_frame *frame, struct mfl_survey_log *log)
@@ -93,22 +94,23 @@ static int check_units(const struct mfl_rig *rig, const struct size_sample *samp
     return 0;
 }
 
-static int read_frames(const struct mfl_survey *survey, struct mfl_survey_log *log, struct mfl_err *err)
+static int read_frames(struct mfl_survey *survey, struct mfl_survey_log *log, struct mfl_log *file, struct mfl_err *err)
 {
-    struct mfl_log *file = NULL;
-    int status = mfl_log_open(log->path, &survey->rig, survey->without_aids ? 0 : MFL_LOG_ALL, &file, err);
-    if (status)
-        return status;
     struct mfl_frame frame;
     struct size_sample samples[MFL_MAX_SENSORS] = {0};
     struct aid_holder holder = {.odometry_s = INFINITY, .imu_s = INFINITY};
+    struct mfl_screen screen;
+    mfl_screen_init(&screen, &survey->rig);
+    int status;
     while ((status = mfl_log_next(file, &frame, err)) > 0) {
         add_frame(&survey->rig, &frame, log);
-        sample_sizes(&survey->rig, &frame, samples);
         if (mfl_log_aids(file))
             *MFL_PUSH(&log->aids) = held_aids(&survey->rig, &frame, &holder);
+        if (!survey->uncalibrated) {
+            sample_sizes(&survey->rig, &frame, samples);
+            mfl_survey_screen_frame(survey, log, &screen, &frame);
+        }
     }
-    mfl_log_close(&file);
     if (!status)
         status = check_units(&survey->rig, samples, log->path, err);
     for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++)
@@ -186,12 +188,10 @@ static int check_poses_not_degrees(const struct mfl_survey *survey, const struct
     return check_not_degrees(places_m, sizes_ut, count, log->trajectory_path, err);
 }
 
-static int read_trajectory(const struct mfl_survey *survey, struct mfl_survey_log *log, struct mfl_err *err)
+static int check_trajectory(const struct mfl_survey *survey, struct mfl_survey_log *log, struct mfl_err *err)
 {
     const char *path = log->trajectory_path;
-    int status = mfl_trajectory_read(path, &log->trajectory, err);
-    if (!status)
-        status = check_speed(&log->trajectory, path, err);
+    int status = check_speed(&log->trajectory, path, err);
     if (!status && mfl_glitches_w_first(survey, log))
         status = mfl_fail(err, -EINVAL, "%s:%zu: the quaternions seem to have w first; the order is qx qy qz qw", path,
                           log->trajectory.items[0].line);
@@ -217,11 +217,17 @@ int mfl_survey_add_log(struct mfl_survey *survey, const char *log_path, const ch
             (struct mfl_correction){.gain = MAT3_IDENTITY, .delay_s = survey->rig.sensors[sensor].delay_s};
         survey->noise_shares[sensor] = 1;
     }
-    int status = read_frames(survey, log, err);
+    struct mfl_log *file = NULL;
+    int status = mfl_log_open(log_path, &survey->rig, survey->without_aids ? 0 : MFL_LOG_ALL, &file, err);
     if (!status && trajectory_path)
-        status = read_trajectory(survey, log, err);
+        status = mfl_trajectory_read(trajectory_path, &log->trajectory, err);
     if (!status)
-        mfl_screen_log(survey, log);
+        status = read_frames(survey, log, file, err);
+    mfl_log_close(&file);
+    if (!status && trajectory_path)
+        status = check_trajectory(survey, log, err);
+    if (!status && !survey->uncalibrated)
+        mfl_survey_screen_spikes(survey, log);
     return status;
 }
 
@@ -254,7 +260,7 @@ int mfl_survey_add_points(struct mfl_survey *survey, const char *path, struct mf
     tally->given += points.count + points.missing;
     tally->missing += points.missing;
     for (size_t i = 0; !status && i < points.count; i++) {
-        if (mfl_screen_plausible(points.items[i].field_ut))
+        if (mfl_field_is_plausible(points.items[i].field_ut))
             *MFL_PUSH(&survey->points) = points.items[i];
         else
             tally->absurd++;

@@ -1,6 +1,7 @@
 /* Carries a survey's corrections over into its rig. */
 #include "maps/fit/survey/survey.h"
 
+#include "maps/fit/algebra/principal.h"
 #include "proto/base/statistics.h"
 
 /* Readings that lag the trajectory by no more than this are taken to be late. More is a matter of clocks, which
@@ -13,23 +14,13 @@ struct mat3 mfl_sensor_matrix(const struct mfl_sensor *sensor)
     return mat3_mul(&mounting, &sensor->gain);
 }
 
-/* The orthogonal factor of the polar decomposition, by Newton's iteration. */
-static struct mat3 nearest_orthogonal(struct mat3 a)
-{
-    for (int round = 0; round < 12; round++) {
-        struct mat3 inverse = mat3_inverse(&a);
-        for (int i = 0; i < 9; i++)
-            a.m[i / 3][i % 3] = (a.m[i / 3][i % 3] + inverse.m[i % 3][i / 3]) / 2;
-    }
-    return a;
-}
-
 /* The sensor whose field is `change` times this one's. Turning goes into the mounting, and all else into the gain. */
 static struct mfl_sensor changed(struct mfl_sensor sensor, struct mat3 change)
 {
     struct mat3 before = mfl_sensor_matrix(&sensor), total = mat3_mul(&change, &before);
-    struct mat3 was = quat_to_mat3(sensor.mounting), turn = nearest_orthogonal(change),
-                mounting = mat3_mul(&turn, &was);
+    struct mat3 was = quat_to_mat3(sensor.mounting), turn, stretch;
+    mfl_polar_decompose(&change, &turn, &stretch);
+    struct mat3 mounting = mat3_mul(&turn, &was);
     if (mat3_determinant(&turn) < 0) {
         /* No mounting mirrors, so the gain flips the axis that has come furthest from where it was. */
         struct mat3 back = mat3_transposed(&was), kept = mat3_mul(&back, &mounting);

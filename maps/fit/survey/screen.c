@@ -1,16 +1,14 @@
-/* Finds bad readings. */
+/* Finds bad readings. Faulty sensors are found by the tracker's own screen, and spikes with hindsight. */
 #include "maps/fit/survey/survey.h"
 
+#include "maps/estimator/input/screen.h"
 #include "proto/base/statistics.h"
 
 #define LARGEST_UT 480
+#define REST_MPS 0.1 /* At rest, a sensor that filters its output holds an axis as if it were clipped. */
 #define NOISE_SAMPLES 2000
 #define SPIKE_SIGMAS 8
 #define SPIKE_LEAST_UT 2.0
-/* Coarse and slow sensors repeat values too, but not for this long over this distance. */
-#define FROZEN_FRAMES 10
-#define FROZEN_S 0.5
-#define FROZEN_M 0.3
 
 struct channel {
     const struct mfl_survey *survey;
@@ -18,7 +16,7 @@ struct channel {
     size_t sensor;
 };
 
-bool mfl_screen_plausible(struct vec3 field_ut)
+bool mfl_field_is_plausible(struct vec3 field_ut)
 {
     double size_ut = vec3_norm(field_ut);
     return size_ut > 0 && size_ut < LARGEST_UT;
@@ -35,34 +33,56 @@ static void blank(const struct channel *channel, size_t frame, size_t *tally)
     ++*tally;
 }
 
-static bool moved_during(const struct mfl_survey_log *log, size_t first, size_t last)
+/* A sensor is found frozen only after a while. This goes back to the last reading that was its own. */
+static void blank_repeats(const struct channel *channel, size_t frame, size_t *tally)
 {
-    const double *times_s = log->times_s.items;
-    struct transform start, now;
-    bool started = false;
-    for (size_t frame = first; frame <= last; frame++) {
-        if (!mfl_trajectory_at(&log->trajectory, times_s[frame], &now))
-            continue;
-        if (!started)
-            start = now;
-        started = true;
-        if (vec3_distance(start.position_m, now.position_m) > FROZEN_M)
-            return true;
+    struct vec3 held_ut = reading(channel, frame);
+    for (size_t earlier = frame; earlier-- > 0;) {
+        struct vec3 field_ut = reading(channel, earlier);
+        if (vec3_distance(field_ut, held_ut) > 0)
+            return;
+        if (!isnan(field_ut.x)) {
+            blank(channel, frame, tally);
+            frame = earlier;
+        }
     }
-    return false;
 }
 
-static void blank_frozen(const struct channel *channel, const size_t *frames, size_t count, size_t *tally)
+/* By the trajectory, or else by the wheels; NaN if neither tells. */
+static double speed_mps(const struct mfl_survey_log *log, size_t frame)
 {
-    const double *times_s = channel->log->times_s.items;
-    for (size_t first = 0, end; first < count; first = end) {
-        struct vec3 held = reading(channel, frames[first]);
-        for (end = first + 1; end < count && vec3_distance(reading(channel, frames[end]), held) == 0; end++)
-            ;
-        if (end - first >= FROZEN_FRAMES && times_s[frames[end - 1]] - times_s[frames[first]] >= FROZEN_S &&
-            moved_during(channel->log, frames[first], frames[end - 1]))
-            for (size_t i = first + 1; i < end; i++)
-                blank(channel, frames[i], tally);
+    const double *t_s = &log->times_s.items[frame];
+    struct transform before, now;
+    if (frame && t_s[0] > t_s[-1] && log->trajectory.count && mfl_trajectory_at(&log->trajectory, t_s[-1], &before) &&
+        mfl_trajectory_at(&log->trajectory, t_s[0], &now))
+        return vec3_distance(before.position_m, now.position_m) / (t_s[0] - t_s[-1]);
+    return log->aids.count ? log->aids.items[frame].forward_mps : NAN;
+}
+
+void mfl_survey_screen_frame(struct mfl_survey *survey, struct mfl_survey_log *log, struct mfl_screen *screen,
+                             const struct mfl_frame *frame)
+{
+    size_t last = log->times_s.count - 1;
+    enum mfl_sensor_health before[MFL_MAX_SENSORS];
+    for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++)
+        before[sensor] = screen->sensors[sensor].health;
+    struct mfl_observation seen;
+    seen.elapsed_s = last ? fabs(frame->t_s - log->times_s.items[last - 1]) : 0;
+    seen.odometry.speed_mps = speed_mps(log, last);
+    seen.has_odometry = !isnan(seen.odometry.speed_mps);
+    mfl_screen_frame(screen, frame, &seen);
+    bool rests = fabs(seen.odometry.speed_mps) < REST_MPS;
+    for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++) {
+        struct channel channel = {survey, log, sensor};
+        struct mfl_reading_counts *tally = &survey->tallies[sensor];
+        enum mfl_sensor_health health = screen->sensors[sensor].health;
+        tally->given++;
+        if (!mfl_frame_has(frame, sensor))
+            tally->missing++;
+        else if ((health == MFL_SENSOR_CLIPPED && !rests) || !mfl_field_is_plausible(reading(&channel, last)))
+            blank(&channel, last, &tally->absurd);
+        else if (health == MFL_SENSOR_FROZEN)
+            (before[sensor] == MFL_SENSOR_FROZEN ? blank : blank_repeats)(&channel, last, &tally->frozen);
     }
 }
 
@@ -89,39 +109,16 @@ static void blank_spikes(const struct channel *channel, const size_t *frames, si
     }
 }
 
-static size_t list_usable(const struct channel *channel, size_t *frames)
-{
-    size_t count = 0;
-    for (size_t frame = 0; frame < channel->log->times_s.count; frame++)
-        if (!isnan(reading(channel, frame).x))
-            frames[count++] = frame;
-    return count;
-}
-
-void mfl_screen_log(struct mfl_survey *survey, struct mfl_survey_log *log)
+void mfl_survey_screen_spikes(struct mfl_survey *survey, struct mfl_survey_log *log)
 {
     size_t *frames = mfl_alloc(log->times_s.count, sizeof *frames);
     for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++) {
         struct channel channel = {survey, log, sensor};
-        struct mfl_reading_counts *tally = &survey->tallies[sensor];
-        size_t count = list_usable(&channel, frames);
-        tally->given += log->times_s.count;
-        tally->missing += log->times_s.count - count;
-        for (size_t i = 0; i < count; i++)
-            if (!mfl_screen_plausible(reading(&channel, frames[i])))
-                blank(&channel, frames[i], &tally->absurd);
-        blank_frozen(&channel, frames, list_usable(&channel, frames), &tally->frozen);
-        blank_spikes(&channel, frames, list_usable(&channel, frames), &tally->spikes);
-    }
-    free(frames);
-}
-
-void mfl_screen_frozen(struct mfl_survey *survey, struct mfl_survey_log *log)
-{
-    size_t *frames = mfl_alloc(log->times_s.count, sizeof *frames);
-    for (size_t sensor = 0; sensor < survey->rig.sensor_count; sensor++) {
-        struct channel channel = {survey, log, sensor};
-        blank_frozen(&channel, frames, list_usable(&channel, frames), &survey->tallies[sensor].frozen);
+        size_t count = 0;
+        for (size_t frame = 0; frame < log->times_s.count; frame++)
+            if (!isnan(reading(&channel, frame).x))
+                frames[count++] = frame;
+        blank_spikes(&channel, frames, count, &survey->tallies[sensor].spikes);
     }
     free(frames);
 }

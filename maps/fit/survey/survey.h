@@ -4,7 +4,7 @@
 #include "proto/base/memory.h"
 #include "proto/file/points.h"
 #include "proto/file/trajectory.h"
-#include "proto/rig.h"
+#include "proto/frame.h"
 
 #define MFL_SURVEY_MAX_CHANNELS 1024    /* Logs times sensors: each has a bias to be solved for. */
 #define MFL_SURVEY_MAX_COORDINATE_M 2e7 /* Tiles and bins are numbered with 32 bits. */
@@ -50,6 +50,7 @@ struct mfl_reading_counts {
 struct mfl_survey {
     struct mfl_rig rig;
     bool without_aids; /* Saves reading them. */
+    bool uncalibrated; /* Readings may be of any size, and are neither checked nor screened. */
     MFL_ARRAY(struct mfl_survey_log) logs;
     struct mfl_points points;
     struct mfl_reading_counts tallies[MFL_MAX_SENSORS];
@@ -101,12 +102,14 @@ static inline struct vec3 mfl_survey_reading(const struct mfl_survey *survey, co
 
 /* ---- Readings and poses that are bad on their own evidence, before there is a map to compare them with. */
 
-/* Blanks and tallies absurd readings, spikes, and those of a sensor that froze while the body moved. */
-void mfl_screen_log(struct mfl_survey *survey, struct mfl_survey_log *log);
-/* The last of those again, for a log that had no trajectory then. */
-void mfl_screen_frozen(struct mfl_survey *survey, struct mfl_survey_log *log);
+struct mfl_screen;
+
+/* Takes the frame that has just been added to the log. Blanks and tallies what is absurd, clipped or frozen. */
+void mfl_survey_screen_frame(struct mfl_survey *survey, struct mfl_survey_log *log, struct mfl_screen *screen,
+                             const struct mfl_frame *frame);
+void mfl_survey_screen_spikes(struct mfl_survey *survey, struct mfl_survey_log *log);
 /* Whether a reading could be a building's field, and fits into a map's node. */
-bool mfl_screen_plausible(struct vec3 field_ut);
+bool mfl_field_is_plausible(struct vec3 field_ut);
 
 /* Takes out each short run of poses that the trajectory jumps to and back from, and lists it in the log. */
 void mfl_glitches_remove(struct mfl_survey_log *log);

@@ -3,29 +3,20 @@
 
 #include <jansson.h>
 
-#include "maps/field/map.h"
+#include "maps/fit/learn/learn.h"
 #include "proto/base/memory.h"
 #include "proto/geometry.h"
 #include "proto/rig.h"
 
-/* ---- What a fit finds. It works on readings with the rig's present calibration applied, so that whatever the data
- * cannot determine stays as it was. */
-
-/* true field = matrix * (field - centre), in the sensor's frame. */
-struct correction {
-    struct vec3 centre_ut;
-    struct mat3 matrix;
-    size_t readings, rejected;
-    int determined_axes;     /* Those along which the gain is known: 3, 2 or 0. */
-    struct vec3 unseen_axis; /* Where there are 2. */
-};
+/* ---- A fit works in the sensor's frame, on readings with the rig's present calibration applied, so that whatever the
+ * data cannot determine stays as it was. */
 
 static inline struct vec3 sensor_field_ut(const struct mfl_rig *rig, size_t sensor, struct vec3 reading)
 {
     return quat_rotate(quat_inverse(rig->sensors[sensor].mounting), mfl_rig_field_ut(rig, sensor, reading));
 }
 
-static inline void correct_sensor(struct mfl_rig *rig, size_t index, const struct correction *correction)
+static inline void correct_sensor(struct mfl_rig *rig, size_t index, const struct mfl_sensor_fit *correction)
 {
     struct mfl_sensor *sensor = &rig->sensors[index];
     struct mat3 inverse = mat3_inverse(&sensor->gain);
@@ -39,8 +30,32 @@ static inline void correct_sensor(struct mfl_rig *rig, size_t index, const struc
 char nearest_axis(struct vec3 direction);
 /* Appends to an array the sensor's new calibration and what every fit says, with the keys of `figures`, which it takes
  * over. */
-void report_add(json_t *report, const struct mfl_sensor *sensor, const struct correction *correction, json_t *figures);
+void report_add(json_t *report, const struct mfl_sensor *sensor, const struct mfl_sensor_fit *correction,
+                json_t *figures);
 void report_print(const json_t *report);
+
+/* ---- Linear least squares that wild rows cannot move, as long as they are fewer than half. */
+
+#define MAX_TERMS 9
+
+struct regression_row {
+    double terms[MAX_TERMS], value;
+    double weight; /* Set by the fit: 1 for a perfect row, 0 for a wild one. */
+};
+
+struct regression {
+    size_t term_count;
+    double coefficients[MAX_TERMS];
+    double sigma; /* The standard deviation of the rows that are not wild. */
+    double inverse_normal[MAX_TERMS][MAX_TERMS];
+};
+
+/* The same rows give the same fit. What the rows cannot determine stays small, and shows in
+ * the leverage. */
+struct regression regression_fit(struct regression_row *rows, size_t count, size_t term_count);
+double regression_predict(const struct regression *fit, const double *terms);
+/* The variance of that prediction, over that of one row. */
+double regression_leverage(const struct regression *fit, const double *terms);
 
 /* ---- Picks the readings of a tumble that are worth fitting. */
 
@@ -58,10 +73,10 @@ size_t thin_readings(const struct vec3 *readings, size_t count, struct readings 
  * flat turn on an ellipse. */
 
 struct ellipsoid {
-    struct correction correction; /* Its matrix is symmetric, and keeps volumes. */
-    double radius_ut;             /* Once corrected. After a flat turn, that of the circle. */
-    double spread;                /* The standard deviation of that radius, over the radius. */
-    double uncertainty;           /* Of the corrected size in the worst direction, likewise. */
+    struct mfl_sensor_fit correction; /* Its matrix is symmetric, and keeps volumes. */
+    double radius_ut;                 /* Once corrected. After a flat turn, that of the circle. */
+    double spread;                    /* The standard deviation of that radius, over the radius. */
+    double uncertainty;               /* Of the corrected size in the worst direction, likewise. */
 };
 
 /* Takes the fields in the order in which they were read. Fails where they determine neither shape, and says what to

@@ -1,7 +1,7 @@
 #include "client/mflctl/rig/calibrate/calibrate.h"
 
 #include "client/mflctl/rig/middle.h"
-#include "maps/fit/algebra/dense.h"
+#include "maps/fit/algebra/principal.h"
 #include "proto/base/statistics.h"
 
 #define FEWEST_PLACES 20
@@ -27,7 +27,7 @@ struct frame {
 /* (p - centre)' * squared * (p - centre) = 1, over the first two or all three of a frame's axes. */
 struct quadric {
     int dimensions;
-    struct mfl_regression fit;
+    struct regression fit;
     double weight; /* Of all rows together. */
     struct vec3 centre;
     struct mfl_principal_axes axes; /* Of `squared`. */
@@ -35,10 +35,10 @@ struct quadric {
 
 /* The terms that may stand beside |p|^2 in a quadric of fixed trace, which no shift or turn of the readings changes.
  * An ellipse takes the first five. */
-static struct mfl_regression_row row_of(struct vec3 p, int dimensions)
+static struct regression_row row_of(struct vec3 p, int dimensions)
 {
     double x = p.x, y = p.y, z = dimensions == 3 ? p.z : 0;
-    return (struct mfl_regression_row){
+    return (struct regression_row){
         .terms = {1, 2 * x, 2 * y, x * x - y * y, 2 * x * y, 2 * z, x * x + y * y - 2 * z * z, 2 * x * z, 2 * y * z},
         .value = x * x + y * y + z * z};
 }
@@ -47,12 +47,12 @@ static struct mfl_regression_row row_of(struct vec3 p, int dimensions)
 static struct quadric fit_quadric(const struct readings *readings, const struct frame *frame, int dimensions,
                                   struct readings *agreeing)
 {
-    struct mfl_regression_row *rows = mfl_alloc(readings->count, sizeof *rows);
+    struct regression_row *rows = mfl_alloc(readings->count, sizeof *rows);
     for (size_t i = 0; i < readings->count; i++) {
         struct vec3 p = mat3_apply(&frame->directions, vec3_sub(readings->items[i], frame->origin_ut));
         rows[i] = row_of(vec3_scale(p, 1 / frame->size_ut), dimensions);
     }
-    struct quadric q = {dimensions, mfl_regression_fit(rows, readings->count, dimensions == 3 ? 9 : 5)};
+    struct quadric q = {dimensions, regression_fit(rows, readings->count, dimensions == 3 ? 9 : 5)};
     agreeing->count = 0;
     for (size_t i = 0; i < readings->count; i++) {
         q.weight += rows[i].weight;
@@ -88,8 +88,8 @@ static double worst_dilution(const struct quadric *q, struct vec3 *direction)
     double worst = 0;
     for (int i = 0; i < PROBES; i++) {
         struct vec3 probe = probe_direction(i, q->dimensions);
-        struct mfl_regression_row row = row_of(vec3_add(q->centre, mat3_apply(&from_sphere, probe)), q->dimensions);
-        double leverage = mfl_regression_leverage(&q->fit, row.terms);
+        struct regression_row row = row_of(vec3_add(q->centre, mat3_apply(&from_sphere, probe)), q->dimensions);
+        double leverage = regression_leverage(&q->fit, row.terms);
         if (leverage > worst) {
             worst = leverage;
             *direction = probe;
@@ -101,7 +101,7 @@ static double worst_dilution(const struct quadric *q, struct vec3 *direction)
 /* The corrected size of a reading over the radius, less 1. */
 static double relative_error(const struct ellipsoid *e, struct vec3 field_ut)
 {
-    const struct correction *c = &e->correction;
+    const struct mfl_sensor_fit *c = &e->correction;
     struct vec3 corrected = mat3_apply(&c->matrix, vec3_sub(field_ut, c->centre_ut));
     if (c->determined_axes == 2)
         corrected = vec3_cross(corrected, c->unseen_axis);
@@ -165,17 +165,17 @@ static struct readings nearest_to_plane(const struct readings *readings, const s
 {
     size_t count = readings->count;
     struct readings nearest = {0};
-    struct mfl_regression_row *rows = mfl_alloc(count, sizeof *rows);
+    struct regression_row *rows = mfl_alloc(count, sizeof *rows);
     double *distances = mfl_alloc(2 * count, sizeof *distances), *sorted = distances + count, least = INFINITY;
     for (int axis = 0; axis < 3; axis++) {
         for (size_t i = 0; i < count; i++) {
             struct vec3 p = vec3_scale(vec3_sub(readings->items[i], frame->origin_ut), 1 / frame->size_ut);
-            rows[i] = (struct mfl_regression_row){{1, vec3_at(p, (axis + 1) % 3), vec3_at(p, (axis + 2) % 3)},
-                                                  vec3_at(p, axis)};
+            rows[i] =
+                (struct regression_row){{1, vec3_at(p, (axis + 1) % 3), vec3_at(p, (axis + 2) % 3)}, vec3_at(p, axis)};
         }
-        struct mfl_regression plane = mfl_regression_fit(rows, count, 3);
+        struct regression plane = regression_fit(rows, count, 3);
         for (size_t i = 0; plane.sigma < least && i < count; i++)
-            distances[i] = sorted[i] = fabs(rows[i].value - mfl_regression_predict(&plane, rows[i].terms));
+            distances[i] = sorted[i] = fabs(rows[i].value - regression_predict(&plane, rows[i].terms));
         least = fmin(least, plane.sigma);
     }
     qsort(sorted, count, sizeof *sorted, mfl_compare_doubles);

@@ -1,7 +1,7 @@
 #include "client/mflctl/rig/calibrate/calibrate.h"
 
 #include "client/mflctl/show.h"
-#include "maps/fit/algebra/dense.h"
+#include "maps/fit/algebra/principal.h"
 #include "proto/base/memory.h"
 
 static const struct {
@@ -32,7 +32,8 @@ static json_t *array_of(const double *values, size_t count)
     return array;
 }
 
-void report_add(json_t *report, const struct mfl_sensor *sensor, const struct correction *correction, json_t *figures)
+void report_add(json_t *report, const struct mfl_sensor *sensor, const struct mfl_sensor_fit *correction,
+                json_t *figures)
 {
     json_t *gain = json_array();
     for (int row = 0; row < 3; row++)

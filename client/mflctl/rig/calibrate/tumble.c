@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 
 #include "client/mflctl/bag/import/tumble.h"
-#include "maps/fit/algebra/dense.h"
+#include "maps/fit/algebra/principal.h"
 #include "proto/base/statistics.h"
 #include "proto/cli/cli.h"
 #include "proto/file/table.h"

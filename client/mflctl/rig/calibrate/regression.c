@@ -1,5 +1,5 @@
 /* Least median of squares, refined with Tukey's weights. */
-#include "maps/fit/algebra/dense.h"
+#include "client/mflctl/rig/calibrate/calibrate.h"
 
 #include <lapacke.h>
 
@@ -17,7 +17,7 @@
 #define MAX_LEVERAGE 0.3
 #define ROWS_PER_TERM_TO_SPARE 10
 
-double mfl_regression_predict(const struct mfl_regression *fit, const double *terms)
+double regression_predict(const struct regression *fit, const double *terms)
 {
     double sum = 0;
     for (size_t i = 0; i < fit->term_count; i++)
@@ -25,7 +25,7 @@ double mfl_regression_predict(const struct mfl_regression *fit, const double *te
     return sum;
 }
 
-double mfl_regression_leverage(const struct mfl_regression *fit, const double *terms)
+double regression_leverage(const struct regression *fit, const double *terms)
 {
     double sum = 0;
     for (size_t i = 0; i < fit->term_count; i++)
@@ -34,12 +34,11 @@ double mfl_regression_leverage(const struct mfl_regression *fit, const double *t
     return sum;
 }
 
-static void solve_weighted(const struct mfl_regression_row *rows, size_t count, struct mfl_regression *fit)
+static void solve_weighted(const struct regression_row *rows, size_t count, struct regression *fit)
 {
     size_t n = fit->term_count;
-    double normal[MFL_REGRESSION_TERMS][MFL_REGRESSION_TERMS] = {0},
-           right[MFL_REGRESSION_TERMS + 1][MFL_REGRESSION_TERMS] = {0};
-    for (const struct mfl_regression_row *row = rows; row < rows + count; row++)
+    double normal[MAX_TERMS][MAX_TERMS] = {0}, right[MAX_TERMS + 1][MAX_TERMS] = {0};
+    for (const struct regression_row *row = rows; row < rows + count; row++)
         for (size_t i = 0; i < n; i++) {
             right[n][i] += row->weight * row->terms[i] * row->value;
             for (size_t j = 0; j <= i; j++)
@@ -49,8 +48,7 @@ static void solve_weighted(const struct mfl_regression_row *rows, size_t count, 
         normal[i][i] += RIDGE * (1 + normal[i][i]);
         right[i][i] = 1;
     }
-    bool solved = LAPACKE_dposv(LAPACK_COL_MAJOR, 'U', (int)n, (int)n + 1, *normal, MFL_REGRESSION_TERMS, *right,
-                                MFL_REGRESSION_TERMS) == 0;
+    bool solved = LAPACKE_dposv(LAPACK_COL_MAJOR, 'U', (int)n, (int)n + 1, *normal, MAX_TERMS, *right, MAX_TERMS) == 0;
     for (size_t i = 0; i < n; i++) {
         fit->coefficients[i] = solved ? right[n][i] : 0;
         for (size_t j = 0; j < n; j++)
@@ -58,12 +56,12 @@ static void solve_weighted(const struct mfl_regression_row *rows, size_t count, 
     }
 }
 
-static double misfit(const struct mfl_regression *fit, const struct mfl_regression_row *row)
+static double misfit(const struct regression *fit, const struct regression_row *row)
 {
-    return fabs(row->value - mfl_regression_predict(fit, row->terms));
+    return fabs(row->value - regression_predict(fit, row->terms));
 }
 
-static double robust_sigma(const struct mfl_regression *fit, const struct mfl_regression_row *rows, size_t count)
+static double robust_sigma(const struct regression *fit, const struct regression_row *rows, size_t count)
 {
     double *misfits = mfl_alloc(count, sizeof *misfits);
     for (size_t i = 0; i < count; i++)
@@ -74,14 +72,14 @@ static double robust_sigma(const struct mfl_regression *fit, const struct mfl_re
 }
 
 /* Least median of squares: of many exact fits to a few rows, the one that suits the better half of all rows. */
-static struct mfl_regression fit_best_half(const struct mfl_regression_row *rows, size_t count, size_t term_count)
+static struct regression fit_best_half(const struct regression_row *rows, size_t count, size_t term_count)
 {
-    struct mfl_regression_row judged[JUDGED_ROWS], drawn[MFL_REGRESSION_TERMS];
+    struct regression_row judged[JUDGED_ROWS], drawn[MAX_TERMS];
     size_t judged_count = MFL_MIN(count, JUDGED_ROWS);
     for (size_t i = 0; i < judged_count; i++)
         judged[i] = rows[i * count / judged_count];
     struct mfl_random random = {1};
-    struct mfl_regression best = {.term_count = term_count, .sigma = INFINITY}, trial = best;
+    struct regression best = {.term_count = term_count, .sigma = INFINITY}, trial = best;
     /* Enough for a dozen clean draws where a third of the rows are wild. */
     for (int draws = (int)(12 * pow(1.5, (double)term_count)); count > 0 && draws > 0; draws--) {
         for (size_t i = 0; i < term_count; i++) {
@@ -96,9 +94,9 @@ static struct mfl_regression fit_best_half(const struct mfl_regression_row *rows
     return best;
 }
 
-struct mfl_regression mfl_regression_fit(struct mfl_regression_row *rows, size_t count, size_t term_count)
+struct regression regression_fit(struct regression_row *rows, size_t count, size_t term_count)
 {
-    struct mfl_regression fit = fit_best_half(rows, count, term_count);
+    struct regression fit = fit_best_half(rows, count, term_count);
     bool *alone = mfl_alloc(count, sizeof *alone), can_spare = count >= ROWS_PER_TERM_TO_SPARE * term_count;
     for (int round = 0; round < ROUNDS; round++) {
         double cut_off = TUKEY_SIGMAS * fmax(fit.sigma, sqrt(RIDGE));
@@ -106,7 +104,7 @@ struct mfl_regression mfl_regression_fit(struct mfl_regression_row *rows, size_t
             rows[i].weight = alone[i] ? 0 : square(fmax(0, 1 - square(misfit(&fit, &rows[i]) / cut_off)));
         solve_weighted(rows, count, &fit);
         for (size_t i = 0; can_spare && i < count; i++)
-            alone[i] |= rows[i].weight * mfl_regression_leverage(&fit, rows[i].terms) > MAX_LEVERAGE;
+            alone[i] |= rows[i].weight * regression_leverage(&fit, rows[i].terms) > MAX_LEVERAGE;
         fit.sigma = robust_sigma(&fit, rows, count);
     }
     free(alone);
