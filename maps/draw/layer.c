@@ -55,7 +55,11 @@ static struct mfl_spot spot_at(const struct mfl_layer *layer, const struct mfl_a
     struct mfl_field field;
     if (!mfl_storey_point(&layer->storey, x_m, y_m, &point_m) || !mfl_map_field(layer->storey.map, point_m, &field))
         return (struct mfl_spot){NAN};
-    double doubt = field.sigma_ut / (GUESSING_SIGMAS * layer->storey.usual_sigma_ut);
+    /* A healed map is least sure where the change is largest, so a change fades with the earlier map. */
+    struct mfl_field judged = field;
+    if (layer->kind == MFL_LAYER_CHANGE)
+        mfl_map_field(layer->earlier, point_m, &judged);
+    double doubt = judged.sigma_ut / (GUESSING_SIGMAS * layer->storey.usual_sigma_ut);
     double opacity = styles[layer->kind].fades ? FAINTEST + (1 - FAINTEST) / (1 + square(square(doubt))) : 1;
     return (struct mfl_spot){(float)value_at(layer, probe, point_m, &field), (float)opacity};
 }

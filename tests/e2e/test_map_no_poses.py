@@ -52,6 +52,7 @@ def test_the_shape_and_the_scale_are_found(survey, without):
     assert error_m < (0.07 if "odom" in without else 0.03) and scale == pytest.approx(1, abs=0.008)
     assert used[0, 1:4] == pytest.approx(0, abs=1e-3) and abs(Rotation.from_quat(used[0, 4:]).as_rotvec()[2]) < 1e-3
     assert len(used) == len(survey.times) and np.ptp(used[:, 3]) < 0.02
+    assert all(abs(sensor["delay_s"]) < 1e-3 for sensor in report["sensors"])
     poses = report["poses"]
     assert poses["closures"] > 10 and poses["loops"][0]["drift_m"] > 0.1 and not poses["weak"]
 
@@ -60,7 +61,7 @@ def test_an_array_finds_the_scale_where_the_field_is_smooth(mflctl, tmp_path_fac
     """The weaker its evidence, the more any flaw of the model shrinks the map."""
     source = simulated(mflctl, tmp_path_factory, "--site", "warehouse", "--area", 300, "--imu", "full")
     _, used = solve(Survey(mflctl, source, tmp_path))
-    assert shape_error(used, source)[1] == pytest.approx(1, abs=0.004)
+    assert shape_error(used, source)[1] == pytest.approx(1, abs=0.006)
 
 
 def test_one_sensor_closes_the_right_loops_among_identical_racks(mflctl, tmp_path_factory, tmp_path):

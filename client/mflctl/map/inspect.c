@@ -129,7 +129,7 @@ static void print_description(const json_t *version)
     static const char *const parts[][2] = {{"inputs", "Inputs"}, {"parameters", "Parameters"}, {"report", "Report"}};
     for (size_t i = 0; i < COUNT(parts); i++) {
         json_t *part = json_object_get(version, parts[i][0]);
-        if (part && !json_is_null(part))
+        if (part && !json_is_null(part) && !(json_is_object(part) && !json_object_size(part)))
             print_outline(parts[i][1], part, 0);
     }
 }

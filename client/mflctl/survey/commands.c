@@ -63,9 +63,12 @@ static int write_poses(const struct mfl_survey *survey, size_t first, size_t end
         const struct mfl_survey_log *log = &survey->logs.items[index];
         double offset_s = mfl_survey_clock_difference_s(survey, index);
         struct transform body;
+        /* A trajectory that was found spans its whole log, whatever the offset. */
+        double from_s = log->trajectory_path ? -INFINITY : log->times_s.items[0];
+        double to_s = log->trajectory_path ? INFINITY : log->times_s.items[log->times_s.count - 1];
         MFL_EACH (t_s, &log->times_s)
             if ((t_s == log->times_s.items || *t_s != t_s[-1]) &&
-                mfl_trajectory_at(&log->trajectory, *t_s - offset_s, &body))
+                mfl_trajectory_at(&log->trajectory, clamp(*t_s - offset_s, from_s, to_s), &body))
                 mfl_trajectory_write_row(output.stream, *t_s, body);
     }
     return mfl_output_commit(&output, err);

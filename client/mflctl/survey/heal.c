@@ -99,14 +99,14 @@ static void print_healing(const struct healing *healing, const struct mfl_versio
 {
     const struct mfl_map_ref *parent = &healing->version.ref;
     if (found->outcome == MFL_HEAL_HEALED)
-        printf("Map:        %s@%d%s\nChanged:    %.0f m2 since version %d\n", parent->name, saved->ref.version,
+        printf("Map:        %s@%d%s\nChanged:    %.1f m2 since version %d\n", parent->name, saved->ref.version,
                saved->active ? " (active)" : "", healing->change.changed_m2, parent->version);
     else
         printf("Map:        %s@%d stays as it is: %s\n", parent->name, parent->version,
                outcomes[found->outcome].meaning);
     for (size_t i = 0; i < MFL_MIN(healing->change.regions.count, LISTED_PLACES); i++) {
         const struct mfl_changed_region *region = &healing->change.regions.items[i];
-        printf("            %.0f m2, by up to %.1f uT at (%.1f, %.1f, %.1f)\n", region->area_m2, region->peak_ut,
+        printf("            %.1f m2, by up to %.1f uT at (%.1f, %.1f, %.1f)\n", region->area_m2, region->peak_ut,
                region->peak_m.x, region->peak_m.y, region->peak_m.z);
     }
     if (!isnan(found->misfit_ut[0]))

@@ -63,7 +63,7 @@ double mfl_survey_clock_offset_s(const struct mfl_survey *survey, size_t log)
 double mfl_survey_clock_difference_s(const struct mfl_survey *survey, size_t log)
 {
     double offset_s = mfl_survey_clock_offset_s(survey, log);
-    return fabs(offset_s) > LONGEST_LATENCY_S ? offset_s : 0;
+    return fabs(offset_s) > LONGEST_LATENCY_S || !survey->logs.items[log].trajectory_path ? offset_s : 0;
 }
 
 /* The last one given, unless it ended before an earlier one began. Many logs count time from their own start. */
