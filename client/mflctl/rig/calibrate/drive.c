@@ -56,7 +56,8 @@ static double explain(const char *name, const struct mfl_sensor_fit *correction)
 static int calibrate_sensors(struct mfl_survey *survey, const struct mfl_map *map, struct mfl_rig *rig, json_t *report,
                              struct mfl_err *err)
 {
-    double offsets_s[MFL_MAX_SENSORS], sorted_s[MFL_MAX_SENSORS]; /* From each sensor's times to the trajectory's. */
+    /* From each sensor's times to the trajectory's. */
+    double offsets_s[MFL_MAX_SENSORS] = {0}, sorted_s[MFL_MAX_SENSORS];
     for (size_t i = 0; i < rig->sensor_count; i++)
         offsets_s[i] = sorted_s[i] = 0 - mfl_sensor_delay_on_map_s(survey, i, map);
     /* What the sensors share is put down to the clocks, and the rest to each one's delay. */
