@@ -251,7 +251,7 @@ def imu(t, rate, **more):
 def test_a_fast_imu_is_averaged_and_placed_in_the_rig(mflctl, run, tmp_path):
     shaken = [imu(t, [0.1, 0.2, 0.3 + (-1) ** i]) for i, t in enumerate(times(200))]
     messages = [drive.mounts(), *shaken, *readings("left", times(20))]
-    assert "needs a section [imu] with position = -0.1000 0.0500 0.5000" in run(messages, "--imu", "/imu")
+    assert "have a section [imu] with position = -0.1000 0.0500 0.5000" in run(messages, "--imu", "/imu")
     log = drive.read_log(tmp_path / "out.csv")[1:]
     np.testing.assert_allclose([[*row] for row in log[["gyro_x", "gyro_y", "gyro_z", "accel_z"]]],
                                [[0.1, 0.2, 0.3, 9.8]] * len(log), atol=1e-6)

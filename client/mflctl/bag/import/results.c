@@ -47,6 +47,13 @@ static int write_log(struct results *results, struct mfl_err *err)
     return 0;
 }
 
+/* Rounded, and never to minus zero. */
+static struct vec3 as_shown(struct vec3 v, double steps)
+{
+    return (struct vec3){round(v.x * steps) / steps + 0.0, round(v.y * steps) / steps + 0.0,
+                         round(v.z * steps) / steps + 0.0};
+}
+
 /* Its readings stay in its own frame, so the rig must say how that is turned. */
 static void place_imu(struct selection *selection, bool writes_rig)
 {
@@ -56,9 +63,11 @@ static void place_imu(struct selection *selection, bool writes_rig)
         mfl_warn("tf does not fix '%s' to '%s'; unless the IMU has the body's axes, give the rig an [imu] section",
                  frame, selection->body);
     } else if (*frame && !writes_rig && vec3_norm(quat_log(pose->attitude)) + vec3_norm(pose->position_m) > 1e-3) {
-        struct vec3 p = pose->position_m, rpy_deg = vec3_scale(quat_to_rpy(pose->attitude), 1 / RAD_PER_DEG);
-        mfl_warn("by tf, the rig needs a section [imu] with position = %.4f %.4f %.4f and rpy_deg = %.2f %.2f %.2f",
-                 p.x, p.y, p.z, rpy_deg.x, rpy_deg.y, rpy_deg.z);
+        struct vec3 p = as_shown(pose->position_m, 1e4);
+        struct vec3 rpy_deg = as_shown(vec3_scale(quat_to_rpy(pose->attitude), 1 / RAD_PER_DEG), 1e2);
+        mfl_warn(
+            "by tf, the rig should have a section [imu] with position = %.4f %.4f %.4f and rpy_deg = %.2f %.2f %.2f",
+            p.x, p.y, p.z, rpy_deg.x, rpy_deg.y, rpy_deg.z);
     }
 }
 
