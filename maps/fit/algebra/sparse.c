@@ -238,13 +238,28 @@ const double *mfl_system_solve(struct mfl_system *system, int rounds)
     return system->step;
 }
 
-void mfl_system_draw_error(const struct mfl_system *system, unsigned seed, double *error)
+/* Solves L' x = z for all draws in one pass over the factor, which is too large for the caches. */
+double *mfl_system_draw_errors(const struct mfl_system *system, size_t count)
 {
-    struct mfl_random random = {seed};
-    double *permuted = mfl_alloc((size_t)system->size, sizeof *permuted);
-    for (int k = 0; k < system->size; k++)
-        permuted[k] = mfl_random_normal(&random);
-    cs_di_ltsolve(system->factor->L, permuted);
-    cs_di_pvec(system->ordering->pinv, permuted, error, system->size);
+    const cs_di *factor = system->factor->L;
+    size_t size = (size_t)system->size;
+    double *permuted = mfl_alloc(size * count, sizeof *permuted), *errors = mfl_alloc(size * count, sizeof *errors);
+    struct mfl_random random = {1};
+    for (size_t j = size; j-- > 0;) {
+        double *own = permuted + j * count;
+        for (size_t draw = 0; draw < count; draw++)
+            own[draw] = mfl_random_uniform(&random, -1, 1) * sqrt(3);
+        for (int p = factor->p[j] + 1; p < factor->p[j + 1]; p++) {
+            const double *later = permuted + (size_t)factor->i[p] * count, entry = factor->x[p];
+#pragma omp simd
+            for (size_t draw = 0; draw < count; draw++)
+                own[draw] -= entry * later[draw];
+        }
+        for (size_t draw = 0; draw < count; draw++)
+            own[draw] /= factor->x[factor->p[j]];
+    }
+    for (size_t k = 0; k < size; k++)
+        memcpy(errors + k * count, permuted + (size_t)system->ordering->pinv[k] * count, count * sizeof *errors);
     free(permuted);
+    return errors;
 }

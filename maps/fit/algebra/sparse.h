@@ -41,5 +41,5 @@ void mfl_system_guess_noise(const struct mfl_system *system, struct mfl_noise *n
 /* Solves up to `rounds` times, weighing the rows anew in between. Returns the step, which the system owns, or NULL
  * where the problem has no one solution. */
 const double *mfl_system_solve(struct mfl_system *system, int rounds);
-/* After solving: a draw of the solution's error, one number for each unknown. */
-void mfl_system_draw_error(const struct mfl_system *system, unsigned seed, double *error);
+/* After solving: random errors with the solution's covariance, as [unknown][draw]. Release with free(). */
+double *mfl_system_draw_errors(const struct mfl_system *system, size_t count);

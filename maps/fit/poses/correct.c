@@ -72,14 +72,12 @@ static double distance_from_m(const struct mfl_graph *graph, size_t keyframe, co
 
 static double posterior_sigma_m(const struct mfl_graph *graph, const struct mfl_system *system)
 {
-    double *error = mfl_alloc(graph->size, sizeof *error), sum_m2 = 0;
-    for (unsigned draw = 0; draw < ERROR_DRAWS; draw++) {
-        mfl_system_draw_error(system, draw, error);
-        for (size_t k = 0; k < graph->keyframes.count; k++)
-            sum_m2 +=
-                square(error[mfl_graph_unknown(graph, k, MFL_X)]) + square(error[mfl_graph_unknown(graph, k, MFL_Y)]);
-    }
-    free(error);
+    double *errors = mfl_system_draw_errors(system, ERROR_DRAWS), sum_m2 = 0;
+    for (size_t k = 0; k < graph->keyframes.count; k++)
+        for (int axis = MFL_X; axis <= MFL_Y; axis++)
+            for (size_t draw = 0; draw < ERROR_DRAWS; draw++)
+                sum_m2 += square(errors[(size_t)mfl_graph_unknown(graph, k, axis) * ERROR_DRAWS + draw]);
+    free(errors);
     return sqrt(sum_m2 / (2 * ERROR_DRAWS * (double)graph->keyframes.count));
 }
 

@@ -10,6 +10,8 @@
 #define PASS_GAP 4            /* Keyframes of one patch that are further apart than this are separate passes. */
 #define STOREY_STRETCH 3      /* Heights count this many times when patches are cut, which parts storeys first. */
 #define TRUST 0.7             /* No prior is quite true. */
+#define GAP_M 1.2
+#define LEAST_SAMPLES 8
 #define BATCH 256
 /* The prior's error of a pass is mostly one of pose, which is an unknown here. Counted twice, it makes an array's
  * sensors seem further apart than they are, and so the path shorter. */
@@ -62,6 +64,30 @@ static struct vec3 longest_direction(const struct site *sites, size_t count)
     return best;
 }
 
+/* Sites with a gap between them, as across a rack, say little of each other. In one patch they would tie two aisles
+ * all along their length, which fills the sparse solve's factor. */
+static void add_connected_patches(struct site *sites, size_t count, struct mfl_partition *partition)
+{
+    for (size_t first = 0, end; first < count; first = end) {
+        end = first + 1;
+        for (size_t reached = first; reached < end; reached++) {
+            for (size_t k = end; k < count; k++) {
+                struct site site = sites[k];
+                if (vec3_distance(site.place_m, sites[reached].place_m) < GAP_M) {
+                    sites[k] = sites[end];
+                    sites[end++] = site;
+                }
+            }
+        }
+        if (end - first < LEAST_SAMPLES)
+            continue;
+        qsort(sites + first, end - first, sizeof *sites, compare_sites);
+        for (size_t k = first; k < end; k++)
+            *MFL_PUSH(&partition->samples) = sites[k].sample;
+        *MFL_PUSH(&partition->ends) = partition->samples.count;
+    }
+}
+
 static void split(struct site *sites, size_t count, size_t most, struct mfl_partition *partition)
 {
     size_t parts = (count + most - 1) / most;
@@ -75,9 +101,7 @@ static void split(struct site *sites, size_t count, size_t most, struct mfl_part
         split(sites + half, count - half, most, partition);
         return;
     }
-    for (size_t k = 0; k < count; k++)
-        *MFL_PUSH(&partition->samples) = sites[k].sample;
-    *MFL_PUSH(&partition->ends) = partition->samples.count;
+    add_connected_patches(sites, count, partition);
 }
 
 struct mfl_partition mfl_partition_by_place(const struct mfl_graph *graph)

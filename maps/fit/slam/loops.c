@@ -16,7 +16,11 @@
 #define WIDEST_RAD 0.32
 #define STOREY_M 1.2
 #define OTHER_LOG_UT 5 /* Of vertical bias. */
-#define MOST_ROUNDS 40
+/* A round ties some hundreds of metres, on from what is tied already. So a large site takes many, and after the first
+ * few they reach further, and keep the instruments' noise as it has been found. */
+#define MOST_ROUNDS 400
+#define FIRST_ROUNDS 10
+#define LATER_LIMIT_M 1.0
 
 /* Matches vote for and against each other within so many submaps along the path. */
 #define VOTING_SUBMAPS 3
@@ -53,6 +57,7 @@ struct search {
         MFL_ARRAY(struct pair) pairs; /* By reference. */
         MFL_ARRAY(struct candidate) candidates;
     } * queries;
+    struct vec3 *places_m; /* Of the submaps in this round, side by side: most pairs are plainly too far apart. */
 };
 
 static struct mfl_pose2 pose_of(const struct mfl_loops *loops, size_t submap)
@@ -94,14 +99,15 @@ static void add_closure(const struct mfl_loops *loops, const struct mfl_closure 
 
 static void draw_drifts(struct mfl_loops *loops, const struct mfl_system *system)
 {
-    double *error = mfl_alloc(loops->graph->size, sizeof *error);
-    for (unsigned draw = 0; draw < MFL_ERROR_DRAWS; draw++) {
-        mfl_system_draw_error(system, draw, error);
-        for (size_t s = 0; s < loops->submaps.count; s++)
+    double *errors = mfl_system_draw_errors(system, MFL_ERROR_DRAWS);
+    for (size_t s = 0; s < loops->submaps.count; s++) {
+        const double *x =
+            errors + (size_t)mfl_graph_unknown(loops->graph, loops->submaps.items[s].middle, 0) * MFL_ERROR_DRAWS;
+        for (int draw = 0; draw < MFL_ERROR_DRAWS; draw++)
             loops->drifts[s].draws[draw] =
-                vec3_from(&error[mfl_graph_unknown(loops->graph, loops->submaps.items[s].middle, 0)]);
+                (struct vec3){x[draw], x[MFL_Y * MFL_ERROR_DRAWS + draw], x[MFL_YAW * MFL_ERROR_DRAWS + draw]};
     }
-    free(error);
+    free(errors);
 }
 
 static void solve(struct mfl_loops *loops)
@@ -181,13 +187,15 @@ static bool open_window(const struct search *search, struct candidate *candidate
         (from->log == to->log && fabs(from->written[MFL_Z] - to->written[MFL_Z]) > STOREY_M))
         return false;
     candidate->sigma_m = drift_between_m(&loops->drifts[a], &loops->drifts[b], arm_m, &candidate->drift);
+    double radius_m = WINDOW_M + WINDOW_SIGMAS * candidate->sigma_m;
+    /* Those somewhat beyond the limit are wanted as rivals. */
+    if (!(candidate->sigma_m > TIED_M && candidate->sigma_m < 2 * search->limit_m && gap_m < radius_m))
+        return false;
     for (int draw = 0; draw < MFL_ERROR_DRAWS; draw++)
         sum_rad2 += square(candidate->drift.draws[draw].z) / MFL_ERROR_DRAWS;
-    *window = (struct mfl_window){mfl_pose2_between(pose_of(loops, a), pose_of(loops, b)),
-                                  WINDOW_M + WINDOW_SIGMAS * candidate->sigma_m, fmin(2 * sqrt(sum_rad2), WIDEST_RAD),
-                                  from->log == to->log ? 0 : OTHER_LOG_UT};
-    /* Those somewhat beyond the limit are wanted as rivals. */
-    return candidate->sigma_m > TIED_M && candidate->sigma_m < 2 * search->limit_m && gap_m < window->radius_m;
+    *window = (struct mfl_window){mfl_pose2_between(pose_of(loops, a), pose_of(loops, b)), radius_m,
+                                  fmin(2 * sqrt(sum_rad2), WIDEST_RAD), from->log == to->log ? 0 : OTHER_LOG_UT};
+    return true;
 }
 
 static bool covers(const struct mfl_window *wide, const struct mfl_window *window)
@@ -200,10 +208,14 @@ static void compare_pairs(const struct search *search, size_t index)
 {
     struct query *query = &search->queries[index], old = *query;
     const struct mfl_submap *submaps = search->loops->submaps.items;
+    double reach_m = WINDOW_SIGMAS * 2 * search->limit_m + 2 * SUBMAP_KEYFRAMES * MFL_KEYFRAME_M;
     query->pairs.items = NULL;
     query->pairs.count = query->pairs.capacity = 0;
     for (size_t reference = 0, next = 0; reference < index; reference++) {
         bool known = next < old.pairs.count && old.pairs.items[next].reference == reference;
+        struct vec3 arm_m = vec3_sub(search->places_m[reference], search->places_m[index]);
+        if (!known && vec3_dot(arm_m, arm_m) > square(reach_m))
+            continue;
         struct pair pair = known ? old.pairs.items[next++] : (struct pair){reference};
         struct candidate candidate;
         struct mfl_window window;
@@ -314,6 +326,8 @@ static bool run_round(struct search *search)
 {
     struct mfl_loops *loops = search->loops;
     size_t before = loops->closures.count;
+    for (size_t s = 0; s < loops->submaps.count; s++)
+        search->places_m[s] = pose_of(loops, s).position_m;
     mfl_job_parallel_for(loops->graph->job, "loops", loops->submaps.count, find_candidates, search);
     mfl_job_parallel_for(loops->graph->job, NULL, loops->submaps.count, gather_support, search);
     for (const struct query *query = search->queries; query < search->queries + loops->submaps.count; query++) {
@@ -354,8 +368,14 @@ struct mfl_loops mfl_loops_close(struct mfl_graph *graph)
     cut_submaps(&loops);
     solve(&loops);
     mfl_job_parallel_for(graph->job, "submaps", loops.submaps.count, build_submap, &loops);
-    struct search search = {&loops, FIRST_LIMIT_M, mfl_alloc(loops.submaps.count, sizeof *search.queries)};
+    struct search search = {&loops, FIRST_LIMIT_M, mfl_alloc(loops.submaps.count, sizeof *search.queries),
+                            mfl_alloc(loops.submaps.count, sizeof *search.places_m)};
     for (int round = 0; round < MOST_ROUNDS; round++) {
+        if (round == FIRST_ROUNDS) {
+            search.limit_m = fmax(search.limit_m, LATER_LIMIT_M);
+            for (int kind = 0; kind < MFL_NOISES; kind++)
+                graph->noises[kind].least = 0;
+        }
         if (run_round(&search)) {
             do
                 solve(&loops);
@@ -373,6 +393,7 @@ struct mfl_loops mfl_loops_close(struct mfl_graph *graph)
         free(query->candidates.items);
     }
     free(search.queries);
+    free(search.places_m);
     return loops;
 }
 
