@@ -3,8 +3,8 @@ project('mfld', 'c', version: '0.2.0', license: 'MIT', meson_version: '>= 1.0.0'
 
 cc = meson.get_compiler('c')
 add_project_arguments('-D_GNU_SOURCE', '-DMFL_VERSION="@0@"'.format(meson.project_version()),
-  '-fno-math-errno', '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wformat=2', '-Wvla',
-  '-Wno-missing-field-initializers', language: 'c')
+  '-fno-math-errno', '-fno-semantic-interposition', '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wformat=2',
+  '-Wvla', '-Wno-missing-field-initializers', language: 'c')
 
 # Includes are written from the top, so each one shows the layer that it reaches into.
 libc_dep = declare_dependency(include_directories: '.', dependencies: [cc.find_library('m'), dependency('threads')])

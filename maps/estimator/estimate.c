@@ -1,25 +1,20 @@
 #include "maps/estimator/estimate.h"
 
 static const double NEIGHBOUR_LENGTHS = 2; /* A hypothesis that is further off is a rival, not a correction. */
+static const double SAME_PLACE_LENGTHS = 0.24, CHANGED_KINSHIP = 0.3;
 static const double NEGLIGIBLE = 1e-6;
 enum { MOST_COMPONENTS = 64 };
-
-static void pose_apart(struct transform from, struct transform to, double apart[6])
-{
-    struct vec3 shift_m = vec3_sub(to.position_m, from.position_m);
-    struct quat turn = quat_mul(to.attitude, quat_inverse(from.attitude));
-    double twice = turn.w < 0 ? -2 : 2;
-    apart[0] = shift_m.x, apart[1] = shift_m.y, apart[2] = shift_m.z;
-    apart[3] = twice * turn.x, apart[4] = twice * turn.y, apart[5] = twice * turn.z;
-}
 
 /* Sums moments about the likeliest hypothesis, which out->body holds. */
 static void add_moments(const struct mfl_model *model, const struct mfl_hypothesis *hypothesis, double share,
                         double mean[6], struct mfl_estimate *out)
 {
     struct mfl_rates rates = mfl_motion_rates(model, hypothesis);
-    double apart[6], inflation = mfl_inflation(model->parameters, &hypothesis->evidence);
-    pose_apart(out->body, mfl_hypothesis_pose(hypothesis), apart);
+    struct transform pose = mfl_hypothesis_pose(hypothesis);
+    struct vec3 shift_m = vec3_sub(pose.position_m, out->body.position_m);
+    struct vec3 turn_rad = mfl_turn_between(out->body.attitude, pose.attitude);
+    double apart[6] = {shift_m.x, shift_m.y, shift_m.z, turn_rad.x, turn_rad.y, turn_rad.z};
+    double inflation = mfl_inflation(model->parameters, &hypothesis->evidence);
     for (size_t i = 0; i < 6; i++) {
         mean[i] += share * apart[i];
         for (size_t j = 0; j < 6; j++)
@@ -50,38 +45,67 @@ static void take_mean(const struct mfl_posterior *posterior, const struct mfl_co
     out->body.attitude = quat_normalized(quat_mul(quat_exp(vec3_from(mean + 3)), out->body.attitude));
 }
 
+/* From 0 to 1, how far another hypothesis is merely the likeliest one's own spread. It is not if it supposes another
+ * place, a failed aid, or another mode at the same place. */
+static double kinship(const struct mfl_hypothesis *best, const struct mfl_hypothesis *other, double apart_lengths)
+{
+    if (apart_lengths >= NEIGHBOUR_LENGTHS || other->mode.aids != best->mode.aids)
+        return 0;
+    double spread = square(apart_lengths) / (square(apart_lengths) + square(SAME_PLACE_LENGTHS));
+    return other->mode.changed == best->mode.changed ? spread : CHANGED_KINSHIP * spread;
+}
+
+/* Gives the first `most` their shares and their distances from the likeliest, whose spread is as sharp as its
+ * covariance. */
+static size_t share_out(const struct mfl_posterior *posterior, size_t most, struct mfl_component *components)
+{
+    struct mfl_hypothesis *const *all = posterior->hypotheses;
+    double weights = 0, sharpening = mfl_sharpening(posterior->model->parameters, &all[0]->evidence);
+    size_t count = 0;
+    for (size_t i = 0; i < posterior->count; i++) {
+        double apart_m = vec3_distance(all[i]->body.position_m, all[0]->body.position_m);
+        double power = 1 + (sharpening - 1) * kinship(all[0], all[i], apart_m / posterior->model->length_m);
+        double weight = expf((float)(power * (all[0]->cost - all[i]->cost)));
+        weights += weight;
+        if (i < most)
+            components[count++] = (struct mfl_component){weight, apart_m};
+    }
+    for (size_t i = 0; i < count; i++)
+        components[i].share /= weights;
+    return count;
+}
+
+/* A doubtful heading turns into a wrong place sooner than the filter learns of it. */
+static double published_variance_m2(const struct mfl_model *model, const struct mfl_hypothesis *hypothesis)
+{
+    const struct mfl_parameters *p = model->parameters;
+    struct vec3 widest;
+    return mfl_inflation(p, &hypothesis->evidence) *
+               mfl_widest_variance(hypothesis->state.covariance, MFL_POSITION, model->on_ground ? 2 : 3, &widest) +
+           square(p->heading_arm * model->length_m) * *mfl_variance(&hypothesis->state, MFL_ATTITUDE + 2) +
+           mfl_survey_variance_m2(p, model->length_m);
+}
+
 void mfl_estimate_from(const struct mfl_posterior *posterior, size_t most, double t_s, struct mfl_estimate *out)
 {
     const struct mfl_model *model = posterior->model;
     struct mfl_hypothesis *const *all = posterior->hypotheses, *best = all[0];
     struct mfl_component components[MOST_COMPONENTS];
-    size_t count = 0;
-    double weights = 0;
+    size_t count = share_out(posterior, MFL_MIN(most, MOST_COMPONENTS), components), weighty = 0;
     *out = (struct mfl_estimate){t_s, mfl_hypothesis_pose(best)};
-    for (size_t i = 0; i < posterior->count; i++) {
-        double weight = expf((float)(best->cost - all[i]->cost));
-        weights += weight;
-        if (i < MFL_MIN(most, MOST_COMPONENTS) && weight > NEGLIGIBLE)
-            components[count++] =
-                (struct mfl_component){weight, vec3_distance(all[i]->body.position_m, best->body.position_m)};
-    }
-    for (size_t i = 0; i < count; i++)
-        components[i].share /= weights;
     take_mean(posterior, components, count, out);
 
     double rivals = 1;
     for (size_t i = 0; i < count; i++) {
-        struct vec3 widest;
-        double variance_m2 =
-            mfl_widest_variance(all[i]->state.covariance, MFL_POSITION, model->on_ground ? 2 : 3, &widest);
         rivals -= components[i].apart_m < NEIGHBOUR_LENGTHS * model->length_m ? components[i].share : 0;
-        components[i].apart_m = vec3_distance(all[i]->body.position_m, out->body.position_m);
-        components[i].variance_m2 = mfl_inflation(model->parameters, &all[i]->evidence) * variance_m2 +
-                                    mfl_survey_variance_m2(model->parameters, model->length_m);
+        if (components[i].share > NEGLIGIBLE)
+            components[weighty++] = (struct mfl_component){components[i].share,
+                                                           vec3_distance(all[i]->body.position_m, out->body.position_m),
+                                                           published_variance_m2(model, all[i])};
     }
-    out->findings =
-        (struct mfl_findings){best->evidence, mfl_bound_m(components, count), .rivalled = rivals > MFL_RISK,
-                              .stepped = best->stepped_s > 0 || !best->compared, .off_map = best->off_map > 0};
+    out->findings = (struct mfl_findings){
+        best->evidence, mfl_bound_m(model->parameters, model->length_m, components, weighty),
+        .rivalled = rivals > MFL_RISK, .stepped = best->stepped_s > 0 || !best->compared, .off_map = best->off_map > 0};
 }
 
 void mfl_estimate_pose(const struct mfl_estimate *estimate, double now_s, double frame_sigma_m, double alert_limit_m,

@@ -151,6 +151,9 @@ static void follow(struct mfl_estimator *estimator)
         pose->reason = MFL_REASON_WRONG_UNIT;
     if (pose->state == MFL_TRACKING && !was_tracking)
         mfl_finder_restart(&estimator->finder, NULL);
+    if (was_tracking && pose->state != MFL_TRACKING)
+        estimator->finder.faded =
+            estimator->started && pose->reason != MFL_REASON_UNCONFIRMED && pose->reason != MFL_REASON_NO_READINGS;
 }
 
 static void add_aid(struct mfl_estimator *estimator, enum mfl_input input, double t_s, struct vec3 value)

@@ -8,6 +8,7 @@
 struct mfl_gaussian {
     float *mean;
     struct mfl_matrix covariance; /* Square. States past those in use stay zero. */
+    size_t span; /* A multiple of MFL_ROW_STEP. The states past it are tied to no others, and are left alone. */
 };
 
 static inline float *mfl_variance(const struct mfl_gaussian *gaussian, size_t state)
@@ -15,15 +16,11 @@ static inline float *mfl_variance(const struct mfl_gaussian *gaussian, size_t st
     return mfl_matrix_row(gaussian->covariance, state) + state;
 }
 
-enum { MFL_ROW_TERMS = 20 };
-
-/* One row of a sparse Jacobian H. For a measurement it has the residual z - h(x), and the variance of z. */
-struct mfl_row {
-    float residual, variance;
-    size_t count;
-    uint16_t states[MFL_ROW_TERMS];
-    float slopes[MFL_ROW_TERMS];
-};
+static inline void mfl_widen(const struct mfl_gaussian *gaussian, size_t first, size_t count, double variance)
+{
+    for (size_t i = first; i < first + count; i++)
+        *mfl_variance(gaussian, i) += (float)variance;
+}
 
 static inline void mfl_row_add(struct mfl_row *row, size_t state, double slope)
 {
@@ -38,6 +35,7 @@ struct mfl_filter {
     size_t row_count;
     struct mfl_row *rows;
     struct mfl_matrix cross;      /* H P */
+    struct mfl_matrix turned;     /* P H' */
     struct mfl_matrix innovation; /* [S | r], with S = H P H' + R */
     struct mfl_matrix factor;     /* Of that, or of it with more noise. */
     float *factors;               /* One for each state. */
@@ -64,6 +62,11 @@ void mfl_filter_innovate(struct mfl_filter *filter, const struct mfl_gaussian *g
 struct mfl_matrix mfl_filter_draft(struct mfl_filter *filter);
 struct mfl_likelihood mfl_filter_factor(struct mfl_filter *filter);
 void mfl_filter_correct(struct mfl_filter *filter, struct mfl_gaussian *gaussian);
+
+/* Makes a row say nothing of two errors of its sensor. What it would have said of them is put down to the
+ * `count` states from `first` instead, which must be in the row. */
+void mfl_filter_decouple(struct mfl_gaussian *gaussian, const struct mfl_row *row, const size_t errors[2], size_t first,
+                         size_t count);
 
 /* Gives `into` the moments of a mixture in which `other`, with its mean `apart` from into's, has this share. */
 void mfl_filter_merge(const struct mfl_filter *filter, struct mfl_gaussian *into, const struct mfl_gaussian *other,

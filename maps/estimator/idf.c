@@ -8,7 +8,6 @@
 static const double SPREAD_PERIOD_S = 0.01; /* The spreads are stated for frames this far apart. */
 static const double LONGEST_STEP_S = 0.5;   /* A longer gap is not coasted through. */
 static const double MISFIT_S = 0.1;         /* Over which the frames' noise is averaged out of the misfit. */
-static const double LEVEL_FIELD_UT = 20;
 
 struct idf {
     struct mfl_setup setup;
@@ -17,6 +16,8 @@ struct idf {
     struct vec3 velocity_mps, angular_velocity_radps;
     bool compared;
     struct mfl_evidence evidence;
+    double
+        least_slope2; /* Of the map, in (uT/m)^2 for each component, along the level way in which it changes least. */
     struct vec3 biases_ut[MFL_MAX_SENSORS], misfits_ut[MFL_MAX_SENSORS]; /* In the body frame, and in the map's. */
 };
 
@@ -109,6 +110,7 @@ static void learn(struct idf *idf, const struct mfl_map *map, const struct mfl_o
 {
     const struct mfl_parameters *p = idf->setup.parameters;
     struct vec3 fields_ut[MFL_MAX_SENSORS];
+    double xx = 0, xy = 0, yy = 0;
     struct mfl_sight sight = {patches->count,
                               vec3_norm(idf->velocity_mps) * dt_s,
                               observation->elapsed_s,
@@ -126,11 +128,15 @@ static void learn(struct idf *idf, const struct mfl_map *map, const struct mfl_o
         sight.misfit_ut[k] = idf->misfits_ut[i] = vec3_add_scaled(
             idf->misfits_ut[i], vec3_sub(off_ut, idf->misfits_ut[i]), idf->compared ? dt_s / (MISFIT_S + dt_s) : 1);
         sight.slope2 += mfl_level_slope2(&gradient) / (double)patches->count;
+        struct vec3 along_x = mat3_column(&gradient, 0), along_y = mat3_column(&gradient, 1);
+        xx += vec3_dot(along_x, along_x), xy += vec3_dot(along_x, along_y), yy += vec3_dot(along_y, along_y);
         if (vec3_norm(off_ut) < idf->setup.tuning->idf.outlier_ut && idf->evidence.sum >= 0)
             idf->biases_ut[i] =
                 vec3_add_scaled(idf->biases_ut[i], quat_rotate(quat_inverse(idf->body.attitude), off_ut),
                                 p->idf_bias_rate * sight.travel_m);
     }
+    if (patches->count)
+        idf->least_slope2 = (xx + yy - hypot(xx - yy, 2 * xy)) / (6 * (double)patches->count);
     /* The biases are unknown at first, and then less so. */
     sight.map_ut2 = patches->map_ut2 + square(mfl_map_traits(map)->noise_ut) +
                     square(p->bias) * exp(-2 * p->idf_bias_rate * idf->evidence.driven_m);
@@ -146,18 +152,19 @@ static void describe(const struct idf *idf, const struct mfl_map *map, bool off_
     const struct mfl_evidence *evidence = &idf->evidence;
     double length_m = mfl_map_traits(map)->length_m;
     double misfit_ut2 = evidence->shared_ut2 + evidence->spread_ut2 + square(mfl_map_traits(map)->noise_ut);
-    double variance_m2 = mfl_survey_variance_m2(idf->setup.parameters, length_m) + idf->setup.parameters->idf_doubt *
-                                                                                       square(length_m) * misfit_ut2 /
-                                                                                       (evidence->contrast_ut2 + 1e-3);
+    double variance_m2 = mfl_survey_variance_m2(idf->setup.parameters, length_m) +
+                         idf->setup.parameters->idf_doubt * misfit_ut2 /
+                             (MFL_MIN(2 * idf->least_slope2, evidence->contrast_ut2 / square(length_m)) + 1e-3);
     pose->body = idf->body;
     pose->velocity_mps = idf->velocity_mps;
     pose->angular_velocity_radps = idf->angular_velocity_radps;
     for (int axis = 0; axis < 3; axis++) {
         pose->covariance[axis][axis] = variance_m2;
-        pose->covariance[3 + axis][3 + axis] = misfit_ut2 / square(LEVEL_FIELD_UT);
+        pose->covariance[3 + axis][3 + axis] = misfit_ut2 / square(MFL_LEVEL_FIELD_UT);
     }
-    struct mfl_findings findings = {*evidence, mfl_bound_m(&(struct mfl_component){1, 0, variance_m2}, 1),
-                                    .stepped = !idf->compared, .off_map = off_map};
+    struct mfl_findings findings = {
+        *evidence, mfl_bound_m(idf->setup.parameters, length_m, &(struct mfl_component){1, 0, variance_m2}, 1),
+        .stepped = !idf->compared, .off_map = off_map};
     mfl_judge(idf->setup.tuning->alert_limit_m, &findings, pose);
 }
 
@@ -169,7 +176,8 @@ static void step(void *method, const struct mfl_map *map, const struct mfl_obser
     struct vec3 turn_rad = vec3_scale(idf->angular_velocity_radps, dt_s);
     move(idf, map, vec3_scale(idf->velocity_mps, dt_s), turn_rad);
     if (observation->elapsed_s > LONGEST_STEP_S)
-        mfl_evidence_doubt(&idf->evidence, idf->setup.parameters->step_doubt, idf->body.position_m);
+        mfl_evidence_doubt(&idf->evidence, idf->setup.parameters->step_doubt, idf->body.position_m,
+                           mfl_map_traits(map)->length_m);
 
     struct patches patches;
     struct mfl_cloud cloud = control_cloud(idf, dt_s);

@@ -7,11 +7,13 @@ static const double BLIND_LOSS = 4; /* Evidence lost for each L that is driven b
 static const double LEAST_PACE =
     0.5; /* In L/s: a poor fit counts even where the estimate stands and the robot may not. */
 static const double MOST_MISFIT = 2.5, FORGIVING_LENGTHS = 3;
-static const double REFITTED_LENGTHS = 1;
-static const double MOST_GUESSWORK = 0.08;
+static const double TRAIL_LENGTHS = 1.5, REFITTED_LENGTHS = 1;
+static const double MOST_STRIDES = 2; /* A place that moves by more at once has been corrected, not driven. */
+
+static const float SHARPENING_POWER = 0.7F;
 static const double RICHEST = 30; /* Past this contrast, in map variances, the best wrong place fits no worse. */
 static const double LEAST_REDUNDANCY = 0.55;
-static const double CONTRAST_LENGTHS = 2, MISFIT_S = 0.5;
+static const double CONTRAST_LENGTHS = 2, MISFIT_S = 0.5, SURPRISE_S = 0.3;
 static const double LEAST_EVIDENCE = -14, LOST_EVIDENCE = -9;
 static const double SPREAD_AXES = 12; /* The most independent numbers in how an array's readings differ. */
 
@@ -93,16 +95,21 @@ static struct odds weigh(const struct mfl_parameters *p, const struct misfit *mi
     double fine_shape = spread_odds(misfit, sight, usual_ut2, p->lucky_spread * sqrt(misfit->shape_ut2 * map_ut2));
     double fair_shape =
         spread_odds(misfit, sight, usual_ut2,
-                    p->chance_spread * (misfit->shape_ut2 + map_ut2) + p->change_spread * misfit->level_ut2);
+                    p->chance_misfit * (misfit->shape_ut2 + map_ut2) + p->change_spread * misfit->level_ut2);
     /* Only a fine shape makes up for a large offset. */
     double fitting = shared_odds(misfit, sight, usual_ut2, p->chance_misfit * (evidence->contrast_ut2 + map_ut2)) +
                      MFL_MIN(fair_shape, MFL_MAX(fine_shape, 0));
     double following = 3 * log_odds(evidence->unexplained_ut2, map_ut2 / 2, p->chance_change * evidence->change_ut2);
     double lucky_ut2 = p->lucky_misfit * sqrt(MFL_MIN(evidence->contrast_ut2, RICHEST * map_ut2) * map_ut2);
     double earning = shared_odds(misfit, sight, usual_ut2, lucky_ut2) + fine_shape;
+    /* A path that wheels hold rigid cannot be bent to follow the readings, so on a poor map that is evidence too. */
+    if (sight->wheeled)
+        earning = MFL_MAX(
+            earning, 3 * log_odds(evidence->unexplained_ut2, 2 * usual_ut2, p->lucky_change * evidence->change_ut2) +
+                         MFL_MIN(fine_shape, 0));
     /* One sensor with no aids has a single number to spare, and a wrong path can follow that for metres. */
     double spare = MFL_MAX(3 + misfit->spread_axes - sight->freedoms, 1);
-    return (struct odds){earning > 0 ? earning * MFL_MIN((1 + spare) / 3.5, 1) : earning,
+    return (struct odds){earning > 0 ? earning * MFL_MIN((1 + spare) / p->ample_spare, 1) : earning,
                          MFL_MIN(fitting, following + MFL_MAX(fine_shape, 0))};
 }
 
@@ -118,6 +125,17 @@ static void follow_changes(struct mfl_evidence *evidence, const struct misfit *m
     evidence->change_ut2 += share * (per_axis_square(vec3_add(explained_ut, unexplained_ut)) - evidence->change_ut2);
 }
 
+/* Moves the trail on, and returns how much further from it the place is than any before. */
+static double new_ground_m(struct mfl_evidence *evidence, struct vec3 place_m, double length_m)
+{
+    struct vec3 ahead_m = vec3_sub(place_m, evidence->trail_m);
+    double distance_m = vec3_norm(ahead_m), trail_m = TRAIL_LENGTHS * length_m, reached_m = evidence->reach_m;
+    if (distance_m > trail_m)
+        evidence->trail_m = vec3_add_scaled(place_m, ahead_m, -trail_m / distance_m);
+    evidence->reach_m = MFL_MAX(reached_m, MFL_MIN(distance_m, trail_m));
+    return MFL_MAX(distance_m - reached_m, 0);
+}
+
 void mfl_evidence_begin(struct mfl_evidence *evidence, const struct mfl_parameters *parameters, double length_m,
                         const struct mfl_sight *sight)
 {
@@ -126,9 +144,10 @@ void mfl_evidence_begin(struct mfl_evidence *evidence, const struct mfl_paramete
     evidence->contrast_ut2 = sight->slope2 * square(length_m);
     evidence->lasting_misfit = parameters->first_misfit;
     evidence->mean_field_ut = misfit.field_ut;
+    evidence->trail_m = sight->place_m;
     evidence->sum += parameters->first_sight *
                      (shared_odds(&misfit, sight, sight->map_ut2, parameters->chance_misfit * evidence->contrast_ut2) +
-                      spread_odds(&misfit, sight, sight->map_ut2, parameters->chance_spread * misfit.shape_ut2));
+                      spread_odds(&misfit, sight, sight->map_ut2, parameters->chance_misfit * misfit.shape_ut2));
 }
 
 void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters *parameters, double length_m,
@@ -136,23 +155,27 @@ void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters
 {
     double travel = sight->travel_m / length_m;
     if (sight->count == 0) {
+        /* Wheels carry a pose through the dark as well as a disk carries a saved one. */
+        double least = sight->wheeled ? -parameters->saved_doubt : LEAST_EVIDENCE;
         double loss = BLIND_LOSS * (sight->wheeled ? travel : MFL_MAX(travel, sight->elapsed_s));
         evidence->blind_s += sight->elapsed_s;
-        evidence->sum = MFL_MAX(evidence->sum - loss, MFL_MIN(evidence->sum, LEAST_EVIDENCE));
+        evidence->sum = MFL_MAX(evidence->sum - loss, MFL_MIN(evidence->sum, least));
         return;
     }
     struct misfit misfit = measure(sight);
     evidence->blind_s = 0;
+    evidence->carried = sight->wheeled && sight->steered;
     evidence->loose = sight->count == 1 && sight->freedoms > 2;
     evidence->contrast_ut2 +=
         (sight->slope2 * square(length_m) - evidence->contrast_ut2) * travel / (CONTRAST_LENGTHS + travel);
     evidence->shared_ut2 = (2 * misfit.level_ut2 + misfit.vertical_ut2) / 3;
     evidence->spread_ut2 = misfit.spread_ut2;
+    evidence->surprise += (sight->surprise - evidence->surprise) * sight->elapsed_s / (SURPRISE_S + sight->elapsed_s);
     evidence->misfit += ((evidence->shared_ut2 + evidence->spread_ut2) / sight->map_ut2 - evidence->misfit) *
                         sight->elapsed_s / (MISFIT_S + sight->elapsed_s);
 
-    evidence->lasting_misfit = MFL_MAX(MFL_MIN(evidence->misfit, MOST_MISFIT),
-                                       evidence->lasting_misfit * (1 - travel / (FORGIVING_LENGTHS + travel)));
+    evidence->lasting_misfit =
+        MFL_MAX(evidence->misfit, evidence->lasting_misfit * (1 - travel / (FORGIVING_LENGTHS + travel)));
 
     evidence->guesswork = MFL_MAX(sight->guessed_ut2 / (sight->guessed_ut2 + evidence->contrast_ut2 + 1e-9),
                                   evidence->guesswork * (1 - travel / (FORGIVING_LENGTHS + travel)));
@@ -171,10 +194,8 @@ void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters
     if (sight->still)
         return;
     evidence->fitting = odds > 0;
-    evidence->refitted &= vec3_distance(sight->place_m, evidence->refitted_m) < REFITTED_LENGTHS * length_m;
-    if (odds > 0 && evidence->refitted)
-        return;
-    travel = odds < 0 && !sight->wheeled ? MFL_MAX(travel, LEAST_PACE * sight->elapsed_s) : travel;
+    double fresh = fmin(new_ground_m(evidence, sight->place_m, length_m) / length_m, MOST_STRIDES * travel);
+    travel = odds > 0 ? fresh : sight->wheeled ? travel : MFL_MAX(travel, LEAST_PACE * sight->elapsed_s);
     evidence->sum =
         clamp(evidence->sum + odds * rate * travel,
               evidence->given || evidence->established ? LEAST_EVIDENCE : -INFINITY, parameters->most_evidence);
@@ -182,13 +203,13 @@ void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters
     evidence->established |= evidence->sum == parameters->most_evidence;
 }
 
-void mfl_evidence_doubt(struct mfl_evidence *evidence, double doubt, struct vec3 place_m)
+void mfl_evidence_doubt(struct mfl_evidence *evidence, double doubt, struct vec3 place_m, double length_m)
 {
     evidence->sum = MFL_MIN(evidence->sum, -doubt);
     evidence->driven_m = 0;
     evidence->established = false;
-    evidence->refitted = true;
-    evidence->refitted_m = place_m;
+    evidence->trail_m = place_m;
+    evidence->reach_m = REFITTED_LENGTHS * length_m;
 }
 
 double mfl_search_doubt(const struct mfl_parameters *parameters, double area_m2, double length_m)
@@ -198,10 +219,19 @@ double mfl_search_doubt(const struct mfl_parameters *parameters, double area_m2,
 
 double mfl_inflation(const struct mfl_parameters *parameters, const struct mfl_evidence *evidence)
 {
-    return parameters->covariance_inflation * (evidence->loose ? parameters->loose_inflation : 1) *
-           (1 + parameters->guess_inflation * evidence->guesswork) *
-           powf((float)MFL_MIN(evidence->lasting_misfit + parameters->usual_misfit, MOST_MISFIT),
-                (float)parameters->misfit_inflation);
+    const struct mfl_parameters *p = parameters;
+    double misfit =
+        MFL_MIN(evidence->lasting_misfit + p->usual_misfit, evidence->carried ? p->carried_misfit : MOST_MISFIT);
+    double surprise = evidence->carried ? 0 : evidence->surprise;
+    return p->covariance_inflation * sqrt(misfit) * (1 + p->surprise_inflation * square(square(surprise))) *
+           (1 + p->guess_inflation * evidence->guesswork) * (evidence->loose ? p->loose_inflation : 1);
+}
+
+double mfl_sharpening(const struct mfl_parameters *parameters, const struct mfl_evidence *evidence)
+{
+    if (evidence->blind_s > 0)
+        return 1;
+    return parameters->sharpening * powf((float)mfl_inflation(parameters, evidence), -SHARPENING_POWER);
 }
 
 double mfl_survey_variance_m2(const struct mfl_parameters *parameters, double length_m)
@@ -219,7 +249,7 @@ static double risk_past(const struct mfl_component *components, size_t count, do
     return risk;
 }
 
-double mfl_bound_m(const struct mfl_component *components, size_t count)
+static double radius_of(const struct mfl_component *components, size_t count)
 {
     double radius_m = 0;
     for (const struct mfl_component *c = components; c < components + count; c++)
@@ -230,6 +260,14 @@ double mfl_bound_m(const struct mfl_component *components, size_t count)
         if (risk_past(components, count, radius_m *= 1 + 0.01 * tries) <= MFL_RISK)
             return radius_m;
     return INFINITY;
+}
+
+/* An estimate that is wider than the map is straight is drawn to its errors by more than the covariance knows. */
+double mfl_bound_m(const struct mfl_parameters *parameters, double length_m, const struct mfl_component *components,
+                   size_t count)
+{
+    double radius_m = hypot(radius_of(components, count), parameters->least_bound * length_m);
+    return radius_m + parameters->wide_inflation * MFL_MAX(radius_m - length_m, 0);
 }
 
 bool mfl_is_adrift(const struct mfl_parameters *parameters, double bound_m, double length_m, double alert_limit_m)
@@ -245,7 +283,7 @@ static enum mfl_reason objection(double alert_limit_m, const struct mfl_findings
     if (findings->stepped ||
         (evidence->sum < 0 && !evidence->established && (evidence->fitting || evidence->sum >= LOST_EVIDENCE)))
         return MFL_REASON_UNCONFIRMED;
-    if (!(evidence->sum + evidence->sight >= 0))
+    if (!mfl_is_confirmed(evidence))
         return evidence->established && evidence->spread_ut2 > 0 && evidence->shared_ut2 > 4 * evidence->spread_ut2
                    ? MFL_REASON_FIELD_CHANGED
                    : MFL_REASON_POOR_FIT;
@@ -261,10 +299,8 @@ void mfl_judge(double alert_limit_m, const struct mfl_findings *findings, struct
     pose->state = pose->reason == MFL_REASON_GOOD_FIT ? MFL_TRACKING
                   : evidence->sum < LOST_EVIDENCE     ? MFL_LOST
                                                       : MFL_DEGRADED;
-    bool confirmed = evidence->sum + evidence->sight >= 0 && !findings->stepped && evidence->blind_s <= BLIND_S;
-    /* Where the map is largely guessed, a wide estimate is drawn to its errors by more than the covariance knows. */
-    bool guessed = evidence->guesswork > MOST_GUESSWORK && findings->bound_m > alert_limit_m;
-    pose->bound_m = confirmed && !guessed && isfinite(findings->bound_m) ? findings->bound_m : NAN;
+    bool confirmed = mfl_is_confirmed(evidence) && !findings->stepped && evidence->blind_s <= BLIND_S;
+    pose->bound_m = confirmed && isfinite(findings->bound_m) ? findings->bound_m : NAN;
 }
 
 void mfl_judge_clock(bool faulty, struct mfl_pose *pose)

@@ -11,6 +11,8 @@
 #define MFL_RISK 1e-3
 /* Readings that have not changed for this long show a robot that stands. */
 #define MFL_STILL_S 0.5
+/* The usual size of the field along the floor, by which a misfit stands for a turn. */
+#define MFL_LEVEL_FIELD_UT 20.0
 
 /* One comparison of the readings with the map. With a count of 0, only the first six hold. */
 struct mfl_sight {
@@ -22,6 +24,7 @@ struct mfl_sight {
     double map_ut2;        /* Per axis, the variance that the map states. */
     struct vec3 place_m;
     double guessed_ut2;                     /* And its part that comes of too few readings, not of their noise. */
+    double surprise;                        /* The normalised innovation squared, for each row and up to 1. */
     double freedoms;                        /* How many numbers were fitted to make the misfit small. */
     const struct vec3 *field_ut;            /* The map at each sensor, */
     struct vec3 misfit_ut[MFL_MAX_SENSORS]; /* and what is left of its reading. */
@@ -43,24 +46,31 @@ static inline double mfl_level_slope2(const struct mat3 *gradient)
 
 /* Logarithms of the odds that the place is right. */
 struct mfl_evidence {
-    double sum;       /* From all sights so far. The pose is confirmed at 0 and above. */
-    double sight;     /* From the last alone, if it was against. */
-    double charged;   /* By the search, for the biases that the place needs. */
-    bool loose;       /* The pose has as many freedoms as the readings have numbers, or nearly. */
-    bool fitting;     /* The last sight on the move was in favour. */
-    bool given;       /* By a hint, not picked as the best of many. */
-    bool established; /* It was given, or has earned all that it can. */
-    bool refitted;    /* Biases were fitted at refitted_m, so a good fit near there shows nothing. */
-    struct vec3 refitted_m;
-    double driven_m;                           /* While confirmed, and since the last doubt. */
-    double blind_s;                            /* Since the last sight. */
+    double sum;          /* From all sights so far. The pose is confirmed at 0 and above. */
+    double sight;        /* From the last alone, if it was against. */
+    double charged;      /* By the search, for the biases that the place needs. */
+    bool loose;          /* The pose has as many freedoms as the readings have numbers, or nearly. */
+    bool carried;        /* By wheels that a gyroscope bears out, so the field has less say in it. */
+    bool fitting;        /* The last sight on the move was in favour. */
+    bool given;          /* By a hint, not picked as the best of many. */
+    bool established;    /* It was given, or has earned all that it can. */
+    struct vec3 trail_m; /* Dragged along behind, */
+    double reach_m;      /* and how far from there the ground has been seen. A second sight of it shows nothing. */
+    double driven_m;     /* While confirmed, and since the last doubt. */
+    double blind_s;      /* Since the last sight. */
     struct vec3 mean_field_ut, mean_misfit_ut; /* Over the last L or so, */
     double change_ut2, unexplained_ut2;        /* and the variance about them of the readings and of the misfit. */
     double contrast_ut2;                       /* How much the field varies around here. */
     double misfit, lasting_misfit; /* Over the map's own variance: now, and at worst over the last few metres. */
+    double surprise;               /* The sights' own, of late. */
     double guesswork;              /* How much of the map's relief has lately been its own error. */
     double shared_ut2, spread_ut2; /* Per axis: what all sensors are off by, and what each is beyond that. */
 };
+
+static inline bool mfl_is_confirmed(const struct mfl_evidence *evidence)
+{
+    return evidence->sum + evidence->sight >= 0;
+}
 
 /* The first sight, before anything has been fitted to it. */
 void mfl_evidence_begin(struct mfl_evidence *evidence, const struct mfl_parameters *parameters, double length_m,
@@ -68,12 +78,14 @@ void mfl_evidence_begin(struct mfl_evidence *evidence, const struct mfl_paramete
 void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters *parameters, double length_m,
                       const struct mfl_sight *sight);
 /* The readings at this place have been put down to new biases, so it must earn this much anew, and elsewhere. */
-void mfl_evidence_doubt(struct mfl_evidence *evidence, double doubt, struct vec3 place_m);
+void mfl_evidence_doubt(struct mfl_evidence *evidence, double doubt, struct vec3 place_m, double length_m);
 /* What a place must earn that was picked as the best of an area. */
 double mfl_search_doubt(const struct mfl_parameters *parameters, double area_m2, double length_m);
 
 /* The variance that is published is a filter's own times the first, for what its model leaves out, plus the second. */
 double mfl_inflation(const struct mfl_parameters *parameters, const struct mfl_evidence *evidence);
+/* To shrink a variance is to raise the density to a power. This is the one for the weights of neighbours. */
+double mfl_sharpening(const struct mfl_parameters *parameters, const struct mfl_evidence *evidence);
 double mfl_survey_variance_m2(const struct mfl_parameters *parameters, double length_m);
 
 /* A hypothesis, as the bound sees it. */
@@ -84,7 +96,8 @@ struct mfl_component {
 };
 
 /* The radius that holds all but a thousandth of the probability. Infinite if the shares leave that much out. */
-double mfl_bound_m(const struct mfl_component *components, size_t count);
+double mfl_bound_m(const struct mfl_parameters *parameters, double length_m, const struct mfl_component *components,
+                   size_t count);
 
 /* Past this bound so many paths fit that the right one may have been dropped, and a narrower bound later proves
  * nothing. */

@@ -143,8 +143,8 @@ static void match_part(void *context, size_t index)
     job->sampler->tallies[index] = job->sampler->kernel->tally(&part, costs);
 }
 
-double mfl_match(struct mfl_sampler *sampler, struct mfl_cloud *cloud, const struct mfl_patch *patches,
-                 size_t patch_count, const struct mfl_executor *executor, double mean[MFL_POSE_AXES])
+void mfl_match(struct mfl_sampler *sampler, struct mfl_cloud *cloud, const struct mfl_patch *patches,
+               size_t patch_count, const struct mfl_executor *executor, double mean[MFL_POSE_AXES])
 {
     for (size_t axis = 0; axis < MFL_POSE_AXES; axis++) {
         size_t start = axis * sampler->lane_size + mfl_random_bits(&sampler->random) % (sampler->lane_size - 1);
@@ -167,5 +167,4 @@ double mfl_match(struct mfl_sampler *sampler, struct mfl_cloud *cloud, const str
         for (int k = 0; k < MFL_POSE_AXES; k++)
             mean[axis] += cloud->spread[axis][k] * draws[k] / weight;
     }
-    return least;
 }

@@ -1,4 +1,4 @@
-/* The paper's matching step, shared by both estimators: sample poses, cost each against the map with outliers
+/* The paper's matching step, for idf.c: sample poses, cost each against the map with outliers
  * truncated, and take the weighted mean. */
 #pragma once
 
@@ -21,6 +21,6 @@ struct mfl_sampler *mfl_sampler_create(size_t most_samples, uint64_t seed);
 void mfl_sampler_destroy(struct mfl_sampler **sampler);
 
 /* Draws cloud->count samples with cloud->spread and gives their weighted mean: a shift, then a turn. The result does
- * not depend on the executor, which may be NULL. Returns the least cost. */
-double mfl_match(struct mfl_sampler *sampler, struct mfl_cloud *cloud, const struct mfl_patch *patches,
-                 size_t patch_count, const struct mfl_executor *executor, double mean[MFL_POSE_AXES]);
+ * not depend on the executor, which may be NULL. */
+void mfl_match(struct mfl_sampler *sampler, struct mfl_cloud *cloud, const struct mfl_patch *patches,
+               size_t patch_count, const struct mfl_executor *executor, double mean[MFL_POSE_AXES]);

@@ -2,6 +2,7 @@
  * global search whenever the method's pose is not confirmed, so methods can be compared on equal terms. */
 #pragma once
 
+#include "maps/estimator/estimator.h"
 #include "maps/estimator/input/batch.h"
 #include "maps/estimator/parameters.h"
 

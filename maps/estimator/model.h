@@ -6,6 +6,7 @@
 #include "maps/estimator/filter.h"
 #include "maps/estimator/input/batch.h"
 #include "maps/estimator/integrity.h"
+#include "maps/field/map.h"
 #include "proto/base/memory.h"
 
 /* The errors of the pose come first, along and about the map's axes. On a floor, the height and the two tilts are
@@ -18,10 +19,17 @@ struct mfl_mode {
     bool calm, changed;
 };
 
+static inline bool mfl_same_mode(struct mfl_mode a, struct mfl_mode b)
+{
+    return a.aids == b.aids && a.calm == b.calm && a.changed == b.changed;
+}
+
 /* A magnet near the array. */
 struct mfl_dipole {
     bool present;
     struct vec3 place_m, moment; /* In the body frame. The moment is in uT m^3. */
+    double faintness;            /* The least since it came. */
+    struct vec3 wander;          /* How far it has lately moved there, for each metre that the robot has. */
 };
 
 struct mfl_hypothesis {
@@ -56,7 +64,7 @@ struct mfl_model {
     const struct mfl_parameters *parameters;
     bool on_ground;
     size_t speed_axes, first_turn_axis; /* A floor leaves two and z, and a differential drive the first only. */
-    size_t acceleration, turn_rate, offset, aid[MFL_INPUTS], sensors; /* Where each begins in the state. */
+    size_t acceleration, turn_rate, offset, sensors, aids, aid[MFL_INPUTS]; /* Where each begins in the state. */
     size_t size, width;
     MFL_ARRAY(struct mfl_markov) markovs;
     double radius_m; /* RMS, of the sensors about the body's origin. */
@@ -77,15 +85,21 @@ static inline size_t mfl_error_state(const struct mfl_model *model, size_t senso
     return mfl_bias_state(model, sensor) + 3;
 }
 
+/* Robots mostly go where the survey went, so a place may gain by its small variance: but as one sensor would, and not
+ * once for each. This is the share of that gain that is levelled away. */
+static inline double mfl_others_share(const struct mfl_model *model)
+{
+    return 1 - 1 / (double)model->rig->sensor_count;
+}
+
 static inline struct vec3 mfl_state_vector(const struct mfl_hypothesis *hypothesis, size_t state)
 {
     const float *mean = hypothesis->state.mean + state;
     return (struct vec3){mean[0], mean[1], mean[2]};
 }
 
-/* The rig and the parameters are borrowed, and so is the map. */
-void mfl_model_init(struct mfl_model *model, const struct mfl_rig *rig, const struct mfl_parameters *parameters);
 void mfl_model_release(struct mfl_model *model);
+/* The map is borrowed. */
 void mfl_model_use_map(struct mfl_model *model, const struct mfl_map *map);
 /* For the parts of the model, while it is made. Adds a state that forgets itself over time_s. */
 void mfl_model_declare(struct mfl_model *model, double sigma, double time_s);
@@ -103,21 +117,27 @@ struct mfl_prior {
 size_t mfl_hypothesis_bytes(const struct mfl_model *model);
 /* Release with free(). */
 struct mfl_hypothesis *mfl_hypothesis_create(const struct mfl_model *model);
-void mfl_hypothesis_start(const struct mfl_model *model, struct mfl_hypothesis *hypothesis,
-                          const struct mfl_prior *prior);
+void mfl_hypothesis_clear(const struct mfl_model *model, struct mfl_hypothesis *hypothesis);
 void mfl_hypothesis_copy(const struct mfl_model *model, struct mfl_hypothesis *to, const struct mfl_hypothesis *from);
 /* Overwrites a started hypothesis with one of a rig that has only some of the sensors: its i is sensors[i] here. */
 void mfl_hypothesis_adopt(const struct mfl_model *model, struct mfl_hypothesis *to, const struct mfl_model *part,
                           const struct mfl_hypothesis *from, const uint8_t *sensors);
 /* Moves the pose's errors from the state into `body`. */
 void mfl_hypothesis_inject(const struct mfl_model *model, struct mfl_hypothesis *hypothesis);
+/* About the map's axes, for a turn that is small. */
+static inline struct vec3 mfl_turn_between(struct quat from, struct quat to)
+{
+    struct quat turn = quat_mul(to, quat_inverse(from));
+    return vec3_scale((struct vec3){turn.x, turn.y, turn.z}, turn.w < 0 ? -2 : 2);
+}
+
 /* With the bumps. */
 struct transform mfl_hypothesis_pose(const struct mfl_hypothesis *hypothesis);
 
 /* What is learned of the robot and its sensors as a whole. */
 struct mfl_habits {
     double cruise_mps; /* How fast it has lately gone when it went at all. Slow robots accelerate gently. */
-    double map_ut2;    /* The variance that the map states where the robot most likely is, or 0. */
+    double map_ut2;    /* The variance that the map states at the robot's likely places, or 0. */
     double roughness;  /* Scales the noise that is new in each batch. */
 };
 
@@ -132,9 +152,3 @@ struct mfl_stride {
         double kept, noise;
     } markovs[16];
 };
-
-struct mfl_stride mfl_stride_of(const struct mfl_model *model, const struct mfl_batch *batch, double pace_mps,
-                                struct mfl_habits habits);
-/* Predicts and updates. Returns the negative log-likelihood of the readings that were on the map. */
-double mfl_hypothesis_step(const struct mfl_model *model, struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
-                           const struct mfl_stride *stride);

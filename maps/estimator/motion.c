@@ -60,32 +60,27 @@ double mfl_motion_cost_per_s(const struct mfl_model *model, const struct mfl_hyp
     return haste_cost * square(haste) + p->reversing_cost * backwards_mps / stride->habits.cruise_mps;
 }
 
-static void widen(struct mfl_hypothesis *hypothesis, size_t first, size_t count, double variance)
-{
-    for (size_t i = first; i < first + count; i++)
-        *mfl_variance(&hypothesis->state, i) += (float)variance;
-}
-
 static void widen_bumps(const struct mfl_model *model, struct mfl_hypothesis *hypothesis, double share)
 {
     const struct mfl_parameters *p = model->parameters;
     double ramp2 = square(p->ramp_doubt) * (square(hypothesis->floor.slope_x) + square(hypothesis->floor.slope_y));
-    widen(hypothesis, MFL_POSITION + 2, 1, share * (square(p->bump_height * model->length_m) + ramp2));
-    widen(hypothesis, MFL_ATTITUDE, 2, share * (square(p->bump_tilt) + ramp2));
+    mfl_widen(&hypothesis->state, MFL_POSITION + 2, 1, share * (square(p->bump_height * model->length_m) + ramp2));
+    mfl_widen(&hypothesis->state, MFL_ATTITUDE, 2, share * (square(p->bump_tilt) + ramp2));
 }
 
 static void widen_rates(const struct mfl_model *model, struct mfl_hypothesis *hypothesis, double sigma_mps)
 {
     const struct mfl_parameters *p = model->parameters;
-    widen(hypothesis, MFL_VELOCITY, model->speed_axes, square(sigma_mps));
-    widen(hypothesis, model->acceleration, model->speed_axes, square(p->brisk_acceleration));
-    widen(hypothesis, model->turn_rate, 3 - model->first_turn_axis, square(p->calm_turn_rate));
+    mfl_widen(&hypothesis->state, MFL_VELOCITY, model->speed_axes, square(sigma_mps));
+    mfl_widen(&hypothesis->state, model->acceleration, model->speed_axes, square(p->brisk_acceleration));
+    mfl_widen(&hypothesis->state, model->turn_rate, 3 - model->first_turn_axis, square(p->calm_turn_rate));
 }
 
 void mfl_motion_start(const struct mfl_model *model, struct mfl_hypothesis *hypothesis, const struct mfl_prior *prior)
 {
-    widen(hypothesis, MFL_POSITION, model->on_ground ? 2 : 3, square(prior->sigma_m));
-    widen(hypothesis, MFL_ATTITUDE + model->first_turn_axis, 3 - model->first_turn_axis, square(prior->sigma_rad));
+    mfl_widen(&hypothesis->state, MFL_POSITION, model->on_ground ? 2 : 3, square(prior->sigma_m));
+    mfl_widen(&hypothesis->state, MFL_ATTITUDE + model->first_turn_axis, 3 - model->first_turn_axis,
+              square(prior->sigma_rad));
     widen_rates(model, hypothesis, prior->sigma_mps);
     if (!model->on_ground)
         return;
@@ -127,11 +122,12 @@ void mfl_motion_renew(const struct mfl_model *model, struct mfl_hypothesis *hypo
         acceleration = MEASURED_LATITUDE * p->brisk_acceleration;
     if (aids & (1U << MFL_GYROSCOPE | 1U << MFL_ODOMETRY))
         turn = MEASURED_LATITUDE * p->brisk_turn_rate;
-    widen(hypothesis, model->acceleration, model->speed_axes,
-          (1 - square(kept[model->acceleration])) * square(acceleration));
-    widen(hypothesis, model->turn_rate, 3 - model->first_turn_axis,
-          (1 - square(kept[model->turn_rate])) * square(turn));
-    widen(hypothesis, MFL_POSITION, model->on_ground ? 2 : 3, square(p->skid) * model->length_m * stride->travel_m);
+    mfl_widen(&hypothesis->state, model->acceleration, model->speed_axes,
+              (1 - square(kept[model->acceleration])) * square(acceleration));
+    mfl_widen(&hypothesis->state, model->turn_rate, 3 - model->first_turn_axis,
+              (1 - square(kept[model->turn_rate])) * square(turn));
+    mfl_widen(&hypothesis->state, MFL_POSITION, model->on_ground ? 2 : 3,
+              square(p->skid) * model->length_m * stride->travel_m);
     if (model->on_ground)
         widen_bumps(model, hypothesis, 1 - square(stride->bumps_kept));
 }

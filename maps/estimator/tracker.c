@@ -81,7 +81,7 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
         mfl_hypothesis_start(&tracker->model, hypothesis, &prior);
         hypothesis->mode.aids = posterior->aids;
         if (saved)
-            mfl_evidence_doubt(&hypothesis->evidence, p->saved_doubt, from->body.position_m);
+            mfl_evidence_doubt(&hypothesis->evidence, p->saved_doubt, from->body.position_m, tracker->model.length_m);
         if (from->posterior)
             mfl_hypothesis_adopt(&tracker->model, hypothesis, from->posterior->model, from->posterior->hypotheses[i],
                                  from->sensors);
@@ -140,7 +140,7 @@ static void doubt_all(struct tracker *tracker, double doubt)
 {
     for (size_t k = 0; k < tracker->posterior.count; k++) {
         struct mfl_hypothesis *hypothesis = tracker->posterior.hypotheses[k];
-        mfl_evidence_doubt(&hypothesis->evidence, doubt, hypothesis->body.position_m);
+        mfl_evidence_doubt(&hypothesis->evidence, doubt, hypothesis->body.position_m, tracker->model.length_m);
     }
 }
 
@@ -170,7 +170,7 @@ static void watch_inputs(struct tracker *tracker, const struct mfl_batch *batch)
 {
     const struct mfl_model *model = &tracker->model;
     const struct mfl_hypothesis *best = tracker->posterior.hypotheses[0];
-    bool confirmed = best->evidence.sum + best->evidence.sight >= 0 && best->sensors > 0;
+    bool confirmed = mfl_is_confirmed(&best->evidence) && best->sensors > 0;
     tracker->set_aside =
         mfl_aids_judge(tracker->aids, model, &tracker->posterior.filter, confirmed ? best : NULL, batch);
     bool driven = best->evidence.driven_m > CONFIRMING_M && best->evidence.sum > model->parameters->most_evidence / 2;

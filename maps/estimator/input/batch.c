@@ -4,7 +4,7 @@
 
 #include "proto/base/memory.h"
 
-static const double BATCH_S = 0.049;
+static const double BATCH_S = 0.049, LEAP_S = 0.3;
 
 static void join_reading(struct mfl_reading *sum, const struct mfl_reading *part, double elapsed_s)
 {
@@ -22,6 +22,7 @@ void mfl_batch_join(struct mfl_batch *sum, const struct mfl_batch *part, const u
     sum->aids = sum->elapsed_s > 0 ? sum->aids & part->aids : part->aids;
     sum->end_s = part->end_s;
     sum->still_s = part->still_s;
+    sum->leap_ut2 = MFL_MAX(sum->leap_ut2, part->leap_ut2);
     double share = part->elapsed_s / (sum->elapsed_s += part->elapsed_s);
     for (size_t i = 0; i < MFL_INPUTS; i++) {
         struct mfl_aid_reading *a = &sum->aid[i];
@@ -78,20 +79,32 @@ static bool gather_aids(const struct mfl_queue *queue, struct mfl_batch *batch, 
     return awaited;
 }
 
+/* Between 0 and 1, by the noise in a first frame. Robots that start together thus end their batches in turn. */
+static double phase_of(const struct mfl_observation *observation)
+{
+    return observation->usable ? fmod(1000 * vec3_norm(observation->field_ut[__builtin_ctzll(observation->usable)]), 1)
+                               : 0;
+}
+
 void mfl_queue_add(struct mfl_queue *queue, const struct mfl_observation *observation)
 {
+    if (queue->open == 0 && queue->batches[0].elapsed_s == 0)
+        queue->phase_s = BATCH_S * phase_of(observation);
     if (observation->after_gap && batch_at(queue, queue->open)->elapsed_s > 0)
         close_batch(queue);
     struct mfl_batch *batch = batch_at(queue, queue->open);
     batch->end_s = observation->now_s;
     batch->elapsed_s += observation->elapsed_s;
     batch->still_s = observation->still_s;
+    if (observation->leap_ut2 >= queue->leap_ut2 || observation->now_s - queue->leap_s > LEAP_S)
+        queue->leap_ut2 = observation->leap_ut2, queue->leap_s = observation->now_s;
+    batch->leap_ut2 = MFL_MAX(batch->leap_ut2, queue->leap_ut2);
     for (size_t i = 0; i < queue->sensor_count; i++) {
         struct mfl_reading reading = {observation->field_ut[i], observation->noise_ut2[i], 0,
                                       observation->usable >> i & 1};
         join_reading(&batch->readings[i], &reading, observation->elapsed_s);
     }
-    if (batch->elapsed_s + observation->elapsed_s / 3 >= BATCH_S)
+    if (batch->elapsed_s + observation->elapsed_s / 3 >= BATCH_S + (queue->open == 1 ? queue->phase_s : 0))
         close_batch(queue);
     for (uint64_t number = queue->ready; number < queue->open; number++)
         if (!gather_aids(queue, batch_at(queue, number), observation->now_s) && number == queue->ready)

@@ -2,9 +2,9 @@
  * the filter takes them together. A batch waits in a queue until its aids have come. */
 #pragma once
 
-#include "maps/estimator/estimator.h"
 #include "maps/estimator/input/aid.h"
 #include "maps/estimator/input/observation.h"
+#include "maps/estimator/report.h"
 
 struct mfl_reading {
     struct vec3 field_ut; /* In the body frame. */
@@ -15,7 +15,8 @@ struct mfl_reading {
 
 struct mfl_batch {
     double end_s, elapsed_s, still_s;
-    unsigned aids; /* A bit per enum mfl_input, for those that it has. */
+    double leap_ut2; /* The largest of late: a mean shows a leap only in part at first, and it must be seen to last. */
+    unsigned aids;   /* A bit per enum mfl_input, for those that it has. */
     struct mfl_aid_reading aid[MFL_INPUTS];
     struct mfl_reading *readings; /* One for each sensor. */
 };
@@ -32,6 +33,8 @@ struct mfl_queue {
     size_t sensor_count;
     uint64_t first, ready, open;
     struct mfl_batch batches[MFL_QUEUED_BATCHES];
+    double leap_ut2, leap_s; /* The largest of late, and when it came. */
+    double phase_s;          /* By which the second is longer. */
     struct mfl_aid aids[MFL_INPUTS];
 };
 

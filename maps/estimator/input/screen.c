@@ -12,6 +12,8 @@ static const double BRAKING_S = 0.3;     /* No robot stops so fast that, within 
 static const double MISSED_CHANGES = 25; /* so many of the changes that it had been making fail to come. */
 static const double UNBROKEN_UT = 2;
 static const double FIRST_NOISE_UT = 0.3;
+static const double LEAP_SIGMAS = 4;
+static const double TREND_SHARE = 0.25;                        /* Of each reading. */
 static const unsigned NOISE_MEMORY = 200, CLIPPED_REPEATS = 6; /* Readings. */
 
 void mfl_screen_init(struct mfl_screen *screen, const struct mfl_rig *rig)
@@ -56,6 +58,14 @@ static unsigned note_change(struct mfl_screened_sensor *sensor, struct vec3 read
         sensor->axis_repeats[axis] = size == 0 ? sensor->axis_repeats[axis] + 1 : 0;
         sensor->quantum = size > 0 && size < sensor->quantum ? size : sensor->quantum;
         changed += size > 0;
+    }
+    struct vec3 swerve = vec3_sub(step, sensor->trend);
+    double swerve2 = vec3_dot(swerve, swerve) / 3, usual2 = MFL_MAX(sensor->swerve2, 2.2 * sensor->jitter2);
+    sensor->leap2 = swerve2;
+    sensor->leap = swerve2 / usual2;
+    if (sensor->changes > 0) {
+        sensor->trend = vec3_add_scaled(sensor->trend, swerve, TREND_SHARE);
+        sensor->swerve2 += TREND_SHARE * (MFL_MIN(swerve2, 9 * usual2) - sensor->swerve2);
     }
     struct vec3 bend = vec3_sub(step, sensor->step), third = vec3_sub(bend, sensor->bend);
     if (sensor->changes >= 3) {
@@ -120,9 +130,10 @@ void mfl_screen_frame(struct mfl_screen *screen, const struct mfl_frame *frame, 
 {
     double elapsed_s = out->elapsed_s, watched_s = MFL_MIN(elapsed_s, FROZEN_S);
     unsigned changes = 0;
-    out->usable = 0;
     struct vec3 sum_ut = {0};
-    double largest_ut2 = 0;
+    double largest_ut2 = 0, leaps = 0, leaps_ut2 = 0;
+    uint64_t was_usable = out->usable;
+    out->usable = 0;
     for (size_t i = 0; i < screen->rig->sensor_count; i++) {
         struct mfl_screened_sensor *sensor = &screen->sensors[i];
         if (!mfl_frame_has(frame, i)) {
@@ -139,8 +150,14 @@ void mfl_screen_frame(struct mfl_screen *screen, const struct mfl_frame *frame, 
             out->field_ut[i] = sensor->field_ut;
             out->noise_ut2[i] = sensor->jitter2 * square(sensor->ut_per_unit);
             sum_ut = vec3_add(sum_ut, sensor->field_ut);
+            leaps += sensor->unchanged_s == 0 ? 3 * sensor->leap : 0;
+            leaps_ut2 += sensor->unchanged_s == 0 ? 3 * sensor->leap2 * square(sensor->ut_per_unit) : 0;
         }
     }
+    double axes = 3 * __builtin_popcountll(out->usable);
+    out->leap_ut2 = leaps > axes + LEAP_SIGMAS * sqrt(2 * axes) ? leaps_ut2 / axes : 0;
+    if (out->after_gap || (out->usable && !was_usable))
+        out->leap_ut2 = INFINITY;
     screen->unchanged_s += frame->present ? watched_s : 0;
     if (changes) {
         screen->changes_per_s +=

@@ -122,16 +122,17 @@ typedef float lanes __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(flo
 /* So many sums at a time stay in registers, and hide how long each multiply-add takes. */
 enum { LANES = VECTOR_BYTES / sizeof(float), SUMS = 8 };
 
-/* The terms of a sum of rows: factors[k * factor_step] times row indices[k], or row k where there are no indices. */
+/* out = gain * (start + sign * the sum of factors[k * factor_step] times row indices[k]). With no indices it is row k,
+ * and with no start that is zero. */
 struct terms {
-    const float *factors, *rows;
+    const float *start, *factors, *rows;
     const uint16_t *indices;
     size_t factor_step, width, count;
-    float sign;
+    float sign, gain;
 };
 
 /* `count` is a constant at each call. */
-__attribute__((always_inline)) static inline void add_stretch(float *sum, struct terms terms, size_t first,
+__attribute__((always_inline)) static inline void sum_stretch(float *out, struct terms terms, size_t first,
                                                               size_t count)
 {
     lanes held[SUMS] = {0};
@@ -140,69 +141,119 @@ __attribute__((always_inline)) static inline void add_stretch(float *sum, struct
         for (size_t j = 0; j < count; j++)
             held[j] += terms.factors[k * terms.factor_step] * row[j];
     }
-    for (size_t j = 0; j < count; j++)
-        ((lanes *)(sum + first))[j] += terms.sign * held[j];
+    for (size_t j = 0; j < count; j++) {
+        if (terms.start)
+            held[j] = terms.gain * (((const lanes *)(terms.start + first))[j] + terms.sign * held[j]);
+        ((lanes *)(out + first))[j] = held[j];
+    }
 }
 
-__attribute__((always_inline)) static inline void add_terms(float *sum, struct terms terms)
+__attribute__((always_inline)) static inline void sum_terms(float *out, struct terms terms, size_t first, size_t end)
 {
     const size_t step = LANES;
-    size_t first = 0;
-    for (; first + SUMS * step <= terms.width; first += SUMS * step)
-        add_stretch(sum, terms, first, SUMS);
-    for (; first + 4 * step <= terms.width; first += 4 * step)
-        add_stretch(sum, terms, first, 4);
-    if (first + 3 * step == terms.width)
-        add_stretch(sum, terms, first, 3);
-    else if (first + 2 * step == terms.width)
-        add_stretch(sum, terms, first, 2);
-    else if (first + step == terms.width)
-        add_stretch(sum, terms, first, 1);
+    for (; first + SUMS * step <= end; first += SUMS * step)
+        sum_stretch(out, terms, first, SUMS);
+    for (; first + 4 * step <= end; first += 4 * step)
+        sum_stretch(out, terms, first, 4);
+    if (first + 3 * step == end)
+        sum_stretch(out, terms, first, 3);
+    else if (first + 2 * step == end)
+        sum_stretch(out, terms, first, 2);
+    else if (first + step == end)
+        sum_stretch(out, terms, first, 1);
 }
 
-static void combine(float *sum, struct mfl_matrix matrix, const float *factors, const uint16_t *indices, size_t count)
+static void multiply(struct mfl_matrix out, const struct mfl_row *rows, size_t count, struct mfl_matrix matrix)
 {
-    add_terms(sum, (struct terms){factors, matrix.values, indices, 1, matrix.width, count, 1});
+    for (size_t i = 0; i < count; i++)
+        sum_terms(mfl_matrix_row(out, i),
+                  (struct terms){NULL, rows[i].slopes, matrix.values, rows[i].states, 1, matrix.width, rows[i].count},
+                  0, out.width);
 }
 
-static void gram(float *sum, float sign, struct mfl_matrix rows, size_t count)
+static void combine(float *sum, struct mfl_matrix rows, const float *factors, size_t factor_step, size_t count)
 {
-    for (size_t i = 0; i < rows.width; i++)
-        add_terms(sum + i * rows.width,
-                  (struct terms){rows.values + i, rows.values, NULL, rows.width, rows.width, count, sign});
+    sum_terms(sum, (struct terms){sum, factors, rows.values, NULL, factor_step, rows.width, count, 1, 1}, 0,
+              rows.width);
 }
 
-static void scale(struct mfl_matrix matrix, const float *restrict factors)
+typedef float quad __attribute__((vector_size(4 * sizeof(float)), aligned(sizeof(float)), may_alias));
+
+#ifdef __clang__
+#define SHUFFLE __builtin_shufflevector
+#else
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (int __attribute__((vector_size(sizeof(quad))))){__VA_ARGS__})
+#endif
+
+/* Transposes four rows by four columns. */
+static inline void turn_block(float *out, size_t out_width, const float *in, size_t in_width)
 {
-    for (size_t i = 0; i < matrix.width; i++)
-        for (size_t j = 0; j < matrix.width; j += LANES)
+    quad a = *(const quad *)in, b = *(const quad *)(in + in_width);
+    quad c = *(const quad *)(in + 2 * in_width), d = *(const quad *)(in + 3 * in_width);
+    quad ab_low = SHUFFLE(a, b, 0, 4, 1, 5), ab_high = SHUFFLE(a, b, 2, 6, 3, 7);
+    quad cd_low = SHUFFLE(c, d, 0, 4, 1, 5), cd_high = SHUFFLE(c, d, 2, 6, 3, 7);
+    *(quad *)out = SHUFFLE(ab_low, cd_low, 0, 1, 4, 5);
+    *(quad *)(out + out_width) = SHUFFLE(ab_low, cd_low, 2, 3, 6, 7);
+    *(quad *)(out + 2 * out_width) = SHUFFLE(ab_high, cd_high, 0, 1, 4, 5);
+    *(quad *)(out + 3 * out_width) = SHUFFLE(ab_high, cd_high, 2, 3, 6, 7);
+}
+
+static void transpose(struct mfl_matrix out, struct mfl_matrix rows, size_t count)
+{
+    for (size_t i = 0; i < count; i += 4)
+        for (size_t j = 0; j < rows.width; j += 4)
+            turn_block(mfl_matrix_row(out, j) + i, out.width, mfl_matrix_row(rows, i) + j, rows.width);
+}
+
+/* A block of rows is summed in registers. With many terms, it is quicker to mirror half of the blocks. */
+static void gram(struct mfl_matrix sum, float sign, struct mfl_matrix rows, size_t count)
+{
+    const size_t width = rows.width;
+    const int mirrored = count > MFL_ROW_STEP;
+    for (size_t i = 0; i < width; i += MFL_ROW_STEP) {
+        for (size_t j = mirrored ? i : 0; j < width; j += LANES) {
+            lanes held[MFL_ROW_STEP] = {0};
+            for (const float *row = rows.values; row < rows.values + count * width; row += width)
+                for (size_t k = 0; k < MFL_ROW_STEP; k++)
+                    held[k] += row[i + k] * *(const lanes *)(row + j);
+            for (size_t k = 0; k < MFL_ROW_STEP; k++)
+                *(lanes *)(mfl_matrix_row(sum, i + k) + j) += sign * held[k];
+        }
+        for (size_t j = i + MFL_ROW_STEP; j < width && mirrored; j += 4)
+            for (size_t k = i; k < i + MFL_ROW_STEP; k += 4)
+                turn_block(mfl_matrix_row(sum, j) + k, sum.width, mfl_matrix_row(sum, k) + j, sum.width);
+    }
+}
+
+static void scale(struct mfl_matrix matrix, const float *restrict factors, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        for (size_t j = 0; j < count; j += LANES)
             *(lanes *)(mfl_matrix_row(matrix, i) + j) *= factors[i] * *(const lanes *)(factors + j);
-}
-
-static void divide(float *row, size_t width, float divisor)
-{
-    for (size_t j = 0; j < width; j += LANES)
-        *(lanes *)(row + j) *= 1 / divisor;
 }
 
 static void cholesky(struct mfl_matrix matrix, size_t count)
 {
+    const size_t width = matrix.width;
     for (size_t i = 0; i < count; i++) {
-        float *row = mfl_matrix_row(matrix, i), least = LEAST_PIVOT * row[i];
-        add_terms(row, (struct terms){matrix.values + i, matrix.values, NULL, matrix.width, matrix.width, i, -1});
-        row[i] = row[i] < least ? least : row[i];
-        divide(row, matrix.width, sqrtf(row[i]));
-        memset(row, 0, i * sizeof *row);
+        float *row = mfl_matrix_row(matrix, i), pivot = row[i], least = LEAST_PIVOT * pivot;
+        for (const float *above = matrix.values + i; above < row; above += width)
+            pivot -= *above * *above;
+        float root = sqrtf(pivot < least ? least : pivot);
+        sum_terms(row, (struct terms){row, matrix.values + i, matrix.values, NULL, width, width, i, -1, 1 / root},
+                  i / MFL_ROW_STEP * MFL_ROW_STEP, width);
+        row[i] = root;
     }
 }
 
 static void whiten(struct mfl_matrix factor, struct mfl_matrix rows, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        float *row = mfl_matrix_row(rows, i);
-        add_terms(row, (struct terms){factor.values + i, rows.values, NULL, factor.width, rows.width, i, -1});
-        divide(row, rows.width, mfl_matrix_row(factor, i)[i]);
+        float *row = mfl_matrix_row(rows, i), gain = 1 / mfl_matrix_row(factor, i)[i];
+        sum_terms(row, (struct terms){row, factor.values + i, rows.values, NULL, factor.width, rows.width, i, -1, gain},
+                  0, rows.width);
     }
 }
 
-const struct mfl_kernel KERNEL = {KERNEL_NAME, cost, tally, combine, gram, scale, cholesky, whiten};
+const struct mfl_kernel KERNEL = {KERNEL_NAME, cost, tally, multiply, combine,
+                                  transpose,   gram, scale, cholesky, whiten};

@@ -47,18 +47,33 @@ static inline size_t mfl_row_width(size_t columns)
     return (columns + MFL_ROW_STEP - 1) / MFL_ROW_STEP * MFL_ROW_STEP;
 }
 
+enum { MFL_ROW_TERMS = 20 };
+
+/* One row of a sparse Jacobian H. For a measurement it has the residual z - h(x), and the variance of z. */
+struct mfl_row {
+    float residual, variance;
+    size_t count;
+    uint16_t states[MFL_ROW_TERMS];
+    float slopes[MFL_ROW_TERMS];
+};
+
 struct mfl_kernel {
     const char *name;
     /* Writes each sample's cost. */
     void (*cost)(const struct mfl_cloud *cloud, const struct mfl_patch *patches, size_t patch_count, float *costs);
     struct mfl_tally (*tally)(const struct mfl_cloud *cloud, const float *costs);
-    /* sum += factors[0] * matrix[indices[0]] + factors[1] * matrix[indices[1]] + ... */
-    void (*combine)(float *sum, struct mfl_matrix matrix, const float *factors, const uint16_t *indices, size_t count);
-    /* sum += sign * rows' rows, for a square sum as wide as the rows. It stays exactly symmetric. */
-    void (*gram)(float *sum, float sign, struct mfl_matrix rows, size_t count);
-    /* matrix[i][j] *= factors[i] * factors[j], for a square one. */
-    void (*scale)(struct mfl_matrix matrix, const float *factors);
-    /* Turns [S | B], with S of `count` rows and columns, into [U | U'^-1 B], where U is upper and U' U = S. */
+    /* out = H matrix, for `count` rows of H, and as many columns as `out` has. */
+    void (*multiply)(struct mfl_matrix out, const struct mfl_row *rows, size_t count, struct mfl_matrix matrix);
+    /* sum += factors[0] * rows[0] + factors[factor_step] * rows[1] + ... */
+    void (*combine)(float *sum, struct mfl_matrix rows, const float *factors, size_t factor_step, size_t count);
+    /* out[j][i] = rows[i][j], for i up to `count` and on to the next multiple of four. */
+    void (*transpose)(struct mfl_matrix out, struct mfl_matrix rows, size_t count);
+    /* sum += sign * rows' rows, in as much of the sum as the rows are wide. It stays exactly symmetric. */
+    void (*gram)(struct mfl_matrix sum, float sign, struct mfl_matrix rows, size_t count);
+    /* matrix[i][j] *= factors[i] * factors[j], for i and j up to `count`, a multiple of MFL_ROW_STEP. */
+    void (*scale)(struct mfl_matrix matrix, const float *factors, size_t count);
+    /* Turns [S | B], with S of `count` rows and columns, into [U | U'^-1 B], where U is upper and U' U = S. Only
+     * the upper half is read, and what is left below it means nothing. */
     void (*cholesky)(struct mfl_matrix matrix, size_t count);
     /* rows = U'^-1 rows, for such a factor. */
     void (*whiten)(struct mfl_matrix factor, struct mfl_matrix rows, size_t count);

@@ -10,12 +10,13 @@ const struct mfl_aid_model *const mfl_aid_models[] = {&mfl_gyroscope_model, &mfl
                                                       &mfl_odometry_model, NULL};
 
 /* Past the gate a row counts for less the further off it is. Returns the cost of still believing in the aid. */
-static double discount_slips(const struct mfl_model *model, struct mfl_matrix draft, size_t row_count)
+static double discount_slips(const struct mfl_model *model, const struct mfl_aid_model *aid, struct mfl_matrix draft,
+                             size_t row_count)
 {
     double worst = 1;
     for (size_t i = 0; i < row_count; i++) {
         float *row = mfl_matrix_row(draft, i);
-        double excess = square(row[row_count]) / (row[i] * model->parameters->slip_gate);
+        double excess = square(row[row_count]) / (row[i] * model->parameters->slip_gate + square(aid->least_signal));
         row[i] *= (float)square(clamp(excess, 1, 1e3));
         worst = MFL_MAX(worst, MFL_MIN(excess, 1e3));
     }
@@ -33,10 +34,12 @@ void mfl_aids_update(const struct mfl_model *model, struct mfl_filter *filter, s
         double measured[3];
         filter->row_count = 0;
         (*aid)->measure(model, filter, hypothesis, batch, measured);
+        if ((*aid)->prepare)
+            (*aid)->prepare(model, filter, hypothesis, batch->aids & hypothesis->mode.aids);
         mfl_filter_innovate(filter, &hypothesis->state);
         struct mfl_matrix draft = mfl_filter_draft(filter);
         if ((*aid)->slips)
-            hypothesis->cost += discount_slips(model, draft, filter->row_count);
+            hypothesis->cost += discount_slips(model, *aid, draft, filter->row_count);
         mfl_filter_factor(filter);
         mfl_filter_correct(filter, &hypothesis->state);
         mfl_hypothesis_inject(model, hypothesis);

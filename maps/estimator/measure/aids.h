@@ -10,6 +10,9 @@ struct mfl_aid_model {
     /* Appends up to three rows to the filter, and gives what was measured in each. */
     void (*measure)(const struct mfl_model *model, struct mfl_filter *filter, const struct mfl_hypothesis *hypothesis,
                     const struct mfl_batch *batch, double measured[3]);
+    /* May be NULL. Readies a hypothesis that uses these aids for those rows. */
+    void (*prepare)(const struct mfl_model *model, const struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
+                    unsigned aids);
     /* What is wrong with a reading that no robot could give, or NULL. */
     const char *(*absurdity)(const struct mfl_model *model, struct vec3 reading);
     bool slips;          /* It is at times wrong for a moment. */
@@ -31,7 +34,6 @@ void mfl_aids_update(const struct mfl_model *model, struct mfl_filter *filter, s
 
 /* How an aid has lately compared with the motion that was estimated. All zero is sound. */
 struct mfl_aid_health {
-
     double test_ratio, absurd_share;
     const char *fault; /* Not NULL while it is set aside. */
     struct mfl_aid_channel {

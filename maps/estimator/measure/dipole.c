@@ -63,7 +63,7 @@ static struct trial try_place(struct fit *fit, struct vec3 place_m, struct vec3 
     struct mfl_matrix normal = {values, MFL_ROW_STEP}, columns = {(float *)fit->columns, MFL_ROW_STEP};
     fill_columns(fit, place_m, moment);
     filter->kernel->whiten(filter->factor, columns, filter->row_count);
-    filter->kernel->gram(values, 1, columns, filter->row_count);
+    filter->kernel->gram(normal, 1, columns, filter->row_count);
     for (size_t i = 0; i < UNKNOWNS; i++)
         mfl_matrix_row(normal, i)[i] += 1 / square(i < PLACE ? LARGEST_MOMENT : STRIDE_M);
     filter->kernel->cholesky(normal, UNKNOWNS);

@@ -120,7 +120,7 @@ const struct mfl_aid_model mfl_gyroscope_model = {
     MFL_GYROSCOPE,
     declare_gyroscope,
     measure_rate,
-    absurd_rate,
+    .absurdity = absurd_rate,
     .least_signal = 0.1,
     .disagrees = "the IMU's gyroscope disagrees with the turns that the field shows; check its mounting and its clock",
     .off_clock = "the IMU's stamps are not on the frames' clock",
@@ -136,7 +136,7 @@ const struct mfl_aid_model mfl_accelerometer_model = {
     MFL_ACCELEROMETER,
     declare_accelerometer,
     measure_force,
-    absurd_force,
+    .absurdity = absurd_force,
     .least_signal = 0.2,
     .disagrees =
         "the IMU's accelerometer disagrees with the motion that the field shows; check its mounting and its clock",

@@ -3,7 +3,8 @@
 #include "maps/estimator/match.h"
 #include "maps/estimator/motion.h"
 
-static const double FIRST_LENGTHS = 0.5;  /* The first sight is wholly new, as after this much travel. */
+static const double FIRST_LENGTHS = 0.5; /* The first sight is wholly new, as after this much travel. */
+static const double DIPOLE_FREEDOMS = 6;
 static const double LEAST_NOISE_UT = 0.1; /* No map is believed to be better. */
 
 double mfl_bias_variance_ut2(const struct mfl_model *model, double sigma_ut)
@@ -195,16 +196,17 @@ static void renew_errors(const struct mfl_model *model, struct mfl_hypothesis *h
 
     for (int axis = 0; axis < 3; axis++) {
         float sigmas_ut[MFL_MAX_SENSORS];
-        double share = axis < 2 ? p->level_error_share : p->vertical_error_share;
-        double change_ut2 = hypothesis->mode.changed ? square(axis < 2 ? p->level_change : p->vertical_change) : 0;
-        double recent_ut2 = p->recent_error_share * vec3_at(hypothesis->recent_ut2, axis) +
+        double lesser = axis < 2 ? 1 : p->vertical_share, share = lesser * p->error_share;
+        double change_ut2 = hypothesis->mode.changed * lesser *
+                            (p->change_share * hypothesis->evidence.contrast_ut2 + square(p->least_change));
+        double recent_ut2 = p->recent_share * vec3_at(hypothesis->recent_ut2, axis) +
                             gradient_ut2(p, hypothesis, vec3_at(offset_ut2, axis) + change_ut2);
         for (size_t i = 0; i < count; i++) {
             double own_ut2 = vec3_at(pooled_squares(mfl_state_vector(hypothesis, mfl_error_state(model, i))), axis);
             double excess_ut2 = MFL_MAX(own_ut2 - vec3_at(hypothesis->recent_ut2, axis), 0);
             double stated_ut2 = map_ut2[i] > 0 ? map_ut2[i] : hypothesis->map_ut2;
             sigmas_ut[i] = sqrtf((float)(errors_new * (share * stated_ut2 + p->guessed_error_share * guessed_ut2 +
-                                                       recent_ut2 + p->recent_error_share * excess_ut2)));
+                                                       recent_ut2 + p->recent_share * excess_ut2)));
             *mfl_variance(&hypothesis->state, mfl_bias_state(model, i) + (size_t)axis) +=
                 (float)(square(p->bias_drift) * stride->batch->elapsed_s);
         }
@@ -215,8 +217,8 @@ static void renew_errors(const struct mfl_model *model, struct mfl_hypothesis *h
                     model->likeness[i * count + j] * (sigmas_ut[i] * sigmas_ut[j]);
         }
         *mfl_variance(&hypothesis->state, model->offset + (size_t)axis) +=
-            (float)(offset_new * (p->offset_share * hypothesis->map_ut2 + change_ut2 +
-                                  p->recent_offset_share * vec3_at(offset_ut2, axis)));
+            (float)(offset_new *
+                    (p->offset_share * hypothesis->map_ut2 + change_ut2 + p->recent_share * vec3_at(offset_ut2, axis)));
     }
 }
 
@@ -241,6 +243,20 @@ static double freedoms(const struct mfl_model *model, unsigned aids)
     double moves = aids & 1U << MFL_ODOMETRY ? 0.2 : aids & 1U << MFL_ACCELEROMETER ? 0.6 : 1;
     double turns = aids & (1U << MFL_ODOMETRY | 1U << MFL_GYROSCOPE) ? 0.2 : 1;
     return moves * (double)model->speed_axes + turns * (double)(3 - model->first_turn_axis);
+}
+
+/* A real magnet rides with the robot. One that flits about, or has never been strong, may have been made up to hide a
+ * wrong place, so its field still counts as misfit. */
+static void put_back_dipole(const struct mfl_model *model, const struct mfl_hypothesis *hypothesis,
+                            const struct mfl_comparison *comparison, struct vec3 *misfits_ut)
+{
+    const struct mfl_dipole *dipole = &hypothesis->dipole;
+    double flitting = MFL_MIN(vec3_norm(dipole->wander) / model->parameters->magnet_wander, 1);
+    double share = dipole->faintness * MFL_MAX(square(square(flitting)), square(dipole->faintness));
+    for (size_t k = 0; k < comparison->count; k++) {
+        struct vec3 magnet_ut = mfl_dipole_field_ut(dipole, model->rig->sensors[comparison->sensors[k]].position_m);
+        misfits_ut[k] = vec3_add_scaled(misfits_ut[k], mat3_apply(&comparison->rotation, magnet_ut), share);
+    }
 }
 
 double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
@@ -268,12 +284,14 @@ double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *fil
     sighting.rough_ut2 = vec3_scale(changed_ut2, model->parameters->recent_rough_share * sighting.rough_share /
                                                      stride->habits.roughness);
     compare(model, filter, hypothesis, batch, &sighting, &comparison);
+    double guessed_ut2 = sighting.guessed_ut2 / (double)MFL_MAX(comparison.count, 1);
     if (hypothesis->compared || comparison.count)
         renew_errors(model, hypothesis, stride, sighting.map_ut2,
-                     sighting.guessed_ut2 / (double)MFL_MAX(comparison.count, 1));
+                     guessed_ut2 + mfl_others_share(model) * (sighting.levelling - 1) * hypothesis->map_ut2);
     unsigned aids = hypothesis->mode.aids & batch->aids;
     struct mfl_sight sight;
     sight.count = comparison.count;
+    sight.place_m = hypothesis->body.position_m;
     sight.travel_m = stride->travel_m;
     sight.elapsed_s = batch->elapsed_s;
     sight.still = batch->still_s > MFL_STILL_S;
@@ -286,7 +304,7 @@ double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *fil
     comparison.rotation = sighting.rotation;
     mfl_filter_innovate(filter, &hypothesis->state);
     sight.field_ut = sighting.field_ut;
-    sight.guessed_ut2 = sighting.guessed_ut2 / (double)comparison.count;
+    sight.guessed_ut2 = guessed_ut2;
     sight.slope2 = sighting.slope2 / (double)comparison.count;
     sight.map_ut2 = hypothesis->map_ut2;
     if (!hypothesis->compared) {
@@ -300,22 +318,18 @@ double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *fil
         sight.map_ut2 = hypothesis->map_ut2;
     }
 
-    double cost = mfl_explain(model, filter, hypothesis, &comparison, batch->elapsed_s);
+    double cost = mfl_explain(model, filter, hypothesis, &comparison, stride);
     mfl_hypothesis_inject(model, hypothesis);
     hypothesis->compared = true;
     hypothesis->recent_ut2 = typical_errors_ut2(model, hypothesis, &comparison);
     for (size_t k = 0; k < comparison.count; k++)
         sight.misfit_ut[k] = vec3_add(mfl_state_vector(hypothesis, mfl_error_state(model, comparison.sensors[k])),
                                       mfl_state_vector(hypothesis, model->offset));
-    sight.freedoms = freedoms(model, aids);
-    sight.place_m = hypothesis->body.position_m;
-    double faintness = hypothesis->dipole.present ? mfl_dipole_faintness(model, hypothesis, &hypothesis->dipole) : 0;
-    for (size_t k = 0; k < comparison.count && faintness > 0; k++) {
-        struct vec3 magnet_ut =
-            mfl_dipole_field_ut(&hypothesis->dipole, model->rig->sensors[comparison.sensors[k]].position_m);
-        sight.misfit_ut[k] =
-            vec3_add_scaled(sight.misfit_ut[k], mat3_apply(&comparison.rotation, magnet_ut), faintness);
-    }
+    sight.freedoms = freedoms(model, aids) + DIPOLE_FREEDOMS * hypothesis->dipole.present;
+    sight.surprise =
+        hypothesis->dipole.present ? model->parameters->magnet_surprise : hypothesis->nis / (double)filter->row_count;
+    if (hypothesis->dipole.present)
+        put_back_dipole(model, hypothesis, &comparison, sight.misfit_ut);
     mfl_evidence_add(&hypothesis->evidence, model->parameters, model->length_m, &sight);
     return cost;
 }

@@ -26,13 +26,12 @@ struct mfl_comparison {
 
 /* disturbance.c: finds the likeliest cause of the filter's innovation, and updates the hypothesis by it. */
 double mfl_explain(const struct mfl_model *model, struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
-                   const struct mfl_comparison *comparison, double elapsed_s);
+                   const struct mfl_comparison *comparison, const struct mfl_stride *stride);
 
 /* dipole.c: fits a magnet to the residuals, starting from the one given if it is present. The filter must hold the
  * factor of the plain innovation, and is left with a draft in which the magnet's numbers are unknown. */
 void mfl_fit_dipole(struct mfl_filter *filter, const struct mfl_comparison *comparison, struct mfl_dipole *dipole);
-/* From 0 to 1. A magnet that is no stronger than the field's own features may have been made up to hide a wrong place.
- */
+/* From 0 to 1, where it is no stronger than the field's own features. */
 double mfl_dipole_faintness(const struct mfl_model *model, const struct mfl_hypothesis *hypothesis,
                             const struct mfl_dipole *dipole);
 /* In the body frame. */

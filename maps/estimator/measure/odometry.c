@@ -89,6 +89,22 @@ static void measure(const struct mfl_model *model, struct mfl_filter *filter, co
                   (struct channel){measured[2], variance, 0, SIDEWAYS_SCALE, SIDEWAYS_DRIFT}, (struct vec3){0, 1, 0});
 }
 
+/* Only another sensor can show the wheels' errors. Held against a mere guess at how robots move, their scale would
+ * become whatever makes the drive smoothest. */
+static void prepare(const struct mfl_model *model, const struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
+                    unsigned aids)
+{
+    size_t first = model->aid[MFL_ODOMETRY];
+    const size_t errors[3][2] = {{first + SPEED_SCALE, first + SPEED_DRIFT},
+                                 {first + YAW_SCALE, first + YAW_DRIFT},
+                                 {first + SIDEWAYS_SCALE, first + SIDEWAYS_DRIFT}};
+    for (size_t i = 0; i < filter->row_count; i++)
+        if (i == 1 && !(aids >> MFL_GYROSCOPE & 1))
+            mfl_filter_decouple(&hypothesis->state, &filter->rows[i], errors[i], model->turn_rate, 1);
+        else if (i != 1 && !(aids >> MFL_ACCELEROMETER & 1))
+            mfl_filter_decouple(&hypothesis->state, &filter->rows[i], errors[i], MFL_VELOCITY, model->speed_axes);
+}
+
 static const char *absurdity(const struct mfl_model *model, struct vec3 rates)
 {
     (void)model;
@@ -101,6 +117,7 @@ const struct mfl_aid_model mfl_odometry_model = {
     MFL_ODOMETRY,
     declare,
     measure,
+    prepare,
     absurdity,
     .slips = true,
     .least_signal = 0.1,

@@ -3,9 +3,10 @@
 #include "maps/estimator/search/search.h"
 
 static const double FOLLOW_UP_S = 0.16;
-static const double REST_PER_S = 0.5,
-                    MOST_REST = 20; /* After a vain attempt, in lengths of it: more as time goes on. */
-static const double DOUBTING_S = 3;
+/* A vain attempt is followed by a rest. As a share of the time that has been driven in vain, it delays a fix little;
+ * as a multiple of the attempt's work, it leaves a robot that is off the map a small share of a core. */
+static const double TRUSTING_REST = 0.15, DOUBTING_REST = 0.7, MOST_REST = 150;
+static const double DOUBTING_S = 3, VAIN_S = 0.6;
 static const double ANY_BIAS_UT = 6, ANY_BIAS_DOUBT = 1.8;
 static const double TRUSTING_BYTES = 10e6, DOUBTING_BYTES = 30e6;
 static const double VAST_M2 = 5000;  /* Here an ordinary keyframe fits more places than can be followed. */
@@ -33,6 +34,7 @@ void mfl_finder_restart(struct mfl_finder *finder, const struct mfl_region *regi
     finder->trusting = finder->doubting =
         (struct mfl_attempts){.begun = finder->history.end, .asked = finder->history.end, .wait_s = 2 * FOLLOW_UP_S};
     finder->moving_s = 0;
+    finder->faded = false;
     finder->region = region ? *region : (struct mfl_region){{0, 0, NAN}, INFINITY};
     finder->reason = MFL_REASON_UNCONFIRMED;
 }
@@ -102,9 +104,10 @@ static struct mfl_search *new_attempt(struct mfl_finder *finder, struct mfl_atte
     search->region.radius_m += finder->trusting.count ? ROAMING_MPS * finder->moving_s : 0;
     double area_m2 = mfl_search_area_m2(search);
     search->end = attempts->begun = choose_first(finder, attempts, area_m2 > VAST_M2);
-    /* Each vain attempt is one more chance for a wrong place, and makes it likelier that the robot is off the map. */
-    search->doubt =
-        mfl_search_doubt(p, area_m2, mfl_map_traits(map)->length_m) + p->vain_doubt * log(1 + finder->trusting.count);
+    /* Driving in vain gives wrong places more chances, and makes it likelier that the robot is off the map. */
+    double vain_s = finder->trusting.count ? finder->moving_s : 0;
+    search->doubt = mfl_search_doubt(p, area_m2, mfl_map_traits(map)->length_m) +
+                    p->vain_doubt * log1p(vain_s / VAIN_S) + finder->faded * p->step_doubt;
 
     bool has_trust = false;
     for (size_t i = 0; i < search->rig.sensor_count; i++) {
@@ -182,8 +185,8 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, con
     }
     finder->reason = attempts == &finder->trusting ? reason : finder->reason;
     if (reason == MFL_REASON_NO_MATCH) {
-        double rest = attempts == &finder->doubting ? MOST_REST : MFL_MIN(REST_PER_S * finder->moving_s, MOST_REST);
-        attempts->wait_s += rest * search->work_s;
+        double share = attempts == &finder->doubting ? DOUBTING_REST : TRUSTING_REST;
+        attempts->wait_s = MFL_MAX(MFL_MIN(share * finder->moving_s, MOST_REST * search->work_s), FOLLOW_UP_S);
         mfl_search_destroy(&attempts->open);
     }
     return false;

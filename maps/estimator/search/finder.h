@@ -19,6 +19,7 @@ struct mfl_finder {
     /* The first take the biases and the aids on trust. After a drive in vain the others begin, beside them. */
     struct mfl_attempts trusting, doubting;
     double moving_s;
+    bool faded; /* The pose was lost by degrees, so the robot is more likely on unknown ground than somewhere else. */
     struct mfl_region region;
     enum mfl_reason reason; /* Why nothing has been found yet. */
     struct mfl_history history;

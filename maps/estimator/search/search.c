@@ -1,9 +1,9 @@
 #include "maps/estimator/search/search.h"
 
+#include "maps/estimator/estimator.h"
 #include "maps/estimator/measure/magnetic.h"
 
 static const double SEED_STEPS = 0.6, SEED_RAD = 0.08; /* How far a seed may be from the place that it stands for. */
-static const double LEVEL_FIELD_UT = 20;
 static const double STEP_S = 3e-6, NUMBER_S = 2e-9; /* To step one hypothesis, and for each number of its covariance. */
 static const double USUAL_BIAS_COST = 1.5, MOST_BIAS_COST = 3; /* For one sensor. */
 static const double SETBACK = 3;       /* Evidence lost, after which another start is the better bet. */
@@ -34,7 +34,7 @@ static void sow(struct mfl_search *search, const struct mfl_executor *executor)
         MFL_MIN((size_t)(search->most_bytes / (double)mfl_hypothesis_bytes(&search->model)), count + SPARE));
     struct mfl_batch first = *mfl_keyframe_batch(&search->keyframes[0]);
     struct mfl_prior prior = {.sigma_m = SEED_STEPS * mfl_scan_step_m(search->map),
-                              .sigma_rad = SEED_RAD + search->bias_sigma_ut / LEVEL_FIELD_UT,
+                              .sigma_rad = SEED_RAD + search->bias_sigma_ut / MFL_LEVEL_FIELD_UT,
                               .sigma_mps = search->parameters.usual_speed,
                               .biases_ut = search->biases_ut,
                               .bias_sigma_ut = search->bias_sigma_ut,
@@ -114,6 +114,7 @@ void mfl_search_run(struct mfl_search *search, const struct mfl_executor *execut
         charge_for_biases(search);
     }
     search->keyframe_count = 0;
+    mfl_posterior_trim(posterior);
     search->work_s += (double)posterior->steps * (STEP_S + square((double)search->model.width) * NUMBER_S);
     posterior->steps = 0;
 }

@@ -112,36 +112,46 @@ static bool costs_agree(const struct mfl_kernel *kernel)
 
 static bool rows_agree(const struct mfl_kernel *kernel, size_t width)
 {
-    static const uint16_t chosen[ROWS] = {3, 1, 4, 1, 5, 9, 2, 6, 5};
     static float values[WIDEST * WIDEST];
+    struct mfl_matrix matrix = {numbers, width};
+    struct mfl_row row = {.count = ROWS, .states = {3, 1, 4, 1, 5, 9, 2, 6, 5}};
+    memcpy(row.slopes, factors, ROWS * sizeof *factors);
     memcpy(values, numbers, sizeof values);
-    kernel->combine(values, (struct mfl_matrix){numbers, width}, factors, chosen, ROWS);
+    kernel->combine(values, matrix, factors, 2, ROWS);
+    kernel->multiply((struct mfl_matrix){values + WIDEST, width}, &row, 1, matrix);
     for (size_t j = 0; j < WIDEST; j++) {
-        double want = numbers[j];
-        for (size_t r = 0; r < ROWS && j < width; r++)
-            want += factors[r] * numbers[chosen[r] * width + j];
-        if (!near(values[j], want, 1e-5))
+        double sum = numbers[j], product = j < width ? 0 : numbers[WIDEST + j];
+        for (size_t r = 0; r < ROWS && j < width; r++) {
+            sum += factors[2 * r] * numbers[r * width + j];
+            product += factors[r] * numbers[row.states[r] * width + j];
+        }
+        if (!near(values[j], sum, 1e-5) || !near(values[WIDEST + j], product, 1e-5))
             return false;
     }
 
+    kernel->transpose((struct mfl_matrix){values, mfl_row_width(ROWS)}, matrix, ROWS);
+    for (size_t at = 0; at < ROWS * width; at++)
+        if (values[at % width * mfl_row_width(ROWS) + at / width] != numbers[at])
+            return false;
+
     memcpy(values, numbers, sizeof values);
-    kernel->scale((struct mfl_matrix){values, width}, factors);
+    kernel->scale((struct mfl_matrix){values, width}, factors, width);
     for (size_t i = 0; i < (size_t)WIDEST * WIDEST; i++)
         if (!near(values[i], numbers[i] * (i < width * width ? factors[i / width] * factors[i % width] : 1), 1e-6))
             return false;
     return true;
 }
 
-static bool gram_agrees(const struct mfl_kernel *kernel, size_t width)
+static bool gram_agrees(const struct mfl_kernel *kernel, size_t width, size_t count)
 {
     static float sum[WIDEST * WIDEST];
     for (size_t i = 0; i < (size_t)WIDEST * WIDEST; i++)
         sum[i] = 1;
-    kernel->gram(sum, -1, (struct mfl_matrix){numbers, width}, ROWS);
+    kernel->gram((struct mfl_matrix){sum, width}, -1, (struct mfl_matrix){numbers, width}, count);
     for (size_t at = 0; at < (size_t)WIDEST * WIDEST; at++) {
         size_t i = at / width, j = at % width;
         double want = 1;
-        for (size_t r = 0; r < ROWS && i < width; r++)
+        for (size_t r = 0; r < count && i < width; r++)
             want -= numbers[r * width + i] * numbers[r * width + j];
         if (!near(sum[at], want, 1e-5) || (i < width && sum[at] != sum[j * width + i]))
             return false;
@@ -157,7 +167,7 @@ static bool undoes(struct mfl_matrix factor, struct mfl_matrix solved, const flo
         double sum = 0;
         for (size_t k = 0; k <= i; k++)
             sum += mfl_matrix_row(factor, k)[i] * mfl_matrix_row(solved, k)[j];
-        if (!near(sum, given[at], 1e-3))
+        if ((solved.values != factor.values || j >= i) && !near(sum, given[at], 1e-3))
             return false;
     }
     return true;
@@ -170,7 +180,7 @@ static bool factors_agree(const struct mfl_kernel *kernel, size_t width)
     size_t count = width - 3;
     for (size_t i = 0; i < width * width; i++)
         given[i] = (float)(i / width == i % width);
-    mfl_kernel_scalar.gram(given, 1, (struct mfl_matrix){numbers, width}, ROWS);
+    mfl_kernel_scalar.gram((struct mfl_matrix){given, width}, 1, (struct mfl_matrix){numbers, width}, ROWS);
     memcpy(values, given, sizeof values);
     memcpy(whitened, numbers, sizeof whitened);
     kernel->cholesky(factor, count);
@@ -186,7 +196,8 @@ static bool check(const struct mfl_kernel *kernel)
             return false;
         }
     for (size_t width = MFL_ROW_STEP; width <= WIDEST; width += MFL_ROW_STEP)
-        if (!rows_agree(kernel, width) || !gram_agrees(kernel, width) || !factors_agree(kernel, width)) {
+        if (!rows_agree(kernel, width) || !gram_agrees(kernel, width, 1) || !gram_agrees(kernel, width, ROWS) ||
+            !factors_agree(kernel, width)) {
             printf("FAILED %s: rows of %zu\n", kernel->name, width);
             return false;
         }

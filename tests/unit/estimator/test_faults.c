@@ -47,6 +47,7 @@ TEST(an_old_map_is_told_from_a_lost_robot)
     robot->world = &other;
     assert_true(robot_drive_until(robot, MFL_LOST, 5));
     assert_int_equal(robot->pose.reason, MFL_REASON_POOR_FIT);
+    robot_drive(robot, 0.3); /* The step was put down to the biases, so the misfit grows with the way from there. */
     assert_true(robot_report(robot).misfit > 2);
     mfl_map_release(&other.map);
     robot_destroy(robot);
@@ -321,6 +322,25 @@ TEST(readings_in_another_unit)
     robot_destroy(robot);
 }
 
+static void pillar_is_passed(struct robot *robot, struct mfl_frame *frame)
+{
+    double share = exp(-square((robot->driven_s - 5) / 0.25));
+    for (size_t i = 0; i < robot->rig.sensor_count; i++)
+        frame->readings[i] = vec3_add_scaled(frame->readings[i], (struct vec3){1, -1, 4}, share);
+}
+
+TEST(a_quick_but_smooth_change_is_no_step)
+{
+    for (size_t sensors = 1; sensors <= 7; sensors += 3) {
+        struct robot *robot = robot_create(&hall, (struct robot_options){.sensors = sensors});
+        robot->with_odometry = robot->with_imu = true;
+        robot->spoil = pillar_is_passed;
+        robot_drive(robot, 4);
+        assert_true(robot_drive(robot, 4).state_s[MFL_TRACKING] > 3.8);
+        robot_destroy(robot);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -338,6 +358,7 @@ int main(void)
         cmocka_unit_test(warmth_is_tracked_as_bias),
         cmocka_unit_test(off_the_map_and_back),
         cmocka_unit_test(readings_in_another_unit),
+        cmocka_unit_test(a_quick_but_smooth_change_is_no_step),
     };
     return cmocka_run_group_tests(tests, open_hall, close_hall);
 }

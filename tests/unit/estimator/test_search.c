@@ -176,7 +176,7 @@ TEST(work_done_between_frames_changes_no_pose)
         assert_false(mfl_estimator_has_work(eager->estimator));
         assert_memory_equal(&eager->pose.body, &lazy->pose.body, sizeof lazy->pose.body);
     }
-    assert_in_range(put_off, 20, 30);
+    assert_in_range(put_off, 19, 30); /* A batch in five frames, and the second may take ten. */
     robot_destroy(eager);
     robot_destroy(lazy);
 }
@@ -224,6 +224,39 @@ TEST(few_starts_on_another_site_give_a_fix)
     assert_in_range(fixes, 0, 3);
 }
 
+TEST(robots_that_start_together_work_in_turn)
+{
+    int working[5] = {0};
+    for (uint64_t seed = 0; seed < 40; seed++) {
+        struct robot *robot = robot_create(&hall, (struct robot_options){.seed = seed});
+        robot_drive(robot, 0.3);
+        for (size_t frame = 0; frame < COUNT(working); frame++) {
+            robot_drive(robot, robot->period_s);
+            working[frame] += mfl_estimator_has_work(robot->estimator);
+        }
+        robot_destroy(robot);
+    }
+    for (size_t frame = 0; frame < COUNT(working); frame++)
+        assert_in_range(working[frame], 1, 16);
+}
+
+/* One sensor needs metres to be sure. A wrong place that fits one of them would fit it every time. */
+TEST(the_same_ground_is_evidence_only_once)
+{
+    struct robot *robot = robot_create(&hall, (struct robot_options){.sensors = 1, .unplaced = true});
+    robot->with_odometry = true;
+    robot->wanted_radps = 0;
+    for (int pass = 0; pass < 16; pass++) {
+        robot->wanted_mps = pass % 2 ? -0.4 : 0.4;
+        assert_below(robot_drive(robot, 1.6).state_s[MFL_TRACKING], 0);
+    }
+    robot->wanted_mps = 0.9;
+    robot->wanted_radps = 0.3;
+    assert_true(robot_drive_until(robot, MFL_TRACKING, 20));
+    assert_below(robot_error_m(robot), 0.2);
+    robot_destroy(robot);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -238,6 +271,8 @@ int main(void)
         cmocka_unit_test(work_done_between_frames_changes_no_pose),
         cmocka_unit_test(searching_rests_while_the_robot_does),
         cmocka_unit_test(few_starts_on_another_site_give_a_fix),
+        cmocka_unit_test(robots_that_start_together_work_in_turn),
+        cmocka_unit_test(the_same_ground_is_evidence_only_once),
     };
     return cmocka_run_group_tests(tests, open_hall, close_hall);
 }

@@ -233,6 +233,31 @@ TEST(a_rough_hint_is_enough)
     robot_destroy(robot);
 }
 
+/* It evens out, as with coarse counts or stamps that jitter. */
+static void wheels_shake(struct robot *robot, struct mfl_frame *frame)
+{
+    double shake = 1 + 0.15 * sin(23 * robot->driven_s) + 0.1 * sin(37 * robot->driven_s);
+    frame->odometry.speed_mps *= shake;
+    frame->odometry.yaw_rate_radps *= shake;
+    if (robot->driven_s > 60)
+        frame->present = 0;
+}
+
+/* A wrong scale hides while the field corrects it, and shows in the dark. */
+TEST(wheels_that_shake_keep_their_scale)
+{
+    for (enum mfl_motion motion = 0; motion < MFL_MOTION_FREE; motion++) {
+        struct robot *robot = robot_create(&hall, (struct robot_options){.sensors = 3, .motion = motion});
+        robot->wanted_mps = 0.25;
+        robot->wanted_radps = 0.085;
+        robot->with_odometry = true;
+        robot->spoil = wheels_shake;
+        assert_tracks(robot, 60, 0.03);
+        assert_below(robot_drive(robot, 5).worst_m, 0.08);
+        robot_destroy(robot);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -248,6 +273,7 @@ int main(void)
         cmocka_unit_test(biases_of_ten_microtesla_are_learned),
         cmocka_unit_test(a_passing_magnet_is_not_learned),
         cmocka_unit_test(a_rough_hint_is_enough),
+        cmocka_unit_test(wheels_that_shake_keep_their_scale),
     };
     return cmocka_run_group_tests(tests, open_hall, close_hall);
 }
