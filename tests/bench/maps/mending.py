@@ -1,5 +1,6 @@
 """Maps that need no poses, correct those they get, and heal."""
 import csv
+import io
 import itertools
 import json
 import re
@@ -82,10 +83,25 @@ def spoil(log):
     np.savetxt(log, rows, fmt="%.4f", delimiter=",", header=log.read_text().partition("\n")[0], comments="")
 
 
-def changed_floor(first, last):
-    """The check points at which the true field has changed by over 1 uT."""
+def sampled(db, version, places):
+    path = db.with_name("places.csv")
+    np.savetxt(path, places, delimiter=",", header="x,y,z", comments="")
+    return read_table(io.StringIO(run(MFLCTL, "map", "sample", version, "--db", db, path)))[:, 3:6]
+
+
+def unchanged_floor_shifts_m(db, first, last):
+    """Around each check point that lies over a metre from any true change of 1 uT: the shift of the first map that
+    best explains how the active one differs from it, beyond the true change and a constant."""
     before, after = (read_table(folder / "check-points.csv") for folder in (first, last))
-    return before[np.linalg.norm(after[:, 3:] - before[:, 3:], axis=1) > 1, :2]
+    change = after[:, 3:] - before[:, 3:]
+    quiet = cKDTree(before[np.linalg.norm(change, axis=1) > 1, :2]).query(before[:, :2])[0] > 1
+    places = before[quiet, :3]
+    excess = sampled(db, "site", places) - sampled(db, "site@1", places) - change[quiet]
+    gradients = np.stack([(sampled(db, "site@1", places + step) - sampled(db, "site@1", places - step)) / 0.1
+                          for step in 0.05 * np.eye(3)[:2]], axis=-1)
+    return np.array([np.linalg.lstsq((gradients[near] - gradients[near].mean(axis=0)).reshape(-1, 2),
+                                     (excess[near] - excess[near].mean(axis=0)).ravel(), rcond=None)[0]
+                     for near in cKDTree(places).query_ball_point(places, 1.5) if len(near) >= 10])
 
 
 def healing(scratch, options):
@@ -94,7 +110,6 @@ def healing(scratch, options):
     run(MFLCTL, "sim", first, *site, "--duration", 300)
     run(*build_command(first))
     shutil.move(first / "maps.db", scratch)
-    _, errors_before = replay(first, "run1", *aids)
     print("| Round | Outcome | Changed, m2 | Tracking before, % | After, % | RMS error after, m |\n" + "|---" * 6 + "|")
     least, folder = 1, first
     for number in range(1, options.count + 1):
@@ -110,13 +125,9 @@ def healing(scratch, options):
         least = min(least, after.mean())
         print(f"| {number} | {report['outcome']} | {report['changed_m2']:.0f} | {100 * before.mean():.1f} | "
               f"{100 * after.mean():.1f} | {np.sqrt(np.nanmean(np.sum(errors ** 2, axis=1))):.3f} |", flush=True)
-    # The last drive again on the first map would mix in the changes, so the first drive is taken over the last map.
-    tracking, errors_after = replay(first, "run1", *aids)
-    places = np.loadtxt(first / "run1.tum")[:, 1:3]
-    quiet = tracking & (cKDTree(changed_floor(first, folder)).query(places)[0] > 1)
-    moved_m = np.sqrt(np.mean(np.sum((errors_after - errors_before)[quiet] ** 2, axis=1)))
+    moved_m = np.sqrt(np.mean(np.sum(unchanged_floor_shifts_m(scratch / "maps.db", first, folder) ** 2, axis=1)))
     return all([judge("Least tracking after a round", 100 * least, "%", least=95),
-                judge("RMS move of poses on the unchanged floor", 100 * moved_m, "cm", most=2)])
+                judge("RMS move of the unchanged floor", 100 * moved_m, "cm", most=2)])
 
 
 def costs(scratch, options):
