@@ -15,7 +15,7 @@ import zmq
 from ._access import Access, host_and_port, ipc_path, set_keys
 from ._dial import Deadline, probe
 from ._errors import Error, checked_name
-from ._zap import ZapHandler
+from ._gate import ZapHandler
 from ._socket import Socket
 
 MAX_INPUT_BYTES = 8192
