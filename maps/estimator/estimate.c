@@ -75,7 +75,8 @@ static size_t share_out(const struct mfl_posterior *posterior, size_t most, stru
     return count;
 }
 
-/* A doubtful heading turns into a wrong place sooner than the filter learns of it. */
+/* A doubtful heading turns into a wrong place sooner than the filter learns of it, and a poor map may have drawn the
+ * pose the wrong way. */
 static double published_variance_m2(const struct mfl_model *model, const struct mfl_hypothesis *hypothesis)
 {
     const struct mfl_parameters *p = model->parameters;
@@ -83,7 +84,7 @@ static double published_variance_m2(const struct mfl_model *model, const struct 
     return mfl_inflation(p, &hypothesis->evidence) *
                mfl_widest_variance(hypothesis->state.covariance, MFL_POSITION, model->on_ground ? 2 : 3, &widest) +
            square(p->heading_arm * model->length_m) * *mfl_variance(&hypothesis->state, MFL_ATTITUDE + 2) +
-           mfl_survey_variance_m2(p, model->length_m);
+           square(p->pull_share * vec3_norm(hypothesis->evidence.pull_m)) + mfl_survey_variance_m2(p, model->length_m);
 }
 
 void mfl_estimate_from(const struct mfl_posterior *posterior, size_t most, double t_s, struct mfl_estimate *out)

@@ -11,6 +11,8 @@ static const double TRAIL_LENGTHS = 1.5, REFITTED_LENGTHS = 1;
 static const double MOST_STRIDES = 2; /* A place that moves by more at once has been corrected, not driven. */
 
 static const float SHARPENING_POWER = 0.7F;
+static const double POOR_CONTRAST = 5, MISFIT_POVERTY = 0.2; /* In map variances, and what a misfit adds to one. */
+static const double MOST_HELD_LENGTHS = 1.5;
 static const double RICHEST = 30; /* Past this contrast, in map variances, the best wrong place fits no worse. */
 static const double LEAST_REDUNDANCY = 0.55;
 static const double CONTRAST_LENGTHS = 2, MISFIT_S = 0.5, SURPRISE_S = 0.3;
@@ -157,14 +159,23 @@ void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters
     if (sight->count == 0) {
         /* Wheels carry a pose through the dark as well as a disk carries a saved one. */
         double least = sight->wheeled ? -parameters->saved_doubt : LEAST_EVIDENCE;
-        double loss = BLIND_LOSS * (sight->wheeled ? travel : MFL_MAX(travel, sight->elapsed_s));
+        double loss = BLIND_LOSS * (sight->wheeled ? travel : MFL_MAX(travel, sight->elapsed_s)) *
+                      (evidence->checked && sight->wheeled ? square(parameters->aided_loss) : 1);
         evidence->blind_s += sight->elapsed_s;
         evidence->sum = MFL_MAX(evidence->sum - loss, MFL_MIN(evidence->sum, least));
         return;
     }
     struct misfit misfit = measure(sight);
     evidence->blind_s = 0;
-    evidence->carried = sight->wheeled && sight->steered;
+    double poverty =
+        MFL_MIN(POOR_CONTRAST * (sight->map_ut2 + MISFIT_POVERTY * (evidence->shared_ut2 + evidence->spread_ut2)) /
+                    evidence->contrast_ut2,
+                1);
+    evidence->pull_m = vec3_add_scaled(vec3_scale(evidence->pull_m, 1 - travel / (parameters->pull_length + travel)),
+                                       sight->pull_m, sight->wheeled ? poverty : 0);
+    evidence->wheeled = sight->wheeled;
+    evidence->checked =
+        sight->wheeled && sight->steered && vec3_norm(evidence->pull_m) < parameters->checked_pull * length_m;
     evidence->loose = sight->count == 1 && sight->freedoms > 2;
     evidence->contrast_ut2 +=
         (sight->slope2 * square(length_m) - evidence->contrast_ut2) * travel / (CONTRAST_LENGTHS + travel);
@@ -184,7 +195,7 @@ void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters
     double odds = both.to_earn, rate = parameters->evidence_rate;
     if (odds < 0 && evidence->established && evidence->sum >= 0) {
         odds = MFL_MIN(both.to_keep, 0) *
-               (sight->wheeled ? parameters->aided_loss * (sight->steered ? parameters->aided_loss : 1) : 1);
+               (sight->wheeled ? parameters->aided_loss * (evidence->checked ? parameters->aided_loss : 1) : 1);
         rate = 1;
     } else if (sight->wheeled && evidence->given) {
         odds = MFL_MAX(odds, both.to_keep / 2);
@@ -221,10 +232,11 @@ double mfl_inflation(const struct mfl_parameters *parameters, const struct mfl_e
 {
     const struct mfl_parameters *p = parameters;
     double misfit =
-        MFL_MIN(evidence->lasting_misfit + p->usual_misfit, evidence->carried ? p->carried_misfit : MOST_MISFIT);
-    double surprise = evidence->carried ? 0 : evidence->surprise;
+        MFL_MIN(evidence->lasting_misfit + p->usual_misfit, evidence->checked ? p->checked_misfit : MOST_MISFIT);
+    double surprise = evidence->checked ? 0 : evidence->surprise;
     return p->covariance_inflation * sqrt(misfit) * (1 + p->surprise_inflation * square(square(surprise))) *
-           (1 + p->guess_inflation * evidence->guesswork) * (evidence->loose ? p->loose_inflation : 1);
+           (1 + p->guess_inflation * evidence->guesswork / (evidence->wheeled ? 2 : 1)) *
+           (evidence->loose ? p->loose_inflation : 1);
 }
 
 double mfl_sharpening(const struct mfl_parameters *parameters, const struct mfl_evidence *evidence)
@@ -268,6 +280,13 @@ double mfl_bound_m(const struct mfl_parameters *parameters, double length_m, con
 {
     double radius_m = hypot(radius_of(components, count), parameters->least_bound * length_m);
     return radius_m + parameters->wide_inflation * MFL_MAX(radius_m - length_m, 0);
+}
+
+double mfl_held_bound_m(const struct mfl_parameters *parameters, double length_m, double last_m, double speed_mps,
+                        double elapsed_s)
+{
+    double travel = (speed_mps / length_m + LEAST_PACE) * elapsed_s;
+    return MFL_MIN(last_m, MOST_HELD_LENGTHS * length_m) * exp(-travel / parameters->holding_length);
 }
 
 bool mfl_is_adrift(const struct mfl_parameters *parameters, double bound_m, double length_m, double alert_limit_m)

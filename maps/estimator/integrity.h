@@ -23,6 +23,7 @@ struct mfl_sight {
     double slope2;         /* Of the map, in (uT/m)^2: see mfl_level_slope2. */
     double map_ut2;        /* Per axis, the variance that the map states. */
     struct vec3 place_m;
+    struct vec3 pull_m;                     /* How far the readings moved the pose, with its turn as the third. */
     double guessed_ut2;                     /* And its part that comes of too few readings, not of their noise. */
     double surprise;                        /* The normalised innovation squared, for each row and up to 1. */
     double freedoms;                        /* How many numbers were fitted to make the misfit small. */
@@ -46,11 +47,12 @@ static inline double mfl_level_slope2(const struct mat3 *gradient)
 
 /* Logarithms of the odds that the place is right. */
 struct mfl_evidence {
-    double sum;          /* From all sights so far. The pose is confirmed at 0 and above. */
-    double sight;        /* From the last alone, if it was against. */
-    double charged;      /* By the search, for the biases that the place needs. */
-    bool loose;          /* The pose has as many freedoms as the readings have numbers, or nearly. */
-    bool carried;        /* By wheels that a gyroscope bears out, so the field has less say in it. */
+    double sum;     /* From all sights so far. The pose is confirmed at 0 and above. */
+    double sight;   /* From the last alone, if it was against. */
+    double charged; /* By the search, for the biases that the place needs. */
+    bool loose;     /* The pose has as many freedoms as the readings have numbers, or nearly. */
+    bool wheeled;
+    bool checked;        /* And steered, and little drawn from that path: a poor fit then says little. */
     bool fitting;        /* The last sight on the move was in favour. */
     bool given;          /* By a hint, not picked as the best of many. */
     bool established;    /* It was given, or has earned all that it can. */
@@ -63,7 +65,8 @@ struct mfl_evidence {
     double contrast_ut2;                       /* How much the field varies around here. */
     double misfit, lasting_misfit; /* Over the map's own variance: now, and at worst over the last few metres. */
     double surprise;               /* The sights' own, of late. */
-    double guesswork;              /* How much of the map's relief has lately been its own error. */
+    struct vec3 pull_m; /* How far a map with little relief has lately drawn the pose from the wheels' path. */
+    double guesswork;   /* How much of the map's relief has lately been its own error. */
     double shared_ut2, spread_ut2; /* Per axis: what all sensors are off by, and what each is beyond that. */
 };
 
@@ -98,6 +101,11 @@ struct mfl_component {
 /* The radius that holds all but a thousandth of the probability. Infinite if the shares leave that much out. */
 double mfl_bound_m(const struct mfl_parameters *parameters, double length_m, const struct mfl_component *components,
                    size_t count);
+
+/* Wheels keep an error for long, so a bound that a wrong match has narrowed must not hide it: one that was wide shrinks
+ * only as the robot drives on. Returns the least that the last one allows. */
+double mfl_held_bound_m(const struct mfl_parameters *parameters, double length_m, double last_m, double speed_mps,
+                        double elapsed_s);
 
 /* Past this bound so many paths fit that the right one may have been dropped, and a narrower bound later proves
  * nothing. */

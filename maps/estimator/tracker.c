@@ -13,6 +13,7 @@ static const double STRAY_UT = 2, STRAY_S = 8; /* A bias that leaps further is a
 static const double PARKING_S = 2, PARKING_MPS = 0.12;
 static const double NOTICED_UT = 0.3,
                     MOST_HIDDEN_M = 0.3; /* The change that ends a rest, and the way that it may take. */
+static const double JUDGING_LENGTHS = 3; /* A wider estimate cannot tell a good aid from a bad one. */
 static const double DRIFT_S = 3, MOST_DRIFT_UT = 12;
 static const double FINE_MISFIT = 0.15; /* Of the map's variance, what is reported as a misfit of 1. */
 static const double MISFIT_S = 0.3, DISTURBED = 10;
@@ -33,7 +34,8 @@ struct tracker {
     struct mfl_estimate estimate;
     bool has_biases, settled; /* Settled: they are this hypothesis's own, so any news of them is a disturbance. */
     bool parked, jumped;
-    double hidden_m;
+    double hidden_m; /* How far it may go before a parked robot notices. */
+    double held_m;   /* The last bound under wheels. */
     unsigned set_aside;
     struct mfl_aid_health aids[MFL_INPUTS];
     struct sensor sensors[MFL_MAX_SENSORS];
@@ -97,6 +99,7 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
         rough->cost = 1 - log(MFL_RISK);
     }
     tracker->t_s = from->now_s;
+    tracker->held_m = 0;
     tracker->parked = tracker->jumped = tracker->settled = false;
     mfl_estimate_from(posterior, posterior->count, tracker->t_s, &tracker->estimate);
 }
@@ -170,7 +173,8 @@ static void watch_inputs(struct tracker *tracker, const struct mfl_batch *batch)
 {
     const struct mfl_model *model = &tracker->model;
     const struct mfl_hypothesis *best = tracker->posterior.hypotheses[0];
-    bool confirmed = mfl_is_confirmed(&best->evidence) && best->sensors > 0;
+    bool confirmed = mfl_is_confirmed(&best->evidence) && best->sensors > 0 &&
+                     tracker->estimate.findings.bound_m < JUDGING_LENGTHS * model->length_m;
     tracker->set_aside =
         mfl_aids_judge(tracker->aids, model, &tracker->posterior.filter, confirmed ? best : NULL, batch);
     bool driven = best->evidence.driven_m > CONFIRMING_M && best->evidence.sum > model->parameters->most_evidence / 2;
@@ -246,6 +250,7 @@ static unsigned take(void *method, const struct mfl_map *map, const struct mfl_q
 {
     struct tracker *tracker = method;
     struct mfl_estimate last = tracker->estimate;
+    double last_s = tracker->t_s;
     mfl_model_use_map(&tracker->model, map);
     for (uint64_t number = queue->first; number < queue->ready && tracker->posterior.count; number++)
         take_batch(tracker, *mfl_queue_at(queue, number));
@@ -255,7 +260,14 @@ static unsigned take(void *method, const struct mfl_map *map, const struct mfl_q
     if (mfl_is_adrift(tracker->setup.parameters, tracker->estimate.findings.bound_m, tracker->model.length_m,
                       tracker->setup.tuning->alert_limit_m))
         doubt_all(tracker, tracker->setup.parameters->saved_doubt);
-    tracker->estimate.findings.bound_m += tracker->parked ? tracker->hidden_m : 0;
+    double *bound_m = &tracker->estimate.findings.bound_m;
+    if (tracker->posterior.aids >> MFL_ODOMETRY & 1 && tracker->posterior.hypotheses[0]->compared)
+        tracker->held_m = *bound_m =
+            fmax(*bound_m, mfl_held_bound_m(tracker->setup.parameters, tracker->model.length_m, tracker->held_m,
+                                            vec3_norm(last.velocity_mps), tracker->t_s - last_s));
+    else
+        tracker->held_m = 0;
+    *bound_m += tracker->parked ? tracker->hidden_m : 0;
     if (queue->ready < queue->open && !(tracker->parked && shows_rest(tracker, mfl_queue_at(queue, queue->open - 1))))
         preview(tracker, queue);
     struct vec3 expected_m = vec3_add_scaled(last.body.position_m, last.velocity_mps, tracker->estimate.t_s - last.t_s);

@@ -7,7 +7,8 @@ static const double OFF_CLOCK_S = 0.6;
 static const double SILENT_S = 0.6;
 static const double HELD_S = 0.021;   /* So soon after a sample, the next is not worth waiting for. */
 static const double BRIDGED_S = 0.26; /* The longest hole that is filled with a straight line. */
-static const double NOISE_MEMORY_S = 1, FIRST_NOISE = 0.01;
+static const double NOISE_MEMORY_S = 1, FIRST_NOISE = 0.01, LEAP_SIGMAS = 4.5;
+enum { SETTLING_SAMPLES = 10 };
 
 /* 0 is the newest. */
 static const struct mfl_aid_sample *sample(const struct mfl_aid *aid, size_t age)
@@ -15,16 +16,18 @@ static const struct mfl_aid_sample *sample(const struct mfl_aid *aid, size_t age
     return &aid->samples[(aid->count - 1 - age) % MFL_AID_SAMPLES];
 }
 
-/* A second difference holds six times the variance, and little of the motion. */
-static void measure_noise(struct mfl_aid *aid)
+/* A second difference holds six times the variance, and little of the motion. Returns what stands out of it. */
+static struct vec3 measure_noise(struct mfl_aid *aid)
 {
     struct vec3 bend =
         vec3_add_scaled(vec3_add(sample(aid, 0)->value, sample(aid, 2)->value), sample(aid, 1)->value, -2);
     double period_s = MFL_MIN(sample(aid, 0)->t_s - sample(aid, 1)->t_s, BRIDGED_S);
     double share = MFL_MAX(1 / (double)(aid->count - 2), period_s / NOISE_MEMORY_S);
     struct vec3 variance = {square(bend.x) / 6, isnan(bend.y) ? 0 : square(bend.y) / 6, square(bend.z) / 6};
+    struct vec3 leap2 = mfl_each_larger(vec3_add_scaled(variance, aid->noise, -square(LEAP_SIGMAS)), (struct vec3){0});
     aid->noise = vec3_add_scaled(aid->noise, vec3_sub(variance, aid->noise), share);
     aid->period_s += share * (period_s - aid->period_s);
+    return vec3_scale(leap2, aid->count > SETTLING_SAMPLES ? 6 : 0);
 }
 
 void mfl_aid_add(struct mfl_aid *aid, double now_s, double t_s, struct vec3 value)
@@ -42,9 +45,8 @@ void mfl_aid_add(struct mfl_aid *aid, double now_s, double t_s, struct vec3 valu
         last->value = vec3_add_scaled(last->value, vec3_sub(value, last->value), 1 / last->parts);
         return;
     }
-    if (aid->count >= 3)
-        measure_noise(aid);
-    aid->samples[aid->count++ % MFL_AID_SAMPLES] = (struct mfl_aid_sample){t_s, 1, value};
+    struct vec3 leap2 = aid->count >= 3 ? measure_noise(aid) : (struct vec3){0};
+    aid->samples[aid->count++ % MFL_AID_SAMPLES] = (struct mfl_aid_sample){t_s, 1, value, leap2};
 }
 
 bool mfl_aid_is_silent(const struct mfl_aid *aid, double now_s)
@@ -74,7 +76,7 @@ bool mfl_aid_read(const struct mfl_aid *aid, double begin_s, double end_s, struc
     struct mfl_aid_sample later = {sample(aid, 0)->t_s + HELD_S, 1, sample(aid, 0)->value};
     if (later.t_s < end_s)
         return false;
-    struct vec3 sum = {0}, change = {0};
+    struct vec3 sum = {0}, change = {0}, leap2 = {0};
     for (size_t age = 0; later.t_s > begin_s; age++) {
         if (age == MFL_AID_SAMPLES)
             return false;
@@ -91,12 +93,13 @@ bool mfl_aid_read(const struct mfl_aid *aid, double begin_s, double end_s, struc
         struct vec3 from = between(earlier, &later, from_s), to = between(earlier, &later, to_s);
         sum = vec3_add_scaled(sum, vec3_add(from, to), (to_s - from_s) / 2);
         change = vec3_add(change, vec3_sub(to, from));
+        leap2 = later.t_s <= end_s ? mfl_each_larger(leap2, later.leap2) : leap2;
         later = *earlier;
     }
     double per_s = 1 / (end_s - begin_s);
     *out = (struct mfl_aid_reading){vec3_scale(sum, per_s),
                                     aid->count > 3 ? vec3_scale(aid->noise, aid->period_s * per_s)
                                                    : (struct vec3){FIRST_NOISE, FIRST_NOISE, FIRST_NOISE},
-                                    vec3_scale(change, per_s)};
+                                    vec3_scale(change, per_s), leap2};
     return true;
 }

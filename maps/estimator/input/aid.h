@@ -15,7 +15,13 @@ enum { MFL_AID_SAMPLES = 256 };
 struct mfl_aid_reading {
     struct vec3 mean, variance;
     struct vec3 slope_per_s;
+    struct vec3 leap2; /* The square of the largest jump within it that noise does not explain. */
 };
+
+static inline struct vec3 mfl_each_larger(struct vec3 a, struct vec3 b)
+{
+    return (struct vec3){a.x > b.x ? a.x : b.x, a.y > b.y ? a.y : b.y, a.z > b.z ? a.z : b.z};
+}
 
 /* All zero is one that has never been heard from. Times are the timeline's. */
 struct mfl_aid {
@@ -25,7 +31,7 @@ struct mfl_aid {
     struct vec3 noise; /* The variance of one sample, as measured from their roughness. */
     struct mfl_aid_sample {
         double t_s, parts;
-        struct vec3 value;
+        struct vec3 value, leap2;
     } samples[MFL_AID_SAMPLES];
 };
 

@@ -29,6 +29,7 @@ void mfl_batch_join(struct mfl_batch *sum, const struct mfl_batch *part, const u
         const struct mfl_aid_reading *b = &part->aid[i];
         a->mean = vec3_add_scaled(vec3_scale(a->mean, 1 - share), b->mean, share);
         a->variance = vec3_add_scaled(vec3_scale(a->variance, square(1 - share)), b->variance, square(share));
+        a->leap2 = mfl_each_larger(a->leap2, b->leap2);
         a->slope_per_s = vec3_add_scaled(vec3_scale(a->slope_per_s, 1 - share), b->slope_per_s, share);
     }
     for (size_t i = 0; i < sensor_count; i++)

@@ -49,6 +49,20 @@ bool mfl_screen_unbroken(const struct mfl_screen *screen, const struct mfl_frame
     return votes > 0;
 }
 
+/* A leap is one step far from the trend, and then the trend again. In a swift change the next step is as large. */
+static void watch_for_leaps(struct mfl_screened_sensor *sensor, struct vec3 step)
+{
+    struct vec3 swerve = vec3_sub(sensor->step, sensor->trend), next = vec3_sub(step, sensor->trend);
+    double swerve2 = vec3_dot(swerve, swerve) / 3, usual2 = MFL_MAX(sensor->swerve2, 2.2 * sensor->jitter2);
+    sensor->leap2 = sensor->leap = 0;
+    if (sensor->changes < 2)
+        return;
+    sensor->leap2 = vec3_dot(next, next) / 3 < swerve2 / 4 + 3 * usual2 ? swerve2 : 0;
+    sensor->leap = sensor->leap2 / usual2;
+    sensor->trend = vec3_add_scaled(sensor->trend, swerve, TREND_SHARE);
+    sensor->swerve2 += TREND_SHARE * (MFL_MIN(swerve2, 9 * usual2) - sensor->swerve2);
+}
+
 /* Returns the number of axes that changed. */
 static unsigned note_change(struct mfl_screened_sensor *sensor, struct vec3 reading, struct vec3 step)
 {
@@ -59,14 +73,7 @@ static unsigned note_change(struct mfl_screened_sensor *sensor, struct vec3 read
         sensor->quantum = size > 0 && size < sensor->quantum ? size : sensor->quantum;
         changed += size > 0;
     }
-    struct vec3 swerve = vec3_sub(step, sensor->trend);
-    double swerve2 = vec3_dot(swerve, swerve) / 3, usual2 = MFL_MAX(sensor->swerve2, 2.2 * sensor->jitter2);
-    sensor->leap2 = swerve2;
-    sensor->leap = swerve2 / usual2;
-    if (sensor->changes > 0) {
-        sensor->trend = vec3_add_scaled(sensor->trend, swerve, TREND_SHARE);
-        sensor->swerve2 += TREND_SHARE * (MFL_MIN(swerve2, 9 * usual2) - sensor->swerve2);
-    }
+    watch_for_leaps(sensor, step);
     struct vec3 bend = vec3_sub(step, sensor->step), third = vec3_sub(bend, sensor->bend);
     if (sensor->changes >= 3) {
         /* A third difference holds twenty times the variance and next to none of the field's own change. */

@@ -7,7 +7,7 @@
 struct mfl_screened_sensor {
     struct vec3 trend;   /* Its recent step, */
     double swerve2;      /* and per axis, how far its steps have lately been from that. */
-    double leap2, leap;  /* The same for the last step alone, and that over what is usual. */
+    double leap2, leap;  /* The same for the last step but one, if it was a leap; and that over what is usual. */
     struct mat3 to_body; /* The whole calibration but the bias. */
     double ut_per_unit;
     enum mfl_sensor_health health;

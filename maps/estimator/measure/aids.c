@@ -1,45 +1,46 @@
 #include "maps/estimator/measure/aids.h"
 
 static const double SMOOTHING_S = 0.4, MEMORY_S = 1.5, PARDON_S = 12;
-static const double LEAST_DOUBT = 0.15; /* So that an aid must disagree for a while, and not only once. */
+static const double LEAST_DOUBT = 0.22; /* So that an aid must disagree for a while, and not only once. */
 static const double TAKEN_BACK = 0.5;   /* The test ratio under which an aid is used again. */
-static const double MOST_ABSURD_SHARE = 0.5;
+static const double MOST_ABSURD_SHARE = 0.5, MOST_EXCESS = 1e3;
 
 /* The IMU comes first, so that wheels that slip are seen to. */
 const struct mfl_aid_model *const mfl_aid_models[] = {&mfl_gyroscope_model, &mfl_accelerometer_model,
                                                       &mfl_odometry_model, NULL};
 
-/* Past the gate a row counts for less the further off it is. Returns the cost of still believing in the aid. */
-static double discount_slips(const struct mfl_model *model, const struct mfl_aid_model *aid, struct mfl_matrix draft,
-                             size_t row_count)
+/* Past the gate a row counts for less the further off it is, and still believing in the aid has its cost. */
+static void discount_slips(const struct mfl_model *model, const struct mfl_aid_model *aid, struct mfl_filter *filter,
+                           struct mfl_hypothesis *hypothesis)
 {
     double worst = 1;
-    for (size_t i = 0; i < row_count; i++) {
-        float *row = mfl_matrix_row(draft, i);
-        double excess = square(row[row_count]) / (row[i] * model->parameters->slip_gate + square(aid->least_signal));
-        row[i] *= (float)square(clamp(excess, 1, 1e3));
-        worst = MFL_MAX(worst, MFL_MIN(excess, 1e3));
+    for (size_t i = 0; i < filter->row_count; i++) {
+        float *variance = mfl_matrix_row(filter->factor, i) + i, residual = filter->rows[i].residual;
+        double excess = square(residual) / (*variance * model->parameters->slip_gate + square(aid->least_signal));
+        if (excess <= 1)
+            continue;
+        *variance *= (float)square(MFL_MIN(excess, MOST_EXCESS));
+        worst = MFL_MAX(worst, MFL_MIN(excess, MOST_EXCESS));
     }
-    return worst > 1 ? model->parameters->slip_cost * log(worst) : 0;
+    hypothesis->cost += worst > 1 ? model->parameters->slip_cost * log(worst) : 0;
 }
 
 void mfl_aids_update(const struct mfl_model *model, struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
                      const struct mfl_batch *batch)
 {
+    unsigned aids = batch->aids & hypothesis->mode.aids;
     for (const struct mfl_aid_model *const *aid = mfl_aid_models; *aid; aid++) {
-        if (!((batch->aids & hypothesis->mode.aids) >> (*aid)->input & 1))
-            continue;
-        if ((*aid)->absurdity(model, batch->aid[(*aid)->input].mean))
+        if (!(aids >> (*aid)->input & 1) || (*aid)->absurdity(model, batch->aid[(*aid)->input].mean))
             continue;
         double measured[3];
         filter->row_count = 0;
         (*aid)->measure(model, filter, hypothesis, batch, measured);
         if ((*aid)->prepare)
-            (*aid)->prepare(model, filter, hypothesis, batch->aids & hypothesis->mode.aids);
+            (*aid)->prepare(model, filter, hypothesis, batch);
         mfl_filter_innovate(filter, &hypothesis->state);
-        struct mfl_matrix draft = mfl_filter_draft(filter);
+        mfl_filter_draft(filter);
         if ((*aid)->slips)
-            hypothesis->cost += discount_slips(model, *aid, draft, filter->row_count);
+            discount_slips(model, *aid, filter, hypothesis);
         mfl_filter_factor(filter);
         mfl_filter_correct(filter, &hypothesis->state);
         mfl_hypothesis_inject(model, hypothesis);
@@ -117,6 +118,10 @@ unsigned mfl_aids_judge(struct mfl_aid_health healths[MFL_INPUTS], const struct 
                 ((absurdity != NULL) - health->absurd_share) * batch->elapsed_s / (SMOOTHING_S + batch->elapsed_s);
             if (hypothesis && health->absurd_share < 0.1)
                 judge(*aid, health, model, filter, hypothesis, batch);
+            else if (health->fault == (*aid)->disagrees &&
+                     (health->test_ratio /= 1 + batch->elapsed_s / MEMORY_S) < TAKEN_BACK)
+                *health =
+                    (struct mfl_aid_health){0}; /* It may have slipped only, and the pose may need it to recover. */
             if (absurdity && health->absurd_share > MOST_ABSURD_SHARE)
                 health->fault = absurdity;
             if (health->test_ratio < TAKEN_BACK && health->absurd_share < 0.05)

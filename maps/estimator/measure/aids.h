@@ -10,9 +10,9 @@ struct mfl_aid_model {
     /* Appends up to three rows to the filter, and gives what was measured in each. */
     void (*measure)(const struct mfl_model *model, struct mfl_filter *filter, const struct mfl_hypothesis *hypothesis,
                     const struct mfl_batch *batch, double measured[3]);
-    /* May be NULL. Readies a hypothesis that uses these aids for those rows. */
+    /* May be NULL. Readies a hypothesis for those rows. */
     void (*prepare)(const struct mfl_model *model, const struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
-                    unsigned aids);
+                    const struct mfl_batch *batch);
     /* What is wrong with a reading that no robot could give, or NULL. */
     const char *(*absurdity)(const struct mfl_model *model, struct vec3 reading);
     bool slips;          /* It is at times wrong for a moment. */
@@ -43,7 +43,7 @@ struct mfl_aid_health {
 };
 
 /* Compares each aid with a hypothesis that has just been through the batch, whether or not it used that aid. The
- * hypothesis is NULL where none is confirmed. Returns a bit for each that is set aside. */
+ * hypothesis is NULL where none is confirmed and narrow. Returns a bit for each that is set aside. */
 unsigned mfl_aids_judge(struct mfl_aid_health healths[MFL_INPUTS], const struct mfl_model *model,
                         struct mfl_filter *filter, const struct mfl_hypothesis *hypothesis,
                         const struct mfl_batch *batch);

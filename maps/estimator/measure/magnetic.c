@@ -4,7 +4,7 @@
 #include "maps/estimator/motion.h"
 
 static const double FIRST_LENGTHS = 0.5; /* The first sight is wholly new, as after this much travel. */
-static const double DIPOLE_FREEDOMS = 6;
+static const double DIPOLE_FREEDOMS = 6, PULL_ARM_LENGTHS = 4;
 static const double LEAST_NOISE_UT = 0.1; /* No map is believed to be better. */
 
 double mfl_bias_variance_ut2(const struct mfl_model *model, double sigma_ut)
@@ -296,7 +296,7 @@ double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *fil
     sight.elapsed_s = batch->elapsed_s;
     sight.still = batch->still_s > MFL_STILL_S;
     sight.wheeled = aids & 1U << MFL_ODOMETRY;
-    sight.steered = aids & 1U << MFL_GYROSCOPE;
+    sight.steered = aids >> MFL_GYROSCOPE & 1;
     if (comparison.count == 0) {
         mfl_evidence_add(&hypothesis->evidence, model->parameters, model->length_m, &sight);
         return 0;
@@ -319,6 +319,9 @@ double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *fil
     }
 
     double cost = mfl_explain(model, filter, hypothesis, &comparison, stride);
+    const float *moved = hypothesis->state.mean;
+    sight.pull_m = (struct vec3){moved[MFL_POSITION], moved[MFL_POSITION + 1],
+                                 moved[MFL_ATTITUDE + 2] * PULL_ARM_LENGTHS * model->length_m};
     mfl_hypothesis_inject(model, hypothesis);
     hypothesis->compared = true;
     hypothesis->recent_ut2 = typical_errors_ut2(model, hypothesis, &comparison);

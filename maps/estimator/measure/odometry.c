@@ -2,44 +2,48 @@
 #include "maps/estimator/measure/aids.h"
 #include "maps/estimator/motion.h"
 
-enum { SPEED_SCALE, YAW_SCALE, SPEED_DRIFT, YAW_DRIFT, SIDEWAYS_SCALE, SIDEWAYS_DRIFT };
+enum { FORWARD, YAW, SIDEWAYS }; /* The rows. */
+enum { SCALE, DRIFT };           /* The states of each. */
 
 static const double SCALE_S = 1000;
 static const double ROLLING = 0.05; /* In m/s and rad/s together. Wheels that stand do not drift. */
 static const double FASTEST_MPS = 12, FASTEST_RADPS = 12;
 static const char IN_DEGREES[] = "the odometry's yaw rate seems to be in degrees, not radians, a second";
-static const double LEAST_NOISE = 0.002;
+static const double LEAST_NOISE = 0.002, MOST_SLIP = 2, LEAST_HALF_TRACK_M = 0.25;
 
 static void declare(struct mfl_model *model)
 {
     const struct mfl_parameters *p = model->parameters;
     if (!model->on_ground)
         return;
-    for (size_t state = SPEED_SCALE; state <= (model->speed_axes == 1 ? YAW_DRIFT : SIDEWAYS_DRIFT); state++) {
-        bool scale = state <= YAW_SCALE || state == SIDEWAYS_SCALE;
-        mfl_model_declare(model, scale ? p->wheel_scale : p->wheel_drift, scale ? SCALE_S : p->wheel_drift_time);
+    for (size_t row = FORWARD; row <= (model->speed_axes == 1 ? YAW : SIDEWAYS); row++) {
+        mfl_model_declare(model, p->wheel_scale, SCALE_S);
+        mfl_model_declare(model, p->wheel_drift, p->wheel_drift_time);
     }
+}
+
+static size_t state_of(const struct mfl_model *model, size_t row, size_t error)
+{
+    return model->aid[MFL_ODOMETRY] + 2 * row + error;
 }
 
 struct channel {
     double measured, variance, estimated;
-    size_t scale, drift;
 };
 
 /* Begins a row, and returns the slope of what is measured by the true rate. */
 static double begin_row(const struct mfl_model *model, struct mfl_filter *filter,
                         const struct mfl_hypothesis *hypothesis, const struct mfl_batch *batch, struct channel channel)
 {
-    size_t first = model->aid[MFL_ODOMETRY];
-    const float *errors = hypothesis->state.mean + first;
+    size_t scale = state_of(model, filter->row_count, SCALE), drift = state_of(model, filter->row_count, DRIFT);
+    const float *mean = hypothesis->state.mean;
     struct vec3 rates = batch->aid[MFL_ODOMETRY].mean;
     double rolling = MFL_MIN((fabs(rates.x) + fabs(rates.z) + (isnan(rates.y) ? 0 : fabs(rates.y))) / ROLLING, 1);
-    double gain = 1 + errors[channel.scale], noise2 = square(model->parameters->wheel_noise * channel.estimated);
-    struct mfl_row *row =
-        mfl_filter_row(filter, channel.measured - gain * channel.estimated - rolling * errors[channel.drift],
-                       channel.variance + noise2 / batch->elapsed_s + square(LEAST_NOISE));
-    mfl_row_add(row, first + channel.scale, channel.estimated);
-    mfl_row_add(row, first + channel.drift, rolling);
+    double gain = 1 + mean[scale], noise2 = square(model->parameters->wheel_noise * channel.estimated);
+    struct mfl_row *row = mfl_filter_row(filter, channel.measured - gain * channel.estimated - rolling * mean[drift],
+                                         channel.variance + noise2 / batch->elapsed_s + square(LEAST_NOISE));
+    mfl_row_add(row, scale, channel.estimated);
+    mfl_row_add(row, drift, rolling);
     return gain;
 }
 
@@ -71,38 +75,41 @@ static void measure(const struct mfl_model *model, struct mfl_filter *filter, co
     const struct mfl_aid_reading *wheels = &batch->aid[MFL_ODOMETRY];
     /* Most of what makes wheels look noisy is real motion, or counts that even out. */
     double share = model->parameters->wheel_roughness;
-    measured[0] = wheels->mean.x;
-    measure_speed(model, filter, hypothesis, batch,
-                  (struct channel){measured[0], share * wheels->variance.x, 0, SPEED_SCALE, SPEED_DRIFT},
+    measured[FORWARD] = wheels->mean.x;
+    measure_speed(model, filter, hypothesis, batch, (struct channel){measured[FORWARD], share * wheels->variance.x},
                   (struct vec3){1, 0, 0});
-    measured[1] = wheels->mean.z;
-    struct channel yaw = {measured[1], share * wheels->variance.z, hypothesis->state.mean[model->turn_rate], YAW_SCALE,
-                          YAW_DRIFT};
-    mfl_row_add(&filter->rows[1], model->turn_rate, begin_row(model, filter, hypothesis, batch, yaw));
+    measured[YAW] = wheels->mean.z;
+    struct channel yaw = {measured[YAW], share * wheels->variance.z, hypothesis->state.mean[model->turn_rate]};
+    mfl_row_add(&filter->rows[YAW], model->turn_rate, begin_row(model, filter, hypothesis, batch, yaw));
     if (model->speed_axes == 1)
         return;
     /* Where none is given, the robot most likely has none to speak of, and a second of it is one guess. */
     bool given = !isnan(wheels->mean.y);
-    measured[2] = given ? wheels->mean.y : 0;
+    measured[SIDEWAYS] = given ? wheels->mean.y : 0;
     double variance = given ? share * wheels->variance.y : square(model->parameters->sideways_speed) / batch->elapsed_s;
-    measure_speed(model, filter, hypothesis, batch,
-                  (struct channel){measured[2], variance, 0, SIDEWAYS_SCALE, SIDEWAYS_DRIFT}, (struct vec3){0, 1, 0});
+    measure_speed(model, filter, hypothesis, batch, (struct channel){measured[SIDEWAYS], variance},
+                  (struct vec3){0, 1, 0});
 }
 
-/* Only another sensor can show the wheels' errors. Held against a mere guess at how robots move, their scale would
- * become whatever makes the drive smoothest. */
+/* For the rows that no IMU checks. Held against a mere guess at how robots move, the wheels' scale would become
+ * whatever makes the drive smoothest, so it is left to the field. And the filter soon follows wheels that leap, as they
+ * do when they slip, so it must doubt them by as much. */
 static void prepare(const struct mfl_model *model, const struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
-                    unsigned aids)
+                    const struct mfl_batch *batch)
 {
-    size_t first = model->aid[MFL_ODOMETRY];
-    const size_t errors[3][2] = {{first + SPEED_SCALE, first + SPEED_DRIFT},
-                                 {first + YAW_SCALE, first + YAW_DRIFT},
-                                 {first + SIDEWAYS_SCALE, first + SIDEWAYS_DRIFT}};
-    for (size_t i = 0; i < filter->row_count; i++)
-        if (i == 1 && !(aids >> MFL_GYROSCOPE & 1))
-            mfl_filter_decouple(&hypothesis->state, &filter->rows[i], errors[i], model->turn_rate, 1);
-        else if (i != 1 && !(aids >> MFL_ACCELEROMETER & 1))
-            mfl_filter_decouple(&hypothesis->state, &filter->rows[i], errors[i], MFL_VELOCITY, model->speed_axes);
+    struct vec3 leap2 = batch->aid[MFL_ODOMETRY].leap2;
+    /* A robot may well jerk round. A wheel that slips changes the speed too. */
+    const double leaps2[] = {
+        [FORWARD] = leap2.x, [YAW] = MFL_MIN(leap2.z, leap2.x / square(LEAST_HALF_TRACK_M)), [SIDEWAYS] = leap2.y};
+    for (size_t row = FORWARD; row <= SIDEWAYS && row < filter->row_count; row++) {
+        if ((batch->aids & hypothesis->mode.aids) >> (row == YAW ? MFL_GYROSCOPE : MFL_ACCELEROMETER) & 1)
+            continue;
+        size_t errors[2] = {state_of(model, row, SCALE), state_of(model, row, DRIFT)};
+        mfl_widen(&hypothesis->state, errors[DRIFT], 1,
+                  square(model->parameters->slip_doubt) * MFL_MIN(leaps2[row], square(MOST_SLIP)));
+        mfl_filter_decouple(&hypothesis->state, &filter->rows[row], errors,
+                            row == YAW ? model->turn_rate : MFL_VELOCITY, row == YAW ? 1 : model->speed_axes);
+    }
 }
 
 static const char *absurdity(const struct mfl_model *model, struct vec3 rates)

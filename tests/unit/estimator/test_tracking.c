@@ -258,6 +258,30 @@ TEST(wheels_that_shake_keep_their_scale)
     }
 }
 
+static void wheels_slip_in_the_dark(struct robot *robot, struct mfl_frame *frame)
+{
+    if (robot->driven_s > 10 && robot->driven_s < 11.2) {
+        frame->odometry.speed_mps += robot->driven_s < 11 ? robot->speed_mps / 2 : 0;
+        frame->present = 0;
+    }
+}
+
+/* Nothing else can show the slip, so the leap of their speed must. */
+TEST(wheels_that_leap_widen_the_covariance)
+{
+    for (enum mfl_motion motion = 0; motion < MFL_MOTION_FREE; motion++) {
+        struct robot *robot = robot_create(&hall, (struct robot_options){.sensors = 3, .motion = motion});
+        robot->wanted_mps = 0.5;
+        robot->wanted_radps = 0.17;
+        robot->with_odometry = true;
+        robot->spoil = wheels_slip_in_the_dark;
+        robot_drive(robot, 11.1);
+        assert_below(robot_error_m(robot), 3 * sqrt(robot->pose.covariance[0][0] + robot->pose.covariance[1][1]));
+        assert_below(robot_drive(robot, 3).misled_s, 0);
+        robot_destroy(robot);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -274,6 +298,7 @@ int main(void)
         cmocka_unit_test(a_passing_magnet_is_not_learned),
         cmocka_unit_test(a_rough_hint_is_enough),
         cmocka_unit_test(wheels_that_shake_keep_their_scale),
+        cmocka_unit_test(wheels_that_leap_widen_the_covariance),
     };
     return cmocka_run_group_tests(tests, open_hall, close_hall);
 }
