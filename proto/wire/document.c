@@ -80,7 +80,9 @@ static int decode_value(struct decoder *decoder, unsigned depth, json_t **out)
         return mfl_fail(decoder->err, -EBADMSG, "the message is not a msgpack map");
     if (++decoder->values > decoder->max_values)
         return mfl_fail(decoder->err, -EMSGSIZE, "the message holds more than %zu values", decoder->max_values);
-    if ((token.type == MFL_TOKEN_ARRAY || token.type == MFL_TOKEN_MAP) && depth == MFL_MAX_NESTING)
+    /* An extension becomes a map, and must not be too deep when it is sent on. */
+    bool nests = token.type == MFL_TOKEN_ARRAY || token.type == MFL_TOKEN_MAP || token.type == MFL_TOKEN_EXTENSION;
+    if (nests && depth == MFL_MAX_NESTING)
         return mfl_fail(decoder->err, -EMSGSIZE, "the message is nested more than %d deep", MFL_MAX_NESTING);
 
     switch (token.type) {
