@@ -375,8 +375,6 @@ def test_a_wrong_aid_is_set_aside_named_and_taken_back(hall, rider_for, form):
     assert answers.misled_s <= LONGEST_SPELL_S
     assert np.median(answers.errors_m) < 0.04  # No worse than with no aids.
     assert rider.ride(trip.between(TURNS_S, 70)).good.mean() > 0.95 and healths(rider)[name] == "ok"
-    if form is BAD_AIDS["speed in mm/s"] and answers.good.mean() <= 0.85:
-        pytest.xfail("at rest their drift passes for a drive, which loses the hint until a search finds the robot")
     assert answers.good.mean() > 0.85
 
 
@@ -424,8 +422,6 @@ def test_biases_that_drift_at_rest_do_not_move_the_pose(hall, rider_for, sensors
     assert answers.good.mean() > 0.95 and answers.errors_m[-1] < answers.poses[-1]["bound_m"]
     assert rider.ride(after.after(rest).but(readings=after.readings + drift_ut[-1])).good.mean() > 0.9
     crept_m = np.linalg.norm(answers.places - answers.places[10], axis=1)[10:].max()
-    if not aids and form is DRIFTS["a charger that ramps up and tapers"] and 0.02 <= crept_m < 0.05:
-        pytest.xfail("with no wheels to show the rest, a drift as fast as this now and then passes for motion")
     assert crept_m < 0.02
 
 

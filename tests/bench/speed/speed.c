@@ -104,6 +104,7 @@ int main(int argc, char **argv)
         print_searches(&drive, &tuning);
         return 0;
     }
+    tuning.idf.samples = 1024;
     tuning.method = strcmp(argv[1], "idf") == 0 ? MFL_METHOD_IDF : MFL_METHOD_DEFAULT;
     struct timing timing = strcmp(argv[1], "ceres") == 0  ? time_ceres(&drive)
                            : strstr(argv[1], "plain-idf") ? time_plain_idf(&drive, &tuning, strstr(argv[1], "ahead"))
