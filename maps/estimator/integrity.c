@@ -7,12 +7,15 @@ static const double BLIND_LOSS = 4; /* Evidence lost for each L that is driven b
 static const double LEAST_PACE =
     0.5; /* In L/s: a poor fit counts even where the estimate stands and the robot may not. */
 static const double MOST_MISFIT = 2.5, FORGIVING_LENGTHS = 3;
-static const double TRAIL_LENGTHS = 1.5, REFITTED_LENGTHS = 1;
-static const double MOST_STRIDES = 2; /* A place that moves by more at once has been corrected, not driven. */
+static const double TRAIL_LENGTHS = 1.2, REFITTED_LENGTHS = 1;
+/* A way that winds shows more than its length on the map, but ground that is left unspent is soon forgotten. */
+static const double WINDING = 2.5, MOST_FRESH = 0.5;
 
 static const float SHARPENING_POWER = 0.7F;
 static const double POOR_CONTRAST = 5, MISFIT_POVERTY = 0.2; /* In map variances, and what a misfit adds to one. */
+static const double STIRRED_S = 0.5;
 static const double MOST_HELD_LENGTHS = 1.5;
+static const double MOST_GUESSWORK = 0.08;
 static const double RICHEST = 30; /* Past this contrast, in map variances, the best wrong place fits no worse. */
 static const double LEAST_REDUNDANCY = 0.55;
 static const double CONTRAST_LENGTHS = 2, MISFIT_S = 0.5, SURPRISE_S = 0.3;
@@ -138,6 +141,22 @@ static double new_ground_m(struct mfl_evidence *evidence, struct vec3 place_m, d
     return MFL_MAX(distance_m - reached_m, 0);
 }
 
+/* Readings that change over wheels that stand show something passing, or a robot that has been lifted. If they come
+ * back, it is where it was. If it drives off before that, its place is in doubt. */
+static void watch_standing(struct mfl_evidence *evidence, const struct mfl_parameters *p, double length_m,
+                           const struct mfl_sight *sight, struct vec3 misfit_ut)
+{
+    if (!sight->standing) {
+        if (evidence->stirred > 1)
+            mfl_evidence_doubt(evidence, p->step_doubt, sight->place_m, length_m);
+        evidence->stirred = 0;
+        evidence->stood_ut = misfit_ut;
+        return;
+    }
+    double stirred = per_axis_square(vec3_sub(misfit_ut, evidence->stood_ut)) / (square(p->stirring) + sight->map_ut2);
+    evidence->stirred = MFL_MAX(MFL_MIN(stirred, 4), evidence->stirred * STIRRED_S / (STIRRED_S + sight->elapsed_s));
+}
+
 void mfl_evidence_begin(struct mfl_evidence *evidence, const struct mfl_parameters *parameters, double length_m,
                         const struct mfl_sight *sight)
 {
@@ -190,6 +209,7 @@ void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters
 
     evidence->guesswork = MFL_MAX(sight->guessed_ut2 / (sight->guessed_ut2 + evidence->contrast_ut2 + 1e-9),
                                   evidence->guesswork * (1 - travel / (FORGIVING_LENGTHS + travel)));
+    watch_standing(evidence, parameters, length_m, sight, vec3_add(misfit.shared_ut, sight->residual_ut));
     follow_changes(evidence, &misfit, travel + LEAST_PACE * sight->elapsed_s);
     struct odds both = weigh(parameters, &misfit, sight, evidence);
     double odds = both.to_earn, rate = parameters->evidence_rate;
@@ -205,7 +225,10 @@ void mfl_evidence_add(struct mfl_evidence *evidence, const struct mfl_parameters
     if (sight->still)
         return;
     evidence->fitting = odds > 0;
-    double fresh = fmin(new_ground_m(evidence, sight->place_m, length_m) / length_m, MOST_STRIDES * travel);
+    evidence->fresh =
+        fmin(evidence->fresh + WINDING * new_ground_m(evidence, sight->place_m, length_m) / length_m, MOST_FRESH);
+    double fresh = MFL_MIN(travel, evidence->fresh);
+    evidence->fresh -= fresh;
     travel = odds > 0 ? fresh : sight->wheeled ? travel : MFL_MAX(travel, LEAST_PACE * sight->elapsed_s);
     evidence->sum =
         clamp(evidence->sum + odds * rate * travel,
@@ -220,6 +243,7 @@ void mfl_evidence_doubt(struct mfl_evidence *evidence, double doubt, struct vec3
     evidence->driven_m = 0;
     evidence->established = false;
     evidence->trail_m = place_m;
+    evidence->fresh = 0;
     evidence->reach_m = REFITTED_LENGTHS * length_m;
 }
 
@@ -319,7 +343,9 @@ void mfl_judge(double alert_limit_m, const struct mfl_findings *findings, struct
                   : evidence->sum < LOST_EVIDENCE     ? MFL_LOST
                                                       : MFL_DEGRADED;
     bool confirmed = mfl_is_confirmed(evidence) && !findings->stepped && evidence->blind_s <= BLIND_S;
-    pose->bound_m = confirmed && isfinite(findings->bound_m) ? findings->bound_m : NAN;
+    /* Where the map is largely guessed, a wide estimate is drawn to its errors by more than any bound knows. */
+    bool guessed = evidence->guesswork > MOST_GUESSWORK && findings->bound_m > alert_limit_m;
+    pose->bound_m = confirmed && !guessed && isfinite(findings->bound_m) ? findings->bound_m : NAN;
 }
 
 void mfl_judge_clock(bool faulty, struct mfl_pose *pose)

@@ -11,18 +11,21 @@
 #define MFL_RISK 1e-3
 /* Readings that have not changed for this long show a robot that stands. */
 #define MFL_STILL_S 0.5
+#define MFL_SPENT_EVIDENCE 0.7
 /* The usual size of the field along the floor, by which a misfit stands for a turn. */
 #define MFL_LEVEL_FIELD_UT 20.0
 
-/* One comparison of the readings with the map. With a count of 0, only the first six hold. */
+/* One comparison of the readings with the map. With a count of 0, only those up to `steered` hold. */
 struct mfl_sight {
     size_t count;
     double travel_m, elapsed_s;
     bool still;
+    bool standing;         /* So its wheels say. */
     bool wheeled, steered; /* Odometry carries the pose, and a gyroscope bears it out. */
     double slope2;         /* Of the map, in (uT/m)^2: see mfl_level_slope2. */
     double map_ut2;        /* Per axis, the variance that the map states. */
     struct vec3 place_m;
+    struct vec3 residual_ut;                /* Their mean, which at rest the filter is slow to take for misfit. */
     struct vec3 pull_m;                     /* How far the readings moved the pose, with its turn as the third. */
     double guessed_ut2;                     /* And its part that comes of too few readings, not of their noise. */
     double surprise;                        /* The normalised innovation squared, for each row and up to 1. */
@@ -52,14 +55,17 @@ struct mfl_evidence {
     double charged; /* By the search, for the biases that the place needs. */
     bool loose;     /* The pose has as many freedoms as the readings have numbers, or nearly. */
     bool wheeled;
-    bool checked;        /* And steered, and little drawn from that path: a poor fit then says little. */
-    bool fitting;        /* The last sight on the move was in favour. */
-    bool given;          /* By a hint, not picked as the best of many. */
-    bool established;    /* It was given, or has earned all that it can. */
-    struct vec3 trail_m; /* Dragged along behind, */
-    double reach_m;      /* and how far from there the ground has been seen. A second sight of it shows nothing. */
-    double driven_m;     /* While confirmed, and since the last doubt. */
-    double blind_s;      /* Since the last sight. */
+    bool checked;         /* And steered, and little drawn from that path: a poor fit then says little. */
+    bool fitting;         /* The last sight on the move was in favour. */
+    bool given;           /* By a hint, not picked as the best of many. */
+    bool established;     /* It was given, or has earned all that it can. */
+    struct vec3 trail_m;  /* Dragged along behind, */
+    double reach_m;       /* and how far from there the ground has been seen. A second sight of it shows nothing. */
+    double fresh;         /* In L, the new ground that has yet to count. */
+    struct vec3 stood_ut; /* The shared misfit when the wheels stopped, */
+    double stirred;       /* and how it has changed since, over what is allowed. */
+    double driven_m;      /* While confirmed, and since the last doubt. */
+    double blind_s;       /* Since the last sight. */
     struct vec3 mean_field_ut, mean_misfit_ut; /* Over the last L or so, */
     double change_ut2, unexplained_ut2;        /* and the variance about them of the readings and of the misfit. */
     double contrast_ut2;                       /* How much the field varies around here. */
@@ -72,7 +78,9 @@ struct mfl_evidence {
 
 static inline bool mfl_is_confirmed(const struct mfl_evidence *evidence)
 {
-    return evidence->sum + evidence->sight >= 0;
+    /* One that has nearly spent its evidence on a poor fit must fit again first. */
+    double least = evidence->established && !evidence->fitting ? MFL_SPENT_EVIDENCE : 0;
+    return evidence->sum + evidence->sight >= least && evidence->stirred <= 1;
 }
 
 /* The first sight, before anything has been fitted to it. */
@@ -102,8 +110,8 @@ struct mfl_component {
 double mfl_bound_m(const struct mfl_parameters *parameters, double length_m, const struct mfl_component *components,
                    size_t count);
 
-/* Wheels keep an error for long, so a bound that a wrong match has narrowed must not hide it: one that was wide shrinks
- * only as the robot drives on. Returns the least that the last one allows. */
+/* Wheels keep an error for long, and a poor fit mends none. So then a bound that was wide shrinks only as the robot
+ * drives on, whatever a wrong match does to the covariance. Returns the least that the last one allows. */
 double mfl_held_bound_m(const struct mfl_parameters *parameters, double length_m, double last_m, double speed_mps,
                         double elapsed_s);
 

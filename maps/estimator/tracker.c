@@ -35,7 +35,7 @@ struct tracker {
     bool has_biases, settled; /* Settled: they are this hypothesis's own, so any news of them is a disturbance. */
     bool parked, jumped;
     double hidden_m; /* How far it may go before a parked robot notices. */
-    double held_m;   /* The last bound under wheels. */
+    double held_m;   /* The last bound, while it may shrink only slowly. */
     unsigned set_aside;
     struct mfl_aid_health aids[MFL_INPUTS];
     struct sensor sensors[MFL_MAX_SENSORS];
@@ -261,7 +261,8 @@ static unsigned take(void *method, const struct mfl_map *map, const struct mfl_q
                       tracker->setup.tuning->alert_limit_m))
         doubt_all(tracker, tracker->setup.parameters->saved_doubt);
     double *bound_m = &tracker->estimate.findings.bound_m;
-    if (tracker->posterior.aids >> MFL_ODOMETRY & 1 && tracker->posterior.hypotheses[0]->compared)
+    const struct mfl_hypothesis *best = tracker->posterior.hypotheses[0];
+    if (best->compared && (tracker->posterior.aids >> MFL_ODOMETRY & 1 || best->evidence.sight < 0))
         tracker->held_m = *bound_m =
             fmax(*bound_m, mfl_held_bound_m(tracker->setup.parameters, tracker->model.length_m, tracker->held_m,
                                             vec3_norm(last.velocity_mps), tracker->t_s - last_s));

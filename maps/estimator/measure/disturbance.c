@@ -123,7 +123,8 @@ static void adopt_errors(const struct mfl_model *model, struct mfl_filter *filte
     for (size_t k = 0; k < comparison->count; k++) {
         mfl_widen(&hypothesis->state, mfl_error_state(model, comparison->sensors[k]), 3, explanation->own_ut2[k]);
         /* One that leaps by itself has more likely recalibrated itself than met a change in the field. */
-        if (explanation->shared_ut2 == 0 && surprise(filter, k) > model->parameters->step_gate)
+        if (explanation->shared_ut2 == 0 && !most_are_past(filter, model->parameters->outlier_gate) &&
+            surprise(filter, k) > model->parameters->step_gate)
             mfl_widen(&hypothesis->state, mfl_bias_state(model, comparison->sensors[k]), 3,
                       10 * explanation->own_ut2[k]);
     }

@@ -5,6 +5,7 @@
 
 static const double FIRST_LENGTHS = 0.5; /* The first sight is wholly new, as after this much travel. */
 static const double DIPOLE_FREEDOMS = 6, PULL_ARM_LENGTHS = 4;
+static const double STANDING_MPS = 0.04, STANDING_RADPS = 0.1;
 static const double LEAST_NOISE_UT = 0.1; /* No map is believed to be better. */
 
 double mfl_bias_variance_ut2(const struct mfl_model *model, double sigma_ut)
@@ -259,6 +260,12 @@ static void put_back_dipole(const struct mfl_model *model, const struct mfl_hypo
     }
 }
 
+/* Forward, sideways or NaN, and about the vertical. */
+static bool wheels_stand(struct vec3 rates)
+{
+    return fabs(rates.x) < STANDING_MPS && !(fabs(rates.y) > STANDING_MPS) && fabs(rates.z) < STANDING_RADPS;
+}
+
 double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
                            const struct mfl_stride *stride)
 {
@@ -296,6 +303,7 @@ double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *fil
     sight.elapsed_s = batch->elapsed_s;
     sight.still = batch->still_s > MFL_STILL_S;
     sight.wheeled = aids & 1U << MFL_ODOMETRY;
+    sight.standing = sight.wheeled && wheels_stand(batch->aid[MFL_ODOMETRY].mean);
     sight.steered = aids >> MFL_GYROSCOPE & 1;
     if (comparison.count == 0) {
         mfl_evidence_add(&hypothesis->evidence, model->parameters, model->length_m, &sight);
@@ -328,6 +336,10 @@ double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *fil
     for (size_t k = 0; k < comparison.count; k++)
         sight.misfit_ut[k] = vec3_add(mfl_state_vector(hypothesis, mfl_error_state(model, comparison.sensors[k])),
                                       mfl_state_vector(hypothesis, model->offset));
+    sight.residual_ut = (struct vec3){0};
+    for (size_t k = 0; k < comparison.count && !hypothesis->dipole.present; k++)
+        sight.residual_ut =
+            vec3_add_scaled(sight.residual_ut, mfl_residual_ut(filter, k), 1 / (double)comparison.count);
     sight.freedoms = freedoms(model, aids) + DIPOLE_FREEDOMS * hypothesis->dipole.present;
     sight.surprise =
         hypothesis->dipole.present ? model->parameters->magnet_surprise : hypothesis->nis / (double)filter->row_count;

@@ -341,6 +341,39 @@ TEST(a_quick_but_smooth_change_is_no_step)
     }
 }
 
+static double swell(const struct robot *robot)
+{
+    return clamp(fmin(robot->driven_s - 6, 10 - robot->driven_s) / 0.7, 0, 1);
+}
+
+static void is_lifted(struct robot *robot, struct mfl_frame *frame)
+{
+    if (robot->driven_s < 10)
+        frame->odometry = (struct mfl_odometry){0};
+    for (size_t i = 0; i < robot->rig.sensor_count; i++)
+        frame->readings[i] = vec3_scale(frame->readings[i], 1 - 0.2 * swell(robot));
+}
+
+TEST(lifted_with_its_wheels_at_rest)
+{
+    for (int variant = 0; variant < 12; variant++) {
+        struct robot *robot = robot_create(&hall, (struct robot_options){.sensors = 1 + 3 * (size_t)(variant % 3)});
+        bool carried = variant & 1;
+        robot->with_odometry = true;
+        robot->with_imu = variant >= 6;
+        robot_drive(robot, 4);
+        robot->wanted_mps = robot->wanted_radps = 0;
+        robot_drive(robot, 2);
+        robot->spoil = is_lifted;
+        robot->wanted_mps = carried ? 0.8 : 0;
+        assert_below(robot_drive(robot, 4).misled_s, 0.3);
+        /* One that was set down where it stood needs no drive. */
+        assert_below(robot_drive(robot, 3).misled_s, 0);
+        assert_true(carried || robot->pose.state == MFL_TRACKING);
+        robot_destroy(robot);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -359,6 +392,7 @@ int main(void)
         cmocka_unit_test(off_the_map_and_back),
         cmocka_unit_test(readings_in_another_unit),
         cmocka_unit_test(a_quick_but_smooth_change_is_no_step),
+        cmocka_unit_test(lifted_with_its_wheels_at_rest),
     };
     return cmocka_run_group_tests(tests, open_hall, close_hall);
 }
