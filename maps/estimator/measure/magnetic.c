@@ -3,9 +3,7 @@
 #include "maps/estimator/match.h"
 #include "maps/estimator/motion.h"
 
-static const double FIRST_LENGTHS = 0.5; /* The first sight is wholly new, as after this much travel. */
-static const double DIPOLE_FREEDOMS = 6, PULL_ARM_LENGTHS = 4;
-static const double STANDING_MPS = 0.04, STANDING_RADPS = 0.1;
+static const double FIRST_LENGTHS = 0.5;  /* The first sight is wholly new, as after this much travel. */
 static const double LEAST_NOISE_UT = 0.1; /* No map is believed to be better. */
 
 double mfl_bias_variance_ut2(const struct mfl_model *model, double sigma_ut)
@@ -238,32 +236,25 @@ static struct vec3 typical_errors_ut2(const struct mfl_model *model, const struc
     return vec3_scale(sum_ut2, 1 / weights);
 }
 
-/* The freedoms that the pose has to fit the readings with. Aids take most of them away. */
-static double freedoms(const struct mfl_model *model, unsigned aids)
+static void begin_sighting(struct sighting *sighting, const struct mfl_model *model,
+                           const struct mfl_hypothesis *hypothesis, const struct mfl_stride *stride)
 {
-    double moves = aids & 1U << MFL_ODOMETRY ? 0.2 : aids & 1U << MFL_ACCELEROMETER ? 0.6 : 1;
-    double turns = aids & (1U << MFL_ODOMETRY | 1U << MFL_GYROSCOPE) ? 0.2 : 1;
-    return moves * (double)model->speed_axes + turns * (double)(3 - model->first_turn_axis);
-}
-
-/* A real magnet rides with the robot. One that flits about, or has never been strong, may have been made up to hide a
- * wrong place, so its field still counts as misfit. */
-static void put_back_dipole(const struct mfl_model *model, const struct mfl_hypothesis *hypothesis,
-                            const struct mfl_comparison *comparison, struct vec3 *misfits_ut)
-{
-    const struct mfl_dipole *dipole = &hypothesis->dipole;
-    double flitting = MFL_MIN(vec3_norm(dipole->wander) / model->parameters->magnet_wander, 1);
-    double share = dipole->faintness * MFL_MAX(square(square(flitting)), square(dipole->faintness));
-    for (size_t k = 0; k < comparison->count; k++) {
-        struct vec3 magnet_ut = mfl_dipole_field_ut(dipole, model->rig->sensors[comparison->sensors[k]].position_m);
-        misfits_ut[k] = vec3_add_scaled(misfits_ut[k], mat3_apply(&comparison->rotation, magnet_ut), share);
-    }
-}
-
-/* Forward, sideways or NaN, and about the vertical. */
-static bool wheels_stand(struct vec3 rates)
-{
-    return fabs(rates.x) < STANDING_MPS && !(fabs(rates.y) > STANDING_MPS) && fabs(rates.z) < STANDING_RADPS;
+    sighting->rates = mfl_motion_rates(model, hypothesis);
+    sighting->pose = mfl_hypothesis_pose(hypothesis);
+    sighting->lag_s = NAN;
+    sighting->slope2 = sighting->guessed_ut2 = 0;
+    sighting->rough_share = stride->habits.roughness * model->parameters->rough_share /
+                            (1 + (hypothesis->compared ? stride->travel_m / model->length_m : FIRST_LENGTHS) /
+                                     model->parameters->rough_length);
+    /* None has less noise than the likely ones, or the best-surveyed lanes would win where the field says little. */
+    sighting->levelling = hypothesis->compared ? MFL_MAX(stride->habits.map_ut2 / hypothesis->map_ut2, 1) : 1;
+    struct vec3 offset_ut2 = pooled_squares(mfl_state_vector(hypothesis, model->offset));
+    double level_ut2 = gradient_ut2(model->parameters, hypothesis, offset_ut2.x);
+    struct vec3 changed_ut2 =
+        vec3_add(hypothesis->recent_ut2,
+                 (struct vec3){level_ut2, level_ut2, gradient_ut2(model->parameters, hypothesis, offset_ut2.z)});
+    sighting->rough_ut2 = vec3_scale(changed_ut2, model->parameters->recent_rough_share * sighting->rough_share /
+                                                      stride->habits.roughness);
 }
 
 double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
@@ -272,39 +263,15 @@ double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *fil
     const struct mfl_batch *batch = stride->batch;
     struct mfl_comparison comparison;
     struct sighting sighting;
-    sighting.rates = mfl_motion_rates(model, hypothesis);
-    sighting.pose = mfl_hypothesis_pose(hypothesis);
-    sighting.lag_s = NAN;
-    sighting.slope2 = sighting.guessed_ut2 = 0;
     hypothesis->nis = 0;
-    sighting.rough_share = stride->habits.roughness * model->parameters->rough_share /
-                           (1 + (hypothesis->compared ? stride->travel_m / model->length_m : FIRST_LENGTHS) /
-                                    model->parameters->rough_length);
-    /* None is given less noise than the likeliest, or the best-surveyed lanes would win wherever the field says little.
-     */
-    sighting.levelling = hypothesis->compared ? MFL_MAX(stride->habits.map_ut2 / hypothesis->map_ut2, 1) : 1;
-    struct vec3 offset_ut2 = pooled_squares(mfl_state_vector(hypothesis, model->offset));
-    double level_ut2 = gradient_ut2(model->parameters, hypothesis, offset_ut2.x);
-    struct vec3 changed_ut2 =
-        vec3_add(hypothesis->recent_ut2,
-                 (struct vec3){level_ut2, level_ut2, gradient_ut2(model->parameters, hypothesis, offset_ut2.z)});
-    sighting.rough_ut2 = vec3_scale(changed_ut2, model->parameters->recent_rough_share * sighting.rough_share /
-                                                     stride->habits.roughness);
+    begin_sighting(&sighting, model, hypothesis, stride);
     compare(model, filter, hypothesis, batch, &sighting, &comparison);
     double guessed_ut2 = sighting.guessed_ut2 / (double)MFL_MAX(comparison.count, 1);
     if (hypothesis->compared || comparison.count)
         renew_errors(model, hypothesis, stride, sighting.map_ut2,
                      guessed_ut2 + mfl_others_share(model) * (sighting.levelling - 1) * hypothesis->map_ut2);
-    unsigned aids = hypothesis->mode.aids & batch->aids;
     struct mfl_sight sight;
-    sight.count = comparison.count;
-    sight.place_m = hypothesis->body.position_m;
-    sight.travel_m = stride->travel_m;
-    sight.elapsed_s = batch->elapsed_s;
-    sight.still = batch->still_s > MFL_STILL_S;
-    sight.wheeled = aids & 1U << MFL_ODOMETRY;
-    sight.standing = sight.wheeled && wheels_stand(batch->aid[MFL_ODOMETRY].mean);
-    sight.steered = aids >> MFL_GYROSCOPE & 1;
+    mfl_sight_begin(&sight, hypothesis, stride, comparison.count);
     if (comparison.count == 0) {
         mfl_evidence_add(&hypothesis->evidence, model->parameters, model->length_m, &sight);
         return 0;
@@ -315,36 +282,14 @@ double mfl_magnetic_update(const struct mfl_model *model, struct mfl_filter *fil
     sight.guessed_ut2 = guessed_ut2;
     sight.slope2 = sighting.slope2 / (double)comparison.count;
     sight.map_ut2 = hypothesis->map_ut2;
-    if (!hypothesis->compared) {
-        /* Nothing has been fitted yet, so all that is unknown counts as expected misfit. */
-        sight.map_ut2 = sight.freedoms = 0;
-        for (size_t row = 0; row < filter->row_count; row++)
-            sight.map_ut2 += mfl_matrix_row(filter->innovation, row)[row] / (double)filter->row_count;
-        for (size_t k = 0; k < comparison.count; k++)
-            sight.misfit_ut[k] = mfl_residual_ut(filter, k);
-        mfl_evidence_begin(&hypothesis->evidence, model->parameters, model->length_m, &sight);
-        sight.map_ut2 = hypothesis->map_ut2;
-    }
+    if (!hypothesis->compared)
+        mfl_sight_first(&sight, model, filter, hypothesis);
 
     double cost = mfl_explain(model, filter, hypothesis, &comparison, stride);
-    const float *moved = hypothesis->state.mean;
-    sight.pull_m = (struct vec3){moved[MFL_POSITION], moved[MFL_POSITION + 1],
-                                 moved[MFL_ATTITUDE + 2] * PULL_ARM_LENGTHS * model->length_m};
+    mfl_sight_finish(&sight, model, filter, hypothesis, &comparison, batch->aids);
     mfl_hypothesis_inject(model, hypothesis);
     hypothesis->compared = true;
     hypothesis->recent_ut2 = typical_errors_ut2(model, hypothesis, &comparison);
-    for (size_t k = 0; k < comparison.count; k++)
-        sight.misfit_ut[k] = vec3_add(mfl_state_vector(hypothesis, mfl_error_state(model, comparison.sensors[k])),
-                                      mfl_state_vector(hypothesis, model->offset));
-    sight.residual_ut = (struct vec3){0};
-    for (size_t k = 0; k < comparison.count && !hypothesis->dipole.present; k++)
-        sight.residual_ut =
-            vec3_add_scaled(sight.residual_ut, mfl_residual_ut(filter, k), 1 / (double)comparison.count);
-    sight.freedoms = freedoms(model, aids) + DIPOLE_FREEDOMS * hypothesis->dipole.present;
-    sight.surprise =
-        hypothesis->dipole.present ? model->parameters->magnet_surprise : hypothesis->nis / (double)filter->row_count;
-    if (hypothesis->dipole.present)
-        put_back_dipole(model, hypothesis, &comparison, sight.misfit_ut);
     mfl_evidence_add(&hypothesis->evidence, model->parameters, model->length_m, &sight);
     return cost;
 }

@@ -28,6 +28,15 @@ struct mfl_comparison {
 double mfl_explain(const struct mfl_model *model, struct mfl_filter *filter, struct mfl_hypothesis *hypothesis,
                    const struct mfl_comparison *comparison, const struct mfl_stride *stride);
 
+/* sight.c: these in turn fill a sight in, but for what it has of the map. The second is only for a hypothesis's first
+ * update, before it, and begins the evidence. The third comes before the pose's errors are injected. */
+void mfl_sight_begin(struct mfl_sight *sight, const struct mfl_hypothesis *hypothesis, const struct mfl_stride *stride,
+                     size_t count);
+void mfl_sight_first(struct mfl_sight *sight, const struct mfl_model *model, const struct mfl_filter *filter,
+                     struct mfl_hypothesis *hypothesis);
+void mfl_sight_finish(struct mfl_sight *sight, const struct mfl_model *model, const struct mfl_filter *filter,
+                      const struct mfl_hypothesis *hypothesis, const struct mfl_comparison *comparison, unsigned aids);
+
 /* dipole.c: fits a magnet to the residuals, starting from the one given if it is present. The filter must hold the
  * factor of the plain innovation, and is left with a draft in which the magnet's numbers are unknown. */
 void mfl_fit_dipole(struct mfl_filter *filter, const struct mfl_comparison *comparison, struct mfl_dipole *dipole);

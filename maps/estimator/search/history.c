@@ -1,6 +1,6 @@
 #include "maps/estimator/search/history.h"
 
-#include "maps/estimator/integrity.h"
+#include "maps/estimator/evidence.h"
 #include "proto/base/memory.h"
 
 static const double KEYFRAME_S = 0.09, RESTING_S = MFL_STILL_S;

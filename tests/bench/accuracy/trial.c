@@ -102,18 +102,19 @@ static int load(struct trial *trial, const struct mfl_args *args, struct mfl_err
     return status < 0 ? status : read_frames(trial, args->operands[1], err);
 }
 
-static int follow(struct trial *trial, struct mfl_err *err)
+static void follow(struct trial *trial)
 {
     struct mfl_estimator *estimator =
         mfl_estimator_create_with(trial->contender->table, &trial->rig, &trial->tuning, &trial->parameters, NULL);
     mfl_estimator_use_map(estimator, trial->map, false);
-    int status =
-        trial->cold ? 0 : mfl_estimator_set_pose(estimator, &(struct mfl_hint){trial->truth.items[0].body}, err);
+    /* A drive may begin where a careless survey left no map. Its pose is then refused, as a user's would be. */
+    if (!trial->cold)
+        mfl_estimator_set_pose(estimator, &(struct mfl_hint){trial->truth.items[0].body}, &(struct mfl_err){0});
     trial->poses = mfl_alloc(trial->frames.count, sizeof *trial->poses);
     memset(trial->poses, 1, trial->frames.count * sizeof *trial->poses); /* Keeps page faults out of the timing. */
 
     double started_s = mfl_clock_s(CLOCK_THREAD_CPUTIME_ID);
-    for (size_t i = 0; status == 0 && i < trial->frames.count; i++) {
+    for (size_t i = 0; i < trial->frames.count; i++) {
         mfl_estimator_step(estimator, &trial->frames.items[i], &trial->poses[i]);
         struct mfl_search *search = trial->searches_left ? mfl_estimator_take_search(estimator) : NULL;
         if (search) {
@@ -126,7 +127,6 @@ static int follow(struct trial *trial, struct mfl_err *err)
     }
     trial->following_s = mfl_clock_s(CLOCK_THREAD_CPUTIME_ID) - started_s - trial->searching_s;
     mfl_estimator_destroy(&estimator);
-    return status;
 }
 
 /* A frame with no estimate counts with the last one, so that giving up does not pay. */
@@ -171,10 +171,10 @@ static int run(const struct mfl_args *args, struct mfl_err *err)
     int status = read_options(&trial, args, err);
     if (status == 0)
         status = load(&trial, args, err);
-    if (status == 0)
-        status = follow(&trial, err);
-    if (status == 0)
+    if (status == 0) {
+        follow(&trial);
         report(&trial);
+    }
     free(trial.poses);
     free(trial.frames.items);
     mfl_trajectory_free(&trial.truth);
