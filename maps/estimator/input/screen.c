@@ -139,7 +139,6 @@ void mfl_screen_frame(struct mfl_screen *screen, const struct mfl_frame *frame, 
     unsigned changes = 0;
     struct vec3 sum_ut = {0};
     double largest_ut2 = 0, leaps = 0, leaps_ut2 = 0;
-    uint64_t was_usable = out->usable;
     out->usable = 0;
     for (size_t i = 0; i < screen->rig->sensor_count; i++) {
         struct mfl_screened_sensor *sensor = &screen->sensors[i];
@@ -163,8 +162,9 @@ void mfl_screen_frame(struct mfl_screen *screen, const struct mfl_frame *frame, 
     }
     double axes = 3 * __builtin_popcountll(out->usable);
     out->leap_ut2 = leaps > axes + LEAP_SIGMAS * sqrt(2 * axes) ? leaps_ut2 / axes : 0;
-    if (out->after_gap || (out->usable && !was_usable))
+    if (out->after_gap || (out->usable && !screen->usable))
         out->leap_ut2 = INFINITY;
+    screen->usable = out->usable;
     screen->unchanged_s += frame->present ? watched_s : 0;
     if (changes) {
         screen->changes_per_s +=

@@ -23,6 +23,7 @@ struct mfl_screened_sensor {
 
 struct mfl_screen {
     const struct mfl_rig *rig;
+    uint64_t usable;                   /* In the last frame. */
     struct vec3 mean_ut;               /* Of the last usable readings. */
     double size_ut;                    /* Recent size of the readings, usable or not. */
     double changes_per_s, unchanged_s; /* Of any axis of any sensor: lately, and the time since the last. */
@@ -32,7 +33,7 @@ struct mfl_screen {
 void mfl_screen_init(struct mfl_screen *screen, const struct mfl_rig *rig);
 /* Whether most readings are close to the last frame's. */
 bool mfl_screen_unbroken(const struct mfl_screen *screen, const struct mfl_frame *frame);
-/* Fills in the readings of an observation that has its time and odometry. */
+/* Fills in the readings of an observation that has its time, gap and odometry. */
 void mfl_screen_frame(struct mfl_screen *screen, const struct mfl_frame *frame, struct mfl_observation *out);
 /* No field indoors has the size that the readings have. */
 bool mfl_screen_wrong_unit(const struct mfl_screen *screen);

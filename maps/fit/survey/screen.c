@@ -68,6 +68,7 @@ void mfl_survey_screen_frame(struct mfl_survey *survey, struct mfl_survey_log *l
         before[sensor] = screen->sensors[sensor].health;
     struct mfl_observation seen;
     seen.elapsed_s = last ? fabs(frame->t_s - log->times_s.items[last - 1]) : 0;
+    seen.after_gap = false;
     seen.odometry.speed_mps = speed_mps(log, last);
     seen.has_odometry = !isnan(seen.odometry.speed_mps);
     mfl_screen_frame(screen, frame, &seen);
