@@ -122,10 +122,10 @@ typedef float lanes __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(flo
 /* So many sums at a time stay in registers, and hide how long each multiply-add takes. */
 enum { LANES = VECTOR_BYTES / sizeof(float), SUMS = 8 };
 
-/* out = gain * (start + sign * the sum of factors[k * factor_step] times row indices[k]). With no indices it is row k,
- * and with no start that is zero. */
+/* A sum of factors[k * factor_step] times row indices[k], or row k where there are no indices. With a sign of 0 it is
+ * the result, and otherwise out = gain * (out + sign * the sum). */
 struct terms {
-    const float *start, *factors, *rows;
+    const float *factors, *rows;
     const uint16_t *indices;
     size_t factor_step, width, count;
     float sign, gain;
@@ -142,8 +142,8 @@ __attribute__((always_inline)) static inline void sum_stretch(float *out, struct
             held[j] += terms.factors[k * terms.factor_step] * row[j];
     }
     for (size_t j = 0; j < count; j++) {
-        if (terms.start)
-            held[j] = terms.gain * (((const lanes *)(terms.start + first))[j] + terms.sign * held[j]);
+        if (terms.sign != 0)
+            held[j] = terms.gain * (((const lanes *)(out + first))[j] + terms.sign * held[j]);
         ((lanes *)(out + first))[j] = held[j];
     }
 }
@@ -167,14 +167,13 @@ static void multiply(struct mfl_matrix out, const struct mfl_row *rows, size_t c
 {
     for (size_t i = 0; i < count; i++)
         sum_terms(mfl_matrix_row(out, i),
-                  (struct terms){NULL, rows[i].slopes, matrix.values, rows[i].states, 1, matrix.width, rows[i].count},
+                  (struct terms){rows[i].slopes, matrix.values, rows[i].states, 1, matrix.width, rows[i].count, 0, 0},
                   0, out.width);
 }
 
 static void combine(float *sum, struct mfl_matrix rows, const float *factors, size_t factor_step, size_t count)
 {
-    sum_terms(sum, (struct terms){sum, factors, rows.values, NULL, factor_step, rows.width, count, 1, 1}, 0,
-              rows.width);
+    sum_terms(sum, (struct terms){factors, rows.values, NULL, factor_step, rows.width, count, 1, 1}, 0, rows.width);
 }
 
 typedef float quad __attribute__((vector_size(4 * sizeof(float)), aligned(sizeof(float)), may_alias));
@@ -240,7 +239,7 @@ static void cholesky(struct mfl_matrix matrix, size_t count)
         for (const float *above = matrix.values + i; above < row; above += width)
             pivot -= *above * *above;
         float root = sqrtf(pivot < least ? least : pivot);
-        sum_terms(row, (struct terms){row, matrix.values + i, matrix.values, NULL, width, width, i, -1, 1 / root},
+        sum_terms(row, (struct terms){matrix.values + i, matrix.values, NULL, width, width, i, -1, 1 / root},
                   i / MFL_ROW_STEP * MFL_ROW_STEP, width);
         row[i] = root;
     }
@@ -250,8 +249,8 @@ static void whiten(struct mfl_matrix factor, struct mfl_matrix rows, size_t coun
 {
     for (size_t i = 0; i < count; i++) {
         float *row = mfl_matrix_row(rows, i), gain = 1 / mfl_matrix_row(factor, i)[i];
-        sum_terms(row, (struct terms){row, factor.values + i, rows.values, NULL, factor.width, rows.width, i, -1, gain},
-                  0, rows.width);
+        sum_terms(row, (struct terms){factor.values + i, rows.values, NULL, factor.width, rows.width, i, -1, gain}, 0,
+                  rows.width);
     }
 }
 
