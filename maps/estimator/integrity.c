@@ -23,7 +23,8 @@ double mfl_sharpening(const struct mfl_parameters *parameters, const struct mfl_
 {
     if (evidence->blind_s > 0)
         return 1;
-    return parameters->sharpening * powf((float)mfl_inflation(parameters, evidence), -SHARPENING_POWER);
+    return MFL_MIN(parameters->sharpening * powf((float)mfl_inflation(parameters, evidence), -SHARPENING_POWER),
+                   parameters->most_sharpening);
 }
 
 double mfl_survey_variance_m2(const struct mfl_parameters *parameters, double length_m)
