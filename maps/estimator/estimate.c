@@ -87,7 +87,8 @@ static double published_variance_m2(const struct mfl_model *model, const struct 
            square(p->pull_share * vec3_norm(hypothesis->evidence.pull_m)) + mfl_survey_variance_m2(p, model->length_m);
 }
 
-void mfl_estimate_from(const struct mfl_posterior *posterior, size_t most, double t_s, struct mfl_estimate *out)
+void mfl_estimate_from(const struct mfl_posterior *posterior, size_t most, double t_s, double alert_limit_m,
+                       struct mfl_estimate *out)
 {
     const struct mfl_model *model = posterior->model;
     struct mfl_hypothesis *const *all = posterior->hypotheses, *best = all[0];
@@ -105,7 +106,7 @@ void mfl_estimate_from(const struct mfl_posterior *posterior, size_t most, doubl
                                                            published_variance_m2(model, all[i])};
     }
     out->findings = (struct mfl_findings){
-        best->evidence, mfl_bound_m(model->parameters, model->length_m, components, weighty),
+        best->evidence, mfl_bound_m(model->parameters, model->length_m, alert_limit_m, components, weighty),
         .rivalled = rivals > MFL_RISK, .stepped = best->stepped_s > 0 || !best->compared, .off_map = best->off_map > 0};
 }
 

@@ -13,7 +13,8 @@ struct mfl_estimate {
 
 /* The pose is the mean of the likeliest hypothesis and its neighbours, and the bound counts the first `most` of all.
  * There must be one. */
-void mfl_estimate_from(const struct mfl_posterior *posterior, size_t most, double t_s, struct mfl_estimate *out);
+void mfl_estimate_from(const struct mfl_posterior *posterior, size_t most, double t_s, double alert_limit_m,
+                       struct mfl_estimate *out);
 /* Carries the estimate on to now_s, and has it judged. */
 void mfl_estimate_pose(const struct mfl_estimate *estimate, double now_s, double frame_sigma_m, double alert_limit_m,
                        struct mfl_pose *pose);

@@ -162,9 +162,10 @@ static void describe(const struct idf *idf, const struct mfl_map *map, bool off_
         pose->covariance[axis][axis] = variance_m2;
         pose->covariance[3 + axis][3 + axis] = misfit_ut2 / square(MFL_LEVEL_FIELD_UT);
     }
-    struct mfl_findings findings = {
-        *evidence, mfl_bound_m(idf->setup.parameters, length_m, &(struct mfl_component){1, 0, variance_m2}, 1),
-        .stepped = !idf->compared, .off_map = off_map};
+    struct mfl_findings findings = {*evidence,
+                                    mfl_bound_m(idf->setup.parameters, length_m, idf->setup.tuning->alert_limit_m,
+                                                &(struct mfl_component){1, 0, variance_m2}, 1),
+                                    .stepped = !idf->compared, .off_map = off_map};
     mfl_judge(idf->setup.tuning->alert_limit_m, &findings, pose);
 }
 

@@ -6,6 +6,7 @@ static const double BLIND_S = 0.2; /* With no sight for so long, nothing would n
 static const double LOST_EVIDENCE = -9;
 static const double MOST_MISFIT = 2.5, MOST_GUESSWORK = 0.08;
 static const double MOST_HELD_LENGTHS = 1.5;
+static const double WIDE_SHARE = 0.8; /* Of the alert limit. */
 static const float SHARPENING_POWER = 0.7F;
 
 double mfl_inflation(const struct mfl_parameters *parameters, const struct mfl_evidence *evidence)
@@ -55,12 +56,13 @@ static double radius_of(const struct mfl_component *components, size_t count)
     return INFINITY;
 }
 
-/* An estimate that is wider than the map is straight is drawn to its errors by more than the covariance knows. */
-double mfl_bound_m(const struct mfl_parameters *parameters, double length_m, const struct mfl_component *components,
-                   size_t count)
+/* An estimate that is wider than the map is straight is drawn to its errors by more than the covariance knows.
+ * A robot that allows more than L needs that margin only near its limit. */
+double mfl_bound_m(const struct mfl_parameters *parameters, double length_m, double alert_limit_m,
+                   const struct mfl_component *components, size_t count)
 {
     double radius_m = hypot(radius_of(components, count), parameters->least_bound * length_m);
-    return radius_m + parameters->wide_inflation * MFL_MAX(radius_m - length_m, 0);
+    return radius_m + parameters->wide_inflation * MFL_MAX(radius_m - MFL_MAX(length_m, WIDE_SHARE * alert_limit_m), 0);
 }
 
 double mfl_held_bound_m(const struct mfl_parameters *parameters, double length_m, double last_m, double speed_mps,

@@ -24,8 +24,8 @@ struct mfl_component {
 };
 
 /* The radius that holds all but a thousandth of the probability. Infinite if the shares leave that much out. */
-double mfl_bound_m(const struct mfl_parameters *parameters, double length_m, const struct mfl_component *components,
-                   size_t count);
+double mfl_bound_m(const struct mfl_parameters *parameters, double length_m, double alert_limit_m,
+                   const struct mfl_component *components, size_t count);
 
 /* Wheels keep an error for long, and a poor fit mends none. So then a bound that was wide shrinks only as the robot
  * drives on, whatever a wrong match does to the covariance. Returns the least that the last one allows. */

@@ -101,7 +101,8 @@ static void start(void *method, const struct mfl_map *map, const struct mfl_star
     tracker->t_s = from->now_s;
     tracker->held_m = 0;
     tracker->parked = tracker->jumped = tracker->settled = false;
-    mfl_estimate_from(posterior, posterior->count, tracker->t_s, &tracker->estimate);
+    mfl_estimate_from(posterior, posterior->count, tracker->t_s, tracker->setup.tuning->alert_limit_m,
+                      &tracker->estimate);
 }
 
 static void park(struct tracker *tracker, const struct mfl_batch *batch)
@@ -227,7 +228,7 @@ static void preview(struct tracker *tracker, const struct mfl_queue *queue)
     struct mfl_estimate settled = tracker->estimate, alone;
     double t_s = tracker->t_s;
     mfl_hypothesis_copy(&tracker->model, tracker->preview, tracker->posterior.hypotheses[0]);
-    mfl_estimate_from(&one, 1, t_s, &alone);
+    mfl_estimate_from(&one, 1, t_s, tracker->setup.tuning->alert_limit_m, &alone);
     if (tracker->parked)
         mfl_motion_wake(&tracker->model, tracker->preview, tracker->hidden_m);
     for (uint64_t number = queue->ready; number < queue->open; number++) {
@@ -240,7 +241,7 @@ static void preview(struct tracker *tracker, const struct mfl_queue *queue)
             &tracker->model, &batch, mfl_motion_pace_mps(&tracker->model, tracker->preview), tracker->posterior.habits);
         mfl_hypothesis_step(&tracker->model, &tracker->posterior.filter, tracker->preview, &stride);
     }
-    mfl_estimate_from(&one, 1, t_s, &tracker->estimate);
+    mfl_estimate_from(&one, 1, t_s, tracker->setup.tuning->alert_limit_m, &tracker->estimate);
     tracker->estimate.findings.bound_m += MFL_MAX(settled.findings.bound_m - alone.findings.bound_m, 0) +
                                           vec3_distance(settled.body.position_m, alone.body.position_m);
     tracker->estimate.findings.rivalled = settled.findings.rivalled;
@@ -256,7 +257,8 @@ static unsigned take(void *method, const struct mfl_map *map, const struct mfl_q
         take_batch(tracker, *mfl_queue_at(queue, number));
     if (tracker->posterior.count == 0)
         return tracker->set_aside;
-    mfl_estimate_from(&tracker->posterior, tracker->posterior.count, tracker->t_s, &tracker->estimate);
+    mfl_estimate_from(&tracker->posterior, tracker->posterior.count, tracker->t_s, tracker->setup.tuning->alert_limit_m,
+                      &tracker->estimate);
     if (mfl_is_adrift(tracker->setup.parameters, tracker->estimate.findings.bound_m, tracker->model.length_m,
                       tracker->setup.tuning->alert_limit_m))
         doubt_all(tracker, tracker->setup.parameters->saved_doubt);

@@ -148,7 +148,8 @@ static bool convinces(const struct mfl_finder *finder, const struct mfl_search *
     *reason = MFL_REASON_NO_MATCH;
     if (!mfl_search_has_promise(search))
         return false;
-    mfl_estimate_from(posterior, mfl_tracking_capacity(posterior->model), finder->history.end_s, &estimate);
+    mfl_estimate_from(posterior, mfl_tracking_capacity(posterior->model), finder->history.end_s,
+                      finder->setup.tuning->alert_limit_m, &estimate);
     mfl_estimate_pose(&estimate, now_s, 0, finder->setup.tuning->alert_limit_m, &pose);
     *reason = estimate.findings.rivalled ? MFL_REASON_AMBIGUOUS : MFL_REASON_UNCONFIRMED;
     *out = (struct mfl_start){MFL_SOURCE_FOUND,
