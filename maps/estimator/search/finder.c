@@ -179,6 +179,8 @@ bool mfl_finder_answer(struct mfl_finder *finder, struct mfl_search *search, con
     if (convinces(finder, search, now_s, &reason, out)) {
         /* Few hypotheses are left by now, so catching up is quick. */
         mfl_history_flush(&finder->history);
+        if (search->end < finder->history.first) /* That pushed its next keyframe out. */
+            return false;
         mfl_search_extend(search, &finder->history);
         mfl_search_run(search, NULL);
         if (convinces(finder, search, now_s, &reason, out))

@@ -257,6 +257,37 @@ TEST(the_same_ground_is_evidence_only_once)
     robot_destroy(robot);
 }
 
+/* Returns how many searches it took to be found. The one of this number is handed back so many frames late. */
+static int find_with_delay(int late_one, int frames)
+{
+    struct robot *robot = robot_create(&hall, (struct robot_options){.unplaced = true});
+    struct mfl_search *search = NULL;
+    int count = 0;
+    for (int frame = 0, due = 0; robot->pose.state != MFL_TRACKING; frame++) {
+        assert_true(frame < frames + 2000);
+        struct mfl_frame next = robot_move(robot);
+        mfl_estimator_step(robot->estimator, &next, &robot->pose);
+        if (!search && (search = mfl_estimator_take_search(robot->estimator))) {
+            mfl_search_run(search, NULL);
+            due = frame + (++count == late_one ? frames : 0);
+        }
+        if (search && frame == due)
+            mfl_estimator_finish_search(robot->estimator, &search);
+    }
+    assert_below(robot_error_m(robot), 0.1);
+    mfl_search_destroy(&search);
+    robot_destroy(robot);
+    return count;
+}
+
+/* The history holds 12.8 s. */
+TEST(a_fix_may_come_back_just_as_the_history_runs_out)
+{
+    int last = find_with_delay(0, 0);
+    for (int frames = 1265; frames <= 1300; frames += 5)
+        assert_true(find_with_delay(last, frames) >= last);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -273,6 +304,7 @@ int main(void)
         cmocka_unit_test(few_starts_on_another_site_give_a_fix),
         cmocka_unit_test(robots_that_start_together_work_in_turn),
         cmocka_unit_test(the_same_ground_is_evidence_only_once),
+        cmocka_unit_test(a_fix_may_come_back_just_as_the_history_runs_out),
     };
     return cmocka_run_group_tests(tests, open_hall, close_hall);
 }
